@@ -1,0 +1,7 @@
+"""The functions that the models use beyond Brian2's own, as a Brian2 namespace."""
+
+from brian2 import Function
+
+from .hashing import keyed_normal
+
+FUNCTIONS = {"keyed_normal": Function(keyed_normal, arg_units=[1, 1], return_unit=1)}

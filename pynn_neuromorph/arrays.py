@@ -1,0 +1,79 @@
+"""Array types, and the few operations on arrays that NumPy lacks."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Floats = NDArray[np.float64]
+Ints = NDArray[Any]
+Bools = NDArray[np.bool_]
+
+NO_INTS: Ints = np.zeros(0, dtype=np.int64)
+NO_FLOATS: Floats = np.zeros(0)
+_CACHE_LINE_BYTES = 64
+
+
+def aligned(size: int, values: Floats | float) -> Floats:
+    """A copy that starts on a cache line, where vector instructions are fastest."""
+    padded = np.empty(size + _CACHE_LINE_BYTES // 8)
+    start = -padded.ctypes.data % _CACHE_LINE_BYTES // 8
+    array = padded[start : start + size]
+    array[:] = values
+    return array
+
+
+def concatenate(parts: list[Array], dtype: Any) -> Array:
+    """Like `np.concatenate`, but an empty list gives an empty array."""
+    return np.concatenate(parts).astype(dtype, copy=False) if parts else np.zeros(0, dtype)
+
+
+def first_of_each(sorted_owners: Ints, n_owners: int) -> Ints:
+    """Where each owner's items start in a list sorted by owner, followed by the list's end."""
+    return np.concatenate([[0], np.cumsum(np.bincount(sorted_owners, minlength=n_owners))])
+
+
+def run_starts(*sorted_keys: Array) -> Ints:
+    """The positions at which any of the keys takes a new value."""
+    changed = np.zeros(len(sorted_keys[0]), dtype=bool)
+    changed[:1] = True
+    for key in sorted_keys:
+        changed[1:] |= key[1:] != key[:-1]
+    return np.flatnonzero(changed)
+
+
+def rank_within(owners: Array, *order_by: Array) -> Ints:
+    """Number each owner's items from 0, in the order of the keys and then of position."""
+    order = np.lexsort((*reversed(order_by), owners)) if order_by else owners.argsort(kind="stable")
+    starts = run_starts(owners[order])
+    rank = np.empty(len(owners), dtype=np.int64)
+    rank[order] = np.arange(len(owners)) - np.repeat(starts, np.diff(starts, append=len(owners)))
+    return rank
+
+
+def ranges(starts: Ints, lengths: Ints) -> Ints:
+    """`arange(start, start + length)` for each pair, end to end."""
+    return np.arange(lengths.sum()) + np.repeat(starts - np.cumsum(lengths) + lengths, lengths)
+
+
+def positions_by_value(values: Ints) -> dict[int, Ints]:
+    """The positions that hold each distinct value, in rising order."""
+    order = np.argsort(values, kind="stable")
+    starts = run_starts(values[order])
+    return dict(zip(values[order[starts]].tolist(), np.split(order, starts[1:])))
+
+
+def look_up(keys: Array, wanted: Array) -> Ints:
+    """The position of each wanted key among `keys`, or -1."""
+    if len(keys) == 0:
+        return np.full(len(wanted), -1)
+    order = np.argsort(keys, kind="stable")
+    found = order[np.minimum(np.searchsorted(keys[order], wanted), len(keys) - 1)]
+    return np.where(keys[found] == wanted, found, -1)
+
+
+def read_only(array: Array) -> Array:
+    view = array.view()
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,1 @@
+"""Chip images plus one die's mismatch, as plain arrays and the models that use them."""

@@ -1,0 +1,24 @@
+"""Engines run a circuit. They know nothing of PyNN or of any one chip."""
+
+import warnings
+
+from ..circuit.circuit import Circuit
+from .base import Engine
+from .compiled.compiler import CompilerError
+from .compiled.engine import CompiledEngine
+
+
+def create_engine(kind: str, circuit: Circuit, step: int) -> Engine:
+    """An engine of this kind ("auto", "compiled" or "brian2") that is about to run `step`."""
+    if kind != "brian2":
+        try:
+            return CompiledEngine(circuit, step)
+        except CompilerError as error:
+            if kind == "compiled":
+                raise
+            warnings.warn(
+                f"{error} Falling back on the much slower brian2 engine.", RuntimeWarning, 2
+            )
+    from .brian import BrianEngine  # late, since importing Brian2 takes over a second
+
+    return BrianEngine(circuit, step)

@@ -1,0 +1,1 @@
+"""The default engine: the models' statements, fused into one C++ time loop."""

@@ -1,0 +1,37 @@
+"""The structures that Python shares with a kernel. They match `fabric.h` field for field."""
+
+from ctypes import Structure, c_double, c_int64, c_void_p
+from typing import Any
+
+
+def _fields(names: str) -> list[tuple[str, Any]]:
+    """A leading * marks a pointer, and a trailing . a double. The rest are integers."""
+    return [
+        (name.strip("*."), c_void_p if name[0] == "*" else c_double if name[-1] == "." else c_int64)
+        for name in names.split()
+    ]
+
+
+class Slot(Structure):
+    _fields_ = _fields("*bundles size capacity")
+
+
+class Fabric(Structure):
+    _fields_ = _fields(
+        """*arrays *sizes dt. *first_bundle *bundle_delay *first_route *route_line *ring ring_mask
+        n_lines *pending *granted *pathway_of *active n_active n_buses *bus_of *ticks_per_event
+        *bus_drops *busy_until *bus_lost *bus_steps_waited out_of_memory"""
+    )
+
+
+class Probe(Structure):
+    _fields_ = _fields("*variable *positions size next interval *out")
+
+
+class Chunk(Structure):
+    _fields_ = _fields(
+        """step stop *input_stamps *input_sources n_inputs next_input *current_steps
+        *current_values n_current_steps next_current_step n_channels n_injections
+        *injection_targets *injection_channels *injection_base *probes n_probes *spike_stamps
+        *spike_sources n_spikes spike_limit"""
+    )

@@ -1,0 +1,105 @@
+"""Writes the C++ source of the kernel for a set of models."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import jinja2
+
+from brian2_models import hashing
+from brian2_models.integration import exponential_mean
+from brian2_models.model import NeuronModel, join
+
+from ...circuit.circuit import BUS_TICKS_PER_STEP
+from ..buses import PRIORITY_STRIDE
+from .signature import PathwayModels, Signature
+from .statements import Block, Scope, Table, render_expression
+
+_HERE = Path(__file__).parent
+_CONSTANTS = {
+    "BUS_TICKS_PER_STEP": f"{BUS_TICKS_PER_STEP}LL",
+    "PRIORITY_STRIDE": f"{PRIORITY_STRIDE}LL",
+    "HASH_INCREMENT": f"{hashing.INCREMENT}ULL",
+    "HASH_MULTIPLIER_0": f"{hashing.MULTIPLIERS[0]}ULL",
+    "HASH_MULTIPLIER_1": f"{hashing.MULTIPLIERS[1]}ULL",
+    "HASH_SUM_MEAN": repr(hashing.SUM_MEAN),
+    "HASH_SUM_SCALE": repr(hashing.SUM_SCALE),
+}
+
+
+class _GroupCode:
+    def __init__(self, name: str, model: NeuronModel) -> None:
+        self.name = name
+        self.table = Table(name, "neuron", model, extra_state=("lastspike",))
+        scope = Scope({"": self.table})
+        refractory = f"not_refractory = not ({model.refractory})"
+        self.periodic = [scope.translate(periodic.statements) for periodic in model.periodic]
+        self.integrate = scope.translate(join(refractory, self._update()))
+        self.threshold = scope.translate(
+            join(refractory, model.after_input, f"_fires = ({model.threshold}) and not_refractory")
+        )
+        self.reset = scope.translate(model.reset)
+
+    def _update(self) -> str:
+        """The state update, with Brian2's rule that refractory variables stay as they are."""
+        equations = self.table.equations
+        code = exponential_mean(equations)
+        for name in equations.diff_eq_names:
+            if "unless refractory" in equations[name].flags:
+                held = f"int(not_refractory)*_{name} + int(not not_refractory)*{name}"
+                code = code.replace(f"\n{name} = _{name}", f"\n{name} = {held}")
+        return code
+
+
+class _PathwayCode:
+    def __init__(self, name: str, models: PathwayModels, group: _GroupCode) -> None:
+        self.name = name
+        self.group = group
+        self.lines = Table(f"{name}_line", "line", models.line)
+        self.synapses = Table(f"{name}_synapse", "synapse", models.synapse)
+        scope = Scope({"_pre": self.lines, "_post": group.table, "": self.synapses})
+        self.gate = render_expression(models.line.gate)
+        self.on_event = Scope({"": self.lines}).translate(models.line.on_event)
+        self.on_pre = scope.translate(models.synapse.on_pre)
+        self.on_post = scope.translate(models.synapse.on_post) if models.synapse.on_post else None
+
+
+@dataclass
+class _Numbering:
+    """Numbers names in the order in which the template first asks for them."""
+
+    names: list[str]
+
+    def __call__(self, name: object) -> int:
+        if str(name) not in self.names:
+            self.names.append(str(name))
+        return self.names.index(str(name))
+
+
+def _preparation(table: Table) -> Block:
+    code = join(*(f"{name} = {expression}" for expression, name in table.derived.items()))
+    return Scope({"": table}).translate_verbatim(code)
+
+
+def generate(signature: Signature) -> str:
+    groups = [_GroupCode(f"group{i}", model) for i, model in enumerate(signature.groups)]
+    pathways = [
+        _PathwayCode(f"pathway{i}", models, groups[models.group])
+        for i, models in enumerate(signature.pathways)
+    ]
+    tables = [group.table for group in groups]
+    tables += [table for pathway in pathways for table in (pathway.lines, pathway.synapses)]
+    slot, size = _Numbering([]), _Numbering([])
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_HERE), trim_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    return environment.get_template("kernel.cpp.j2").render(
+        constants=_CONSTANTS,
+        headers="\n".join((_HERE / name).read_text("utf-8") for name in ("functions.h", "fabric.h")),
+        groups=groups,
+        pathways=pathways,
+        preparations=[(table, _preparation(table)) for table in tables if table.derived],
+        slot=slot,
+        size=size,
+        manifest=lambda: json.dumps({"arrays": slot.names, "sizes": size.names}),
+    )

@@ -1,0 +1,209 @@
+"""Calls a kernel on the circuit's arrays. Every index is checked here, before the kernel sees it."""
+
+import ctypes
+import json
+import weakref
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array, Floats, Ints, aligned, first_of_each, run_starts
+from ...circuit.circuit import NO_BUS, Circuit, Elements, Pathway
+from ..base import Currents, Engine, Probe, Spikes
+from . import abi
+from .compiler import load_kernel
+from .signature import signature_of
+
+_SPIKE_BUFFER = 1 << 16
+_SHORTEST_DENSE_ROW = 8  # below this, setting up a vector loop costs more than it saves
+
+
+def _checked(indices: Ints, stop: int, dtype: Any = np.int32, start: int = 0) -> Ints:
+    stop = min(stop, np.iinfo(dtype).max)
+    if len(indices) and not start <= indices.min() <= indices.max() < stop:
+        raise IndexError(f"the circuit holds an index outside {start} to {stop - 1}")
+    return np.ascontiguousarray(indices, dtype=dtype)
+
+
+def _address(array: Array) -> int:
+    return int(array.__array_interface__["data"][0])
+
+
+def _release(kernel: ctypes.CDLL, ring: Any) -> None:
+    kernel.release(ring, ctypes.c_int64(len(ring)))
+
+
+class CompiledEngine(Engine):
+    name = "compiled"
+
+    def __init__(self, circuit: Circuit, step: int) -> None:
+        super().__init__(circuit, step)
+        self._kernel = load_kernel(signature_of(circuit))
+        self._arrays: dict[str, Array] = {}  # keeps alive all that the kernel points to
+        self._sizes: dict[str, int] = {}
+        self._fabric = abi.Fabric(dt=circuit.dt)
+        self._bind_groups()
+        for index, pathway in enumerate(circuit.pathways):
+            self._bind_pathway(f"pathway{index}", pathway, circuit.first_line[index])
+        self._bind_manifest()
+        self._bind_routes()
+        self._bind_lines()
+        self._kernel.prepare(ctypes.byref(self._fabric))
+        capacity = _SPIKE_BUFFER + sum(len(group.neurons) for group in circuit.groups)
+        self._spikes = np.empty((2, capacity), dtype=np.int64)
+
+    def advance(
+        self, n_steps: int, inputs: Spikes, currents: Currents, probes: list[Probe]
+    ) -> tuple[Spikes, list[Floats]]:
+        chunk = abi.Chunk(step=self.step, stop=self.step + n_steps, spike_limit=_SPIKE_BUFFER)
+        chunk.spike_stamps, chunk.spike_sources = map(_address, self._spikes)
+        self._bind_inputs(chunk, inputs)
+        self._bind_currents(chunk, currents)
+        samples = self._bind_probes(chunk, probes)
+        parts = []
+        while not parts or chunk.step < chunk.stop:
+            chunk.n_spikes = 0
+            self._kernel.advance(ctypes.byref(self._fabric), ctypes.byref(chunk))
+            if self._fabric.out_of_memory:
+                raise MemoryError("there is no memory left for the spikes in flight")
+            parts.append(self._spikes[:, : chunk.n_spikes].copy())
+        self.step = chunk.stop
+        return Spikes(*(np.hstack(parts) if len(parts) > 1 else parts[0])), samples
+
+    def _point(self, structure: ctypes.Structure, **arrays: Array) -> None:
+        for name, array in arrays.items():
+            self._arrays[name] = array
+            setattr(structure, name, _address(array))
+
+    def _bind_table(self, name: str, elements: Elements) -> None:
+        self._sizes[name] = len(elements)
+        self._arrays |= {f"{name}_{variable}": array for variable, array in elements.values.items()}
+
+    def _bind_groups(self) -> None:
+        self._drive_address = np.zeros(self.circuit.n_sources, dtype=np.uintp)
+        for index, group in enumerate(self.circuit.groups):
+            name, neurons = f"group{index}", group.neurons
+            self._bind_table(name, neurons)
+            self._arrays[f"{name}_sources"] = _checked(neurons.keys, self.circuit.n_sources)
+            drive = neurons.values["I_ext"]
+            self._drive_address[neurons.keys] = _address(drive) + 8 * np.arange(len(drive))
+            for number, periodic in enumerate(group.model.periodic):
+                self._sizes[f"{name}_periodic{number}"] = periodic.steps(self.circuit.dt)
+
+    def _bind_pathway(self, name: str, pathway: Pathway, first_line: int) -> None:
+        self._bind_table(f"{name}_line", pathway.lines)
+        self._bind_table(f"{name}_synapse", pathway.synapses)
+        self._sizes[f"{name}_first_line"] = first_line
+        n_neurons = len(self.circuit.groups[pathway.group].neurons)
+        targets = _checked(pathway.targets, n_neurons)
+        first = _checked(pathway.first_synapse, len(pathway.synapses) + 1)
+        lengths = _checked(np.diff(first), len(targets) + 1, start=1)
+        if len(lengths) != len(pathway.lines) or len(targets) != len(pathway.synapses):
+            raise IndexError("the circuit's lines and synapses do not match")
+        gaps = np.concatenate([[0], np.cumsum(np.diff(targets) != 1)])
+        dense = (gaps[first[1:] - 1] == gaps[first[:-1]]) & (lengths >= _SHORTEST_DENSE_ROW)
+        indices = {
+            "first_synapse": first,
+            "targets": targets,
+            "dense_from": np.where(dense, targets[first[:-1]], -1),
+        }
+        if pathway.synapse_model.on_post:
+            inputs = np.argsort(targets, kind="stable")
+            indices["first_input"] = first_of_each(targets, n_neurons)
+            indices["inputs"] = inputs
+            indices["input_lines"] = np.repeat(np.arange(len(lengths)), lengths)[inputs]
+        for role, array in indices.items():
+            self._arrays[f"{name}_{role}"] = array.astype(np.int32, copy=False)
+
+    def _bind_manifest(self) -> None:
+        self._kernel.manifest.restype = ctypes.c_char_p
+        manifest = json.loads(self._kernel.manifest())
+        for name in manifest["arrays"]:
+            table, derived, _ = name.rpartition("_derived")
+            if derived:
+                self._arrays[name] = aligned(self._sizes[table], 0.0)
+        self._point(
+            self._fabric,
+            arrays=np.array([_address(self._arrays[n]) for n in manifest["arrays"]], np.uintp),
+            sizes=np.array([self._sizes[name] for name in manifest["sizes"]], np.int64),
+        )
+
+    def _bind_routes(self) -> None:
+        circuit, routes = self.circuit, self.circuit.routes
+        starts = run_starts(routes.source, routes.delay)
+        sources = _checked(routes.source[starts], circuit.n_sources)
+        delays = _checked(routes.delay[starts], 2**30, start=1)
+        self._point(
+            self._fabric,
+            first_bundle=first_of_each(sources, circuit.n_sources).astype(np.int32),
+            bundle_delay=delays,
+            first_route=_checked(np.append(starts, len(routes.line)), len(routes.line) + 1),
+            route_line=_checked(routes.line, len(circuit.pending)),
+        )
+        ring = (abi.Slot * (1 << int(delays.max(initial=1)).bit_length()))()
+        self._fabric.ring, self._fabric.ring_mask = ctypes.addressof(ring), len(ring) - 1
+        weakref.finalize(self, _release, self._kernel, ring)
+
+    def _bind_lines(self) -> None:
+        circuit, buses, fabric = self.circuit, self.circuit.buses, self._fabric
+        fabric.n_lines, fabric.n_buses = len(circuit.pending), len(buses.drops)
+        if not len(buses.of_line) == len(buses.ticks_per_event) == fabric.n_lines:
+            raise IndexError("the circuit's lines and buses do not match")
+        waiting = np.flatnonzero(circuit.pending)
+        active = np.zeros(fabric.n_lines + 1, dtype=np.int32)
+        active[: len(waiting)] = waiting
+        fabric.n_active = len(waiting)
+        pathways = np.arange(len(circuit.pathways), dtype=np.int32)
+        self._point(
+            fabric,
+            pending=circuit.pending,
+            granted=np.zeros(fabric.n_lines),
+            pathway_of=np.repeat(pathways, np.diff(circuit.first_line)),
+            active=active,
+            bus_of=_checked(buses.of_line, fabric.n_buses, start=NO_BUS),
+            ticks_per_event=_checked(buses.ticks_per_event, 2**48, np.int64, start=1),
+            bus_drops=np.ascontiguousarray(buses.drops, dtype=bool),
+            busy_until=buses.busy_until,
+            bus_lost=buses.lost,
+            bus_steps_waited=buses.steps_waited,
+        )
+
+    def _bind_inputs(self, chunk: abi.Chunk, inputs: Spikes) -> None:
+        chunk.n_inputs = min(len(inputs.stamps), len(inputs.sources))
+        if chunk.n_inputs:
+            self._point(
+                chunk,
+                input_stamps=np.ascontiguousarray(inputs.stamps, dtype=np.int64),
+                input_sources=_checked(inputs.sources, self.circuit.n_sources, np.int64),
+            )
+
+    def _bind_currents(self, chunk: abi.Chunk, currents: Currents) -> None:
+        if len(currents.cells) == 0:
+            return
+        chunk.n_current_steps, chunk.n_channels = currents.values.shape
+        chunk.n_injections = len(currents.cells)
+        targets = self._drive_address[currents.cells]
+        if not targets.all() or len(currents.steps) != chunk.n_current_steps:
+            raise IndexError("a current has no neuron or no time")
+        channels = np.broadcast_to(currents.channels, targets.shape)
+        self._point(
+            chunk,
+            current_steps=np.ascontiguousarray(currents.steps, dtype=np.int64),
+            current_values=np.ascontiguousarray(currents.values, dtype=np.float64),
+            injection_targets=targets,
+            injection_channels=_checked(channels, chunk.n_channels, np.int64),
+            injection_base=np.broadcast_to(currents.base, targets.shape).astype(np.float64),
+        )
+
+    def _bind_probes(self, chunk: abi.Chunk, probes: list[Probe]) -> list[Floats]:
+        samples = []
+        self._probes = (abi.Probe * len(probes))()
+        self._probe_positions = [_checked(p.positions, len(p.elements), np.int64) for p in probes]
+        for probe, positions, twin in zip(probes, self._probe_positions, self._probes):
+            due = probe.due(chunk.step, chunk.stop)
+            samples.append(np.empty((len(due), len(positions))))
+            twin.variable = _address(probe.elements.values[probe.variable])
+            twin.positions, twin.size = _address(positions), len(positions)
+            twin.next, twin.interval, twin.out = due.start, due.step, _address(samples[-1])
+        chunk.probes, chunk.n_probes = ctypes.addressof(self._probes), len(probes)
+        return samples

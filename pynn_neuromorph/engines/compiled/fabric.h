@@ -1,0 +1,175 @@
+// Everything that moves events and samples about. It holds no dynamics.
+// The structures match those in abi.py field for field.
+
+#include <stdlib.h>
+
+// The routes of one source that share a delay form a bundle. A slot lists the bundles that arrive
+// in one time step.
+struct Slot { int32* bundles; int64 size, capacity; };
+
+struct Fabric {
+    void* const* arrays;  // the models' variables, in the order of the manifest
+    const int64* sizes;
+    double dt;
+    const int32 *first_bundle, *bundle_delay, *first_route, *route_line;
+    Slot* ring;
+    int64 ring_mask;
+    int64 n_lines;
+    double *pending, *granted;
+    const int32* pathway_of;
+    int32* active;  // the lines with pending events
+    int64 n_active;
+    int64 n_buses;
+    const int32* bus_of;
+    const int64* ticks_per_event;
+    const bool* bus_drops;
+    int64* busy_until;
+    double *bus_lost, *bus_steps_waited;
+    int64 out_of_memory;
+};
+
+struct Probe { const double* variable; const int64* positions; int64 size, next, interval; double* out; };
+
+struct Chunk {
+    int64 step, stop;
+    const int64 *input_stamps, *input_sources;
+    int64 n_inputs, next_input;
+    const int64* current_steps;
+    const double* current_values;
+    int64 n_current_steps, next_current_step, n_channels, n_injections;
+    double* const* injection_targets;
+    const int64* injection_channels;
+    const double* injection_base;
+    Probe* probes;
+    int64 n_probes;
+    int64 *spike_stamps, *spike_sources;
+    int64 n_spikes, spike_limit;  // another step may begin while n_spikes <= spike_limit
+};
+
+static bool grow(Slot& slot) {
+    const int64 capacity = slot.capacity ? 2 * slot.capacity : 16;
+    int32* bundles = (int32*)realloc(slot.bundles, capacity * sizeof(int32));
+    if (!bundles) return false;
+    slot.bundles = bundles;
+    slot.capacity = capacity;
+    return true;
+}
+
+INLINE void send(Fabric& f, int64 source, int64 stamp, int64 now) {
+    for (int32 b = f.first_bundle[source], end = f.first_bundle[source + 1]; b < end; b++) {
+        const int64 arrival = stamp + f.bundle_delay[b];
+        if (arrival <= now) continue;
+        Slot& slot = f.ring[arrival & f.ring_mask];
+        if (slot.size == slot.capacity && !grow(slot)) { f.out_of_memory = 1; return; }
+        slot.bundles[slot.size++] = b;
+    }
+}
+
+INLINE void send_inputs(Fabric& f, Chunk& c, int64 now) {
+    int64 i = c.next_input;
+    for (; i < c.n_inputs && c.input_stamps[i] <= now; i++)
+        send(f, c.input_sources[i], c.input_stamps[i], now);
+    c.next_input = i;
+}
+
+INLINE void emit(Fabric& f, Chunk& c, int64 source, int64 stamp) {
+    c.spike_stamps[c.n_spikes] = stamp;
+    c.spike_sources[c.n_spikes++] = source;
+    send(f, source, stamp, stamp);
+}
+
+INLINE void arrive(Fabric& f, int64 stamp) {
+    Slot& slot = f.ring[stamp & f.ring_mask];
+    int64 n_active = f.n_active;
+    for (int64 i = 0; i < slot.size; i++) {
+        const int32 b = slot.bundles[i];
+        for (int32 r = f.first_route[b], end = f.first_route[b + 1]; r < end; r++) {
+            const int32 line = f.route_line[r];
+            f.active[n_active] = line;  // `active` has one entry to spare
+            n_active += f.pending[line] == 0;
+            f.pending[line] += 1;
+        }
+    }
+    f.n_active = n_active;
+    slot.size = 0;
+}
+
+static int ascending(const void* a, const void* b) { return *(const int32*)a - *(const int32*)b; }
+
+// Serve the lines one by one, by the rules of engines/buses.py.
+static void share_out(Fabric& f, int64 step) {
+    const int64 closes = (step + 1) * BUS_TICKS_PER_STEP, first = step * PRIORITY_STRIDE % f.n_lines;
+    qsort(f.active, f.n_active, sizeof(int32), ascending);
+    int64 offset = 0;
+    while (offset < f.n_active && f.active[offset] < first) offset++;
+    for (int64 i = 0; i < f.n_active; i++) {
+        const int32 line = f.active[(i + offset) % f.n_active], bus = f.bus_of[line];
+        f.granted[line] = f.pending[line];
+        if (bus < 0) continue;
+        const int64 ticks = f.ticks_per_event[line], left = closes - f.busy_until[bus];
+        const int64 room = left > 0 ? (left + ticks - 1) / ticks : 0;
+        if (room < f.pending[line]) f.granted[line] = room;
+        f.busy_until[bus] += (int64)f.granted[line] * ticks;
+        (f.bus_drops[bus] ? f.bus_lost : f.bus_steps_waited)[bus] += f.pending[line] - f.granted[line];
+        if (f.bus_drops[bus]) f.pending[line] = f.granted[line];
+    }
+}
+
+// Return how many events each active line may pass on in this step.
+INLINE const double* arbitrate(Fabric& f, int64 step) {
+    if (!f.n_buses) return f.pending;
+    const int64 opens = step * BUS_TICKS_PER_STEP;
+    bool overloaded = false;
+    for (int64 i = 0; i < f.n_active; i++) {
+        const int32 line = f.active[i], bus = f.bus_of[line];
+        if (bus < 0) continue;
+        const int64 start = f.busy_until[bus] > opens ? f.busy_until[bus] : opens;
+        f.busy_until[bus] = start + (int64)f.pending[line] * f.ticks_per_event[line];
+        overloaded |= f.busy_until[bus] > opens + BUS_TICKS_PER_STEP;
+    }
+    if (!overloaded) return f.pending;
+    for (int64 i = 0; i < f.n_active; i++) {
+        const int32 line = f.active[i], bus = f.bus_of[line];
+        if (bus >= 0) f.busy_until[bus] -= (int64)f.pending[line] * f.ticks_per_event[line];
+    }
+    share_out(f, step);
+    return f.granted;
+}
+
+INLINE void sample(Chunk& c, int64 step) {
+    for (int64 p = 0; p < c.n_probes; p++) {
+        Probe& probe = c.probes[p];
+        if (probe.next != step) continue;
+        for (int64 i = 0; i < probe.size; i++) probe.out[i] = probe.variable[probe.positions[i]];
+        probe.out += probe.size;
+        probe.next += probe.interval;
+    }
+}
+
+INLINE void inject(Chunk& c, int64 step) {
+    if (c.next_current_step == c.n_current_steps || c.current_steps[c.next_current_step] != step) return;
+    const double* values = c.current_values + c.n_channels * c.next_current_step++;
+    for (int64 i = 0; i < c.n_injections; i++) *c.injection_targets[i] = c.injection_base[i];
+    for (int64 i = 0; i < c.n_injections; i++) *c.injection_targets[i] += values[c.injection_channels[i]];
+}
+
+// The currents of a silent network decay into denormal numbers, which are very slow. Flush them
+// to zero while the kernel runs, and give the process its own mode back afterwards.
+struct FlushDenormals {
+#if defined(__x86_64__)
+    const unsigned saved = __builtin_ia32_stmxcsr();
+    FlushDenormals() { __builtin_ia32_ldmxcsr(saved | 0x8040); }
+    ~FlushDenormals() { __builtin_ia32_ldmxcsr(saved); }
+#elif defined(__aarch64__)
+    uint64 saved;
+    FlushDenormals() {
+        asm volatile("mrs %0, fpcr" : "=r"(saved));
+        asm volatile("msr fpcr, %0" : : "r"(saved | 1 << 24));
+    }
+    ~FlushDenormals() { asm volatile("msr fpcr, %0" : : "r"(saved)); }
+#endif
+};
+
+extern "C" void release(Slot* ring, int64 size) {
+    for (int64 i = 0; i < size; i++) free(ring[i].bundles);
+}

@@ -1,0 +1,121 @@
+"""Turns a model's Brian2 statements into C++, through Brian2's code generation."""
+
+import ast
+from dataclasses import dataclass, field
+
+import numpy as np
+from brian2 import Equations
+from brian2.codegen.translation import make_statements
+from brian2.core.functions import DEFAULT_FUNCTIONS
+from brian2.core.namespace import DEFAULT_UNITS
+from brian2.core.variables import AuxiliaryVariable, Variable
+from brian2.parsing.rendering import CPPNodeRenderer
+from brian2.utils.stringtools import get_identifiers, word_substitute
+
+from brian2_models.functions import FUNCTIONS
+from brian2_models.integration import expand_subexpressions
+from brian2_models.model import Model
+
+from ..units import si_value_of_unit
+from .hoisting import Hoister
+
+_FUNCTIONS = DEFAULT_FUNCTIONS | FUNCTIONS
+_SCALARS = ("t", "dt", "n_events", "inf")
+
+
+@dataclass(eq=False)
+class Table:
+    """The arrays of one set of elements. A variable `x` lives in `<name>_x[<index>]`."""
+
+    name: str
+    index: str
+    model: Model
+    extra_state: tuple[str, ...] = ()
+    derived: dict[str, str] = field(default_factory=dict)  # expression → variable
+
+    def __post_init__(self) -> None:
+        self.equations = Equations(self.model.equations)
+
+    def __str__(self) -> str:
+        return self.name
+
+    @property
+    def variables(self) -> list[str]:
+        model = self.model
+        return [*model.parameter_names, *model.state_names, *self.extra_state]
+
+
+@dataclass
+class Block:
+    """C++ for one element, and the arrays that it uses."""
+
+    code: str
+    arrays: list[str]
+
+
+class _PlainNumbers(ast.NodeTransformer):
+    """Makes every number a double, and every unit its value in the circuit's units."""
+
+    def visit_Constant(self, node: ast.Constant) -> ast.expr:
+        return ast.Constant(float(node.value)) if type(node.value) is int else node
+
+    def visit_Name(self, node: ast.Name) -> ast.expr:
+        if node.id not in DEFAULT_UNITS:
+            return node
+        unit = DEFAULT_UNITS[node.id]
+        return ast.Constant(float(f"{float(unit) / si_value_of_unit(unit.dim):.15g}"))
+
+
+def render_expression(expression: str) -> str:
+    plain = ast.unparse(_PlainNumbers().visit(ast.parse(expression.strip(), mode="eval")))
+    calls = {name: f"fn_{name}" for name in get_identifiers(plain) & _FUNCTIONS.keys()}
+    return str(word_substitute(CPPNodeRenderer().render_expr(plain), calls))
+
+
+class Scope:
+    """The tables that statements can see, by the suffix that their variables carry."""
+
+    def __init__(self, tables: dict[str, Table]) -> None:
+        self._tables = tables
+
+    def translate(self, code: str) -> Block:
+        if "" in self._tables:
+            code = expand_subexpressions(code, self._tables[""].equations)
+        tree = _PlainNumbers().visit(ast.parse(code))
+        return self.translate_verbatim(ast.unparse(Hoister(self._fixed_in, self._derive).visit(tree)))
+
+    def translate_verbatim(self, code: str) -> Block:
+        stored = {
+            name + suffix: (f"{table.name}_{name}", table.index)
+            for suffix, table in self._tables.items()
+            for name in [*table.variables, *table.derived.values()]
+        }
+        known = {name: Variable(name, dtype=np.float64) for name in [*stored, *_SCALARS]}
+        known["not_refractory"] = AuxiliaryVariable("not_refractory", dtype=bool)
+        scalar, vector = make_statements(code, known | _FUNCTIONS, np.float64, optimise=False)
+        statements = scalar + vector
+        used = sorted(get_identifiers(code) & stored.keys())
+        written = sorted({statement.var for statement in statements} & stored.keys())
+        lines = [f"double {name} = {stored[name][0]}[{stored[name][1]}];" for name in used]
+        declared = set(used)
+        for statement in statements:
+            kind = "bool " if statement.dtype in (bool, np.bool_) else "double "
+            lines.append(
+                f"{kind * (statement.var not in declared)}{statement.var} "
+                f"{statement.op.lstrip(':')} {render_expression(str(statement.expr))};"
+            )
+            declared.add(statement.var)
+        lines += [f"{stored[name][0]}[{stored[name][1]}] = {name};" for name in written]
+        return Block("\n".join(lines), [stored[name][0] for name in used])
+
+    def _fixed_in(self, name: str) -> str | None:
+        for suffix, table in self._tables.items():
+            if name.endswith(suffix) and name.removesuffix(suffix) in table.model.parameter_names:
+                return table.name
+        return None
+
+    def _derive(self, table_name: str, expression: str) -> str:
+        suffix, table = next(item for item in self._tables.items() if item[1].name == table_name)
+        own_names = {name + suffix: name for name in table.model.parameter_names}
+        expression = word_substitute(expression, own_names)
+        return table.derived.setdefault(expression, f"derived{len(table.derived)}") + suffix

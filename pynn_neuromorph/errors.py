@@ -1,0 +1,9 @@
+"""The errors and warnings of this package."""
+
+
+class MappingError(Exception):
+    """The network, as written, cannot be put on the chip."""
+
+
+class MappingWarning(UserWarning):
+    """The chip departs from the script. `get_mapping()` has the details."""
