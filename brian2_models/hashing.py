@@ -28,6 +28,13 @@ def float_key(bits: NDArray[np.uint64]) -> NDArray[np.float64]:
     return (bits >> np.uint64(12)).astype(np.float64)
 
 
+def gaussian(bits: NDArray[np.uint64]) -> NDArray[np.float64]:
+    """Standard normal numbers from random bits, by the Box-Muller transform."""
+    radius = ((bits >> np.uint64(32)) + 0.5) / 2**32
+    angle = (bits & np.uint64(2**32 - 1)) / 2**32
+    return np.sqrt(-2 * np.log(radius)) * np.cos(2 * np.pi * angle)
+
+
 def keyed_normal(key: ArrayLike, counter: ArrayLike) -> NDArray[np.float64]:
     """A nearly normal number with unit variance: the sum of four uniform ones, within ±3.5.
 

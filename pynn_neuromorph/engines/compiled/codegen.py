@@ -95,7 +95,9 @@ def generate(signature: Signature) -> str:
     )
     return environment.get_template("kernel.cpp.j2").render(
         constants=_CONSTANTS,
-        headers="\n".join((_HERE / name).read_text("utf-8") for name in ("functions.h", "fabric.h")),
+        headers="\n".join(
+            (_HERE / name).read_text("utf-8") for name in ("functions.h", "fabric.h")
+        ),
         groups=groups,
         pathways=pathways,
         preparations=[(table, _preparation(table)) for table in tables if table.derived],

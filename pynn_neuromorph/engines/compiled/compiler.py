@@ -92,7 +92,9 @@ def _build(signature: Signature, command: tuple[str, ...], folder: Path) -> Path
         errors="replace",
     )
     if result.returncode:
-        raise CompilerError(f"The C++ compiler {command[0]} failed: {result.stderr[:2000].strip()}.")
+        raise CompilerError(
+            f"The C++ compiler {command[0]} failed: {result.stderr[:2000].strip()}."
+        )
     return folder / "kernel.so"
 
 

@@ -1,4 +1,4 @@
-"""Calls a kernel on the circuit's arrays. Every index is checked here, before the kernel sees it."""
+"""Calls a kernel on the circuit's arrays. Every index is checked before the kernel sees it."""
 
 import ctypes
 import json
@@ -60,7 +60,7 @@ class CompiledEngine(Engine):
         self._bind_inputs(chunk, inputs)
         self._bind_currents(chunk, currents)
         samples = self._bind_probes(chunk, probes)
-        parts = []
+        parts: list[Ints] = []
         while not parts or chunk.step < chunk.stop:
             chunk.n_spikes = 0
             self._kernel.advance(ctypes.byref(self._fabric), ctypes.byref(chunk))

@@ -82,7 +82,9 @@ class Scope:
         if "" in self._tables:
             code = expand_subexpressions(code, self._tables[""].equations)
         tree = _PlainNumbers().visit(ast.parse(code))
-        return self.translate_verbatim(ast.unparse(Hoister(self._fixed_in, self._derive).visit(tree)))
+        return self.translate_verbatim(
+            ast.unparse(Hoister(self._fixed_in, self._derive).visit(tree))
+        )
 
     def translate_verbatim(self, code: str) -> Block:
         stored = {

@@ -1,0 +1,61 @@
+"""The neurons of all cores, gathered into one group for each model."""
+
+import numpy as np
+
+from brian2_models.hashing import float_key, mix
+from brian2_models.neurons import NOISE_HOLD_MS
+
+from ..arrays import Bools, Floats, positions_by_value
+from ..hardware.chip import Chip, NeuronMode, voltage_span
+from ..hardware.die import Die
+from ..hardware.image import NO_CELL, Image
+from ..options import Options
+from .circuit import Elements, NeuronGroup
+
+_NOISE_TAU_MS = 20.0  # sets the noise of a neuron that has no time constant
+
+
+def build_groups(
+    images: list[Image], dies: list[Die], chip: Chip, options: Options, trial: int
+) -> list[NeuronGroup]:
+    if not images:
+        return []
+    cores = [_core_values(image, die, chip, options) for image, die in zip(images, dies)]
+    cells = np.concatenate([image.cells for image in images])
+    used = cells != NO_CELL
+    cells = cells[used]
+    values = {name: np.concatenate([core[name] for core in cores])[used] for name in cores[0]}
+    values["noise_sigma"] = _noise_current(values, chip, options.timestep)
+    values["noise_key"] = float_key(mix(mix(np.uint64(options.rng_seed), trial), cells))
+    off = np.zeros(len(cells))
+    flags = (  # in the order of NeuronMode
+        values.get("delta_T", off) > 0,
+        # A neuron's bit can be set, or a bias shared, where the script gave no values.
+        _any_set(values, "adaptation", "a", "b") & ~np.isnan(values.get("tau_w", off)),
+        _any_set(values, "conductances") & ~np.isnan(values.get("e_rev_E", off)),
+    )
+    groups = []
+    for members in positions_by_value(np.dot(1 << np.arange(len(flags)), flags)).values():
+        model = chip.neuron_model(NeuronMode(*(bool(flag[members[0]]) for flag in flags)), options)
+        given = {name: array[members] for name, array in values.items()}
+        groups.append(NeuronGroup(model, Elements(model, cells[members], given)))
+    return groups
+
+
+def _core_values(image: Image, die: Die, chip: Chip, options: Options) -> dict[str, Floats]:
+    values = {name: image.neuron_values(name) for name in image.neuron_biases}
+    if "mismatch" in options.effects:
+        values = chip.vary_neurons(values, die)
+    return values | {n: image[n] for n in ("adaptation", "conductances") if n in image.registers}
+
+
+def _any_set(values: dict[str, Floats], *names: str) -> Bools:
+    return sum((np.abs(values[name]) for name in names if name in values), 0 * values["C_m"]) > 0
+
+
+def _noise_current(values: dict[str, Floats], chip: Chip, timestep: float) -> Floats:
+    """The current that makes a free membrane vary by the chip's `membrane_noise`."""
+    hold = max(1, round(NOISE_HOLD_MS / timestep)) * timestep
+    tau = values.get("tau_m", _NOISE_TAU_MS)
+    spread = chip.membrane_noise * voltage_span(values)
+    return spread * values["C_m"] / tau / np.sqrt(np.tanh(hold / (2 * tau)))

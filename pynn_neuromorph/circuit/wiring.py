@@ -1,0 +1,169 @@
+"""Turns what the synapses of all cores hear into lines, routes and buses.
+
+Synapses of one core that hear the same signals through the same driver and bus share a line.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from brian2_models.hashing import mix
+from brian2_models.model import LineModel, NeuronModel, SynapseModel
+
+from ..arrays import (
+    Array,
+    Bools,
+    Ints,
+    concatenate,
+    first_of_each,
+    positions_by_value,
+    ranges,
+    run_starts,
+)
+from ..hardware.chip import ON_CHIP, Bank, Bus, Chip
+from ..hardware.die import Die
+from ..hardware.image import NO_CELL, Image
+from ..options import Options
+from .circuit import BUS_TICKS_PER_STEP, NO_BUS, Buses, Elements, NeuronGroup, Pathway, Routes
+
+# One entry for each signal that a synapse hears. Columns "line x" and "synapse x" hold the
+# models' values.
+_Entries = dict[str, Array]
+_Kind = tuple[LineModel, Callable[[str], SynapseModel]]
+
+
+class _Wired(NamedTuple):
+    pathway: Pathway
+    routes: Routes
+    bus: Ints
+    ticks: Ints
+
+
+def build_wiring(
+    images: list[Image],
+    dies: list[Die],
+    groups: list[NeuronGroup],
+    n_sources: int,
+    chip: Chip,
+    options: Options,
+) -> tuple[list[Pathway], Routes, Buses]:
+    kinds, drops = _gather(images, dies, chip, options)
+    group_of, position_of = np.zeros((2, n_sources), dtype=np.int64)
+    for number, group in enumerate(groups):
+        group_of[group.neurons.keys] = number
+        position_of[group.neurons.keys] = np.arange(len(group.neurons))
+    wired = []
+    for (line_model, make_synapse), entries in kinds.items():
+        entries["position"] = position_of[entries["cell"]]
+        inputs = 2 * group_of[entries["cell"]] + entries["inhibitory"]
+        for code, which in positions_by_value(inputs).items():
+            number, inhibitory = divmod(code, 2)
+            model = make_synapse(_input_variable(groups[number].model, bool(inhibitory)))
+            wired.append(_wire(_select(entries, which), line_model, model, number))
+    first_line = np.cumsum([0] + [len(part.pathway.lines) for part in wired])
+    source = concatenate([part.routes.source for part in wired], np.int32)
+    delay = concatenate([part.routes.delay for part in wired], np.int32)
+    line = concatenate([part.routes.line + n for part, n in zip(wired, first_line)], np.int32)
+    order = np.lexsort((delay, source))
+    buses = Buses(
+        concatenate([part.bus for part in wired], np.int32),
+        concatenate([part.ticks for part in wired], np.int64),
+        drops,
+    )
+    return [part.pathway for part in wired], Routes(source[order], delay[order], line[order]), buses
+
+
+def _input_variable(model: NeuronModel, inhibitory: bool) -> str:
+    suffix = "inh" if inhibitory else "exc"
+    return next(
+        n for n in (f"I_{suffix}", f"g_{suffix}", f"jump_{suffix}") if n in model.state_names
+    )
+
+
+def _select(entries: _Entries, which: Array) -> _Entries:
+    return {name: column[which] for name, column in entries.items()}
+
+
+def _gather(
+    images: list[Image], dies: list[Die], chip: Chip, options: Options
+) -> tuple[dict[_Kind, _Entries], Bools]:
+    """The entries of each kind of synapse, and for each bus whether it drops events."""
+    parts: dict[_Kind, list[_Entries]] = defaultdict(list)
+    drops: list[bool] = []
+    for core, (image, die) in enumerate(zip(images, dies)):
+        bus = chip.bus(image) if "timing" in options.effects else None
+        for bank in chip.banks(image, die, options):
+            entries = _entries(bank, image, core, bus, len(drops))
+            parts[bank.line_model, bank.synapse_model].append(entries)
+        if bus:
+            drops += [bus.drops] * int(bus.of_route.max(initial=-1) + 1)
+    kinds = {
+        kind: {name: np.concatenate([part[name] for part in cores]) for name in cores[0]}
+        for kind, cores in parts.items()
+    }
+    return kinds, np.array(drops, dtype=bool)
+
+
+def _entries(bank: Bank, image: Image, core: int, bus: Bus | None, first_bus: int) -> _Entries:
+    heard = bank.heard
+    cell = image.cells[image.position(heard.slot)[1]]
+    entries = {
+        "synapse": (core << 40) + heard.slot,
+        "cell": cell,
+        "source": heard.source,
+        "delay": heard.delay,
+        "inhibitory": bank.inhibitory,
+        "driver": (core << 32) + np.broadcast_to(np.int64(bank.driver), cell.shape),
+        "bus": np.full(len(cell), NO_BUS),
+        "ticks": np.zeros(len(cell)),
+        **{f"line {name}": values for name, values in bank.line_values.items()},
+        **{f"synapse {name}": values for name, values in bank.synapse_values.items()},
+    }
+    if bus:
+        routed = np.flatnonzero((heard.route != ON_CHIP) & (cell != NO_CELL))
+        route = heard.route[routed]
+        entries["bus"][routed] = first_bus + bus.of_route[route]
+        # The synapses that hear one event share the time for which it holds the bus.
+        event_ticks = bus.event_ms / image.timestep * BUS_TICKS_PER_STEP
+        entries["ticks"][routed] = event_ticks / np.bincount(route)[route]
+    return _select(entries, cell != NO_CELL)
+
+
+def _wire(entries: _Entries, line_model: LineModel, model: SynapseModel, group: int) -> _Wired:
+    entries = _select(entries, np.argsort(entries["synapse"], kind="stable"))
+    starts = run_starts(entries["synapse"])
+    n_signals = np.diff(starts, append=len(entries["synapse"]))
+    synapses = _select(entries, starts)
+    bus = np.maximum.reduceat(entries["bus"], starts)
+    # A sum of hashes stands for the set of signals.
+    signals = np.add.reduceat(mix(mix(0, entries["source"]), entries["delay"]), starts)
+    line_keys = mix(signals, synapses["driver"])
+    _, leader, line = np.unique(mix(line_keys, bus), return_index=True, return_inverse=True)
+    # Lines lie in the order of their first synapses, which keeps neighbours close in memory.
+    line = np.argsort(np.argsort(leader))[line]
+    leader = np.sort(leader)
+    order = np.lexsort((synapses["position"], line))
+
+    def values(prefix: str, which: Ints) -> _Entries:
+        named = (name for name in synapses if name.startswith(prefix))
+        return {name.removeprefix(prefix): synapses[name][which] for name in named}
+
+    synapse_keys = mix(mix(signals, synapses["cell"]), synapses["synapse"])
+    pathway = Pathway(
+        line_model,
+        model,
+        group,
+        Elements(
+            line_model, mix(line_keys, synapses["inhibitory"])[leader], values("line ", leader)
+        ),
+        Elements(model, synapse_keys[order], values("synapse ", order)),
+        first_of_each(line, len(leader)).astype(np.int32),
+        synapses["position"][order].astype(np.int32),
+    )
+    taken = ranges(starts[leader], n_signals[leader])
+    line_of_route = np.repeat(np.arange(len(leader)), n_signals[leader])
+    routes = Routes(entries["source"][taken], entries["delay"][taken], line_of_route)
+    ticks = np.bincount(line, np.add.reduceat(entries["ticks"], starts) / n_signals)
+    return _Wired(pathway, routes, bus[leader], np.maximum(np.rint(ticks), 1))

@@ -1,0 +1,37 @@
+"""The full-size DLS chip (Friedmann et al. 2016, sections VI-B and VIII)."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from ..dls.chip import Dls
+from ..hardware.biases import Bias, Sharing, converter
+from ..hardware.facts import assumed, published
+
+
+@dataclass(frozen=True)
+class DlsFull(Dls):
+    name: ClassVar[str] = "dls_full"
+    native_neuron: ClassVar[str] = "AdEx with exponential currents or conductances"
+    fan_in_advice: ClassVar[str] = ""
+
+    neurons: int = published(256, "neurons per array")
+    inputs: int = published(256, "rows per array")
+    cores: int = published(2, "arrays")
+    slope_step: float = assumed(0.01, "mV", positive=True)
+    adaptation_time_step: float = assumed(1.0, "ms", positive=True)
+    adaptation_conductance_step: float = assumed(0.25, "nS", positive=True)
+    adaptation_current_step: float = assumed(0.001, "nA", positive=True)
+
+    @property
+    def biases(self) -> dict[str, Bias]:
+        bits = self.parameter_bits
+        scales = {
+            **dict.fromkeys(("v_reset", "v_spike", "e_rev_E", "e_rev_I"), self.voltages),
+            "delta_T": converter(self.slope_step, bits),
+            "tau_w": converter(self.adaptation_time_step, bits, first_code=1),
+            "a": converter(self.adaptation_conductance_step / 1000, bits, -(2 ** (bits - 1))),
+            "b": converter(self.adaptation_current_step, bits),
+        }
+        return super().biases | {
+            name: Bias(Sharing.NEURON, scale) for name, scale in scales.items()
+        }

@@ -1,0 +1,115 @@
+"""F-LANN (Camilleri et al. 2007, Int. Conf. on Hybrid Intelligent Systems)."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from brian2_models.model import NeuronModel
+from brian2_models.neurons import constant_leak
+
+from ..arrays import Bools, Floats, Ints
+from ..hardware import crossbar
+from ..hardware.biases import Bias, Sharing
+from ..hardware.chip import NO_ROOM, Bus, Chip, Heard, NeuronMode, Shortage
+from ..hardware.die import Die
+from ..hardware.facts import assumed, published
+from ..hardware.image import EventRoutes, Image, Register
+from ..hardware.levels import fit_levels, nearest_level
+from ..hardware.request import Request
+from ..options import Options
+
+
+@dataclass(frozen=True)
+class Flann(Chip):
+    name: ClassVar[str] = "flann"
+    native_neuron: ClassVar[str] = "constant-leak integrate-and-fire with a floor and adaptation"
+    input_name: ClassVar[str] = "column"
+    fan_in_advice: ClassVar[str] = "use rolls or dls_full (256), "
+    weight_limit: ClassVar[str] = "two excitatory efficacies and one inhibitory"
+
+    neurons: int = published(128, "neurons")
+    inputs: int = published(128, "synapses per neuron")
+    event_time: float = published(200.0, "ns")
+    latency: float = assumed(0.001, "ms")
+    neuron_mismatch: float = assumed(0.1, "relative standard deviation")
+    synapse_mismatch: float = assumed(0.1, "relative standard deviation")
+
+    @property
+    def biases(self) -> dict[str, Bias]:
+        names = ("C_m", "I_leak", "v_floor", "v_reset", "v_thresh", "tau_refrac", "b", "tau_w")
+        return dict.fromkeys(names, Bias(Sharing.SHARED))
+
+    def neuron_model(self, mode: NeuronMode, options: Options) -> NeuronModel:
+        return constant_leak(adaptation=mode.adaptation, noise="noise" in options.effects)
+
+    def connect(self, image: Image, request: Request) -> Ints:
+        shape = (image.width, image.n_neurons)
+        image.registers |= {
+            "recurrent": Register.zeros(shape, 1),
+            "inhibitory": Register.of_weights(shape, 1),
+            "potentiated": Register.of_weights(shape, 1),
+        }
+        kept = request.connections.strength_rank(request.neuron) < image.width
+        request = request.only(kept)
+        columns = crossbar.recurrent_columns(image, request, self.latency_steps(image.timestep))
+        by_aer = columns == NO_ROOM
+        crossbar.fill_free_columns(columns, request, image.width)
+        placed = image.slots(columns, request.neuron)
+        image["recurrent"].flat[placed] = ~by_aer
+        image["inhibitory"].flat[placed] = request.connections.inhibitory
+        routed = request.connections[by_aer]
+        image.routes = EventRoutes(routed.source, routed.delay, placed[by_aer])
+        slots = np.full(len(kept), NO_ROOM)
+        slots[kept] = placed
+        return slots
+
+    def shortage(self, request: Request) -> Shortage:
+        return Shortage("synapses on one neuron", int(request.fan_in().max()), self.inputs)
+
+    def set_weights(self, image: Image, request: Request, slots: Ints) -> None:
+        weight, inhibitory = request.connections.weight, request.connections.inhibitory
+        excitatory_levels = fit_levels(weight[~inhibitory], 2)
+        inhibitory_level = fit_levels(weight[inhibitory], 1)
+        # A sign that the script does not use gets the other's size, ready for a flipped sign bit.
+        if not inhibitory.any():
+            inhibitory_level = excitatory_levels[1:]
+        elif inhibitory.all():
+            excitatory_levels = np.repeat(inhibitory_level, 2)
+        image.biases |= {
+            "excitatory_levels": excitatory_levels,
+            "inhibitory_level": inhibitory_level,
+        }
+        image["potentiated"].flat[slots] = nearest_level(weight, excitatory_levels) * ~inhibitory
+
+    def decode(self, image: Image) -> Heard:
+        recurrent = image["recurrent"] == 1
+        listening = np.flatnonzero(~recurrent.flat[image.routes.address])
+        return crossbar.hear_all(
+            crossbar.hear_recurrent(image, recurrent),
+            crossbar.hear_routes(image, listening, image.routes.address[listening]),
+        )
+
+    def is_inhibitory(self, image: Image, slots: Ints) -> Bools:
+        return image["inhibitory"].flat[slots] == 1
+
+    def coded_weights(self, image: Image, slots: Ints) -> Floats:
+        excitatory = image.biases["excitatory_levels"][image["potentiated"].flat[slots]]
+        return np.where(
+            self.is_inhibitory(image, slots), image.biases["inhibitory_level"], excitatory
+        )
+
+    def vary_weights(self, image: Image, slots: Ints, weights: Floats, die: Die) -> Floats:
+        return weights * die.factor("efficacy", self.synapse_mismatch, *image.position(slots))
+
+    def bus(self, image: Image) -> Bus:
+        return Bus(np.zeros_like(image.routes.address), self.event_time * 1e-6, drops=True)
+
+    def usage(self, image: Image, slots: Ints) -> dict[str, tuple[int, int]]:
+        total = self.inputs * self.neurons
+        recurrent = int(image["recurrent"].flat[slots].sum())
+        return {
+            "synapses": (len(slots), total),
+            "recurrent synapses": (recurrent, total),
+            "AER synapses": (len(slots) - recurrent, total),
+        }

@@ -1,0 +1,1 @@
+"""The terms in which every chip is described: facts, biases, images and dies."""

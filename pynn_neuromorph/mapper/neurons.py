@@ -1,0 +1,137 @@
+"""The neuron parameters that the chip is given, and how the script's quantities relate to them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from ..hardware.biases import Bias, Sharing
+from ..hardware.chip import Chip
+from ..hardware.levels import nearest_level
+from ..network import Network, PopulationSpec
+from ..options import Options
+from .deviations import Deviation, differs, summarise
+from .families import Family, form_families
+from .translation import NANO_TO_MICRO, RECEPTORS, NativeCells, translate
+
+_LARGEST_PLAIN_ROUNDING = 0.05  # relative
+
+
+class Observable(NamedTuple):
+    """A script's variable is the native variable times `scale`. Without one, it is zero."""
+
+    variable: str | None
+    scale: Floats
+
+
+@dataclass
+class ProgrammedCells:
+    native: NativeCells
+    values: dict[str, Floats]
+
+    def parameter(self, name: str) -> Floats:
+        """One of the script's parameters, as programmed."""
+        requested = self.native.population.parameters[name]
+        if name == "g_leak" and "tau_m" in self.values:
+            realised = self.values["C_m"] / self.values["tau_m"] / NANO_TO_MICRO
+        elif name in self.native.origins:
+            native, factor = self.native.origins[name]
+            if native not in self.values:
+                return np.zeros_like(requested) if name in ("a", "b", "delta_T") else requested
+            realised = np.where(np.isnan(self.native.values[native]), np.nan, self.values[native])
+            realised = realised / factor
+        else:
+            return requested
+        return np.where(differs(requested, realised), realised, requested)
+
+    def gain(self, receptor: str) -> Floats:
+        """The native weight, negative if inhibitory, for a weight of size 1 in the script."""
+        charge = self.native.charge[receptor]
+        if "tau_syn_E" not in self.values:
+            return charge / self.values["C_m"]
+        gain = charge / np.where(charge > 0, self.values["tau_syn_E"], self.values["tau_syn_I"])
+        if receptor in self.native.peak:
+            own_circuit = (charge > 0) == (receptor == "E")
+            gain = np.where(own_circuit, self.native.peak[receptor], gain)
+        return gain
+
+    def observable(self, name: str, timestep: float) -> Observable:
+        native = self.native
+        ones = np.ones(native.population.size)
+        if name == "v" or (name == "w" and native.adaptation):
+            return Observable(name, ones)
+        if name == "g_s" and native.adaptation:
+            return Observable("w", _reciprocal(native.driving_force["sfa"] * NANO_TO_MICRO))
+        if not name.endswith(("_exc", "_inh")):
+            return Observable(None, ones)
+        suffix = name[-3:]
+        if native.conductances:
+            return Observable(f"g_{suffix}", ones)
+        sign = 1.0 if suffix == "exc" else -1.0
+        force = native.driving_force.get(RECEPTORS[suffix == "inh"])
+        scale = sign * ones if force is None else _reciprocal(np.abs(force))
+        if "tau_syn_E" in self.values:
+            return Observable(f"I_{suffix}", scale)
+        # A jump shows as the pulse that would carry its charge in one time step.
+        return Observable(f"last_jump_{suffix}", scale * self.values["C_m"] / timestep)
+
+
+def _reciprocal(values: Floats) -> Floats:
+    return np.divide(1, values, out=np.zeros(len(values)), where=values != 0)
+
+
+@dataclass
+class NeuronPlan:
+    families: list[Family]
+    cells: dict[PopulationSpec, ProgrammedCells]
+    deviations: list[Deviation]
+
+
+def plan_neurons(network: Network, chip: Chip, options: Options) -> NeuronPlan:
+    natives = [translate(population, chip) for population in network.neuron_populations]
+    deviations = [deviation for native in natives for deviation in native.deviations]
+    if "parameters" not in options.effects:
+        exact = {native.population: ProgrammedCells(native, native.values) for native in natives}
+        return NeuronPlan([Family(natives)] if natives else [], exact, deviations)
+    families = form_families(natives, chip, options.chips and options.chips * chip.cores)
+    cells = {}
+    biases = chip.biases
+    for family in families:
+        for native in family.members:
+            values = {}
+            for name, bias in biases.items():
+                wanted = native.values[name]
+                if name in family.levels:
+                    wanted = family.levels[name][nearest_level(wanted, family.levels[name])]
+                values[name] = bias.scale.nearest(wanted)
+                deviations += _deviation(native, name, values[name], bias, chip)
+            cells[native.population] = ProgrammedCells(native, values)
+    return NeuronPlan(families, cells, deviations)
+
+
+def _deviation(
+    native: NativeCells, name: str, realised: Floats, bias: Bias, chip: Chip
+) -> list[Deviation]:
+    requested = native.values[name]
+    changed = differs(requested, realised)
+    if not changed.any():
+        return []
+    names = {own: (script, factor) for script, (own, factor) in native.origins.items()}
+    script_name, factor = names.get(name, (name, 1.0))
+    scale, rounding = bias.scale, False
+    reasons = []
+    if differs(scale.nearest(requested), realised).any():
+        holders = "the chip" if chip.bias_group == chip.neurons else f"{chip.bias_group} neurons"
+        count = "two values" if bias.sharing is Sharing.TWO_WAY else "one value"
+        reasons.append(f"a shared bias: {count} for {holders}")
+    if differs(requested, np.clip(requested, scale.low, scale.high)).any():
+        reasons.append(f"the chip's range is {scale.low / factor:.4g} to {scale.high / factor:.4g}")
+    if not reasons:
+        reasons.append("the resolution of the bias")
+        # A voltage has no natural zero, so its relative error means nothing.
+        small = np.abs(realised - requested) <= _LARGEST_PLAIN_ROUNDING * np.abs(requested)
+        rounding = name.startswith(("v_", "e_rev")) or bool(small[changed].all())
+    before, after = (summarise(values[changed] / factor) for values in (requested, realised))
+    label, reason = native.population.label, "; ".join(reasons)
+    return [Deviation(label, script_name, before, after, reason, "parameters", rounding)]

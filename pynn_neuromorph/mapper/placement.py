@@ -1,0 +1,167 @@
+"""Spreads the neurons over cores, so that each core has room for their synapses."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import NO_INTS, Ints, concatenate, first_of_each
+from ..errors import MappingError
+from ..hardware.chip import NO_ROOM, Chip
+from ..hardware.image import NO_CELL, Image
+from ..hardware.request import Connections, Request
+from ..network import Network
+from ..options import Options
+from .connections import name_projections
+from .families import Family
+
+
+class Core(NamedTuple):
+    image: Image
+    request: Request
+    slots: Ints  # per connection of the request, or NO_ROOM
+
+    @property
+    def complete(self) -> bool:
+        return NO_ROOM not in self.slots
+
+
+class Placer:
+    """Fills cores with neurons in the script's order, family by family."""
+
+    def __init__(
+        self,
+        network: Network,
+        families: list[Family],
+        connections: Connections,
+        chip: Chip,
+        options: Options,
+    ) -> None:
+        self._network, self._chip, self._options = network, chip, options
+        members = [member.population for family in families for member in family.members]
+        self._queue = concatenate([population.cells for population in members], np.int64)
+        self._family_ends = np.cumsum([family.size for family in families])
+        turn = np.zeros(network.n_cells, dtype=np.int64)
+        turn[self._queue] = np.arange(len(self._queue))
+        self._connections = connections[np.argsort(turn[connections.target], kind="stable")]
+        self._turn = turn[self._connections.target]
+        self._first_connection = first_of_each(self._turn, len(self._queue))
+        self._most_cores = options.chips * chip.cores if options.chips else None
+        self._limited = "capacity" in options.effects
+        self._core_size = chip.neurons
+
+    def place(self) -> list[Core]:
+        """The cores of a whole number of chips. The last ones may be empty."""
+        cores = self._occupied_cores()
+        nothing = self._request(0, NO_INTS)
+        spare = range(-len(cores) % self._chip.cores)
+        return cores + [self._connect(nothing, cores[-1].image.width) for _ in spare]
+
+    def _occupied_cores(self) -> list[Core]:
+        if self._most_cores and len(self._queue) > self._most_cores * self._core_size:
+            if self._limited:
+                raise self._too_many_neurons()
+            groups = -(-len(self._queue) // (self._most_cores * self._chip.bias_group))
+            self._core_size = groups * self._chip.bias_group
+        if not self._limited:
+            return self._grown(list(self._packed(self._core_size)))
+        cores: list[Core] = []
+        start = 0
+        while start < len(self._queue):
+            if len(cores) == self._most_cores:
+                return self._with_loss()
+            cores.append(self._fullest(start))
+            start += int(np.count_nonzero(cores[-1].image.cells != NO_CELL))
+        return cores
+
+    def _seats(self, start: int, count: int) -> Ints:
+        """Where up to `count` neurons from `start` on sit. A family starts a new bias group."""
+        shares_core = self._chip.bias_group < self._chip.neurons
+        group = self._chip.bias_group if shares_core else self._core_size
+        seats, free = [], 0
+        for end in self._family_ends[self._family_ends > start]:
+            seats.append(np.arange(free, min(free + end - start, self._core_size)))
+            free, start = -(-(free + end - start) // group) * group, end
+            if free >= self._core_size:
+                break
+        return np.concatenate(seats)[:count]
+
+    def _request(self, start: int, seats: Ints) -> Request:
+        cells = np.full(self._core_size, NO_CELL)
+        cells[seats] = self._queue[start : start + len(seats)]
+        span = slice(*self._first_connection[[start, start + len(seats)]])
+        neuron = seats[self._turn[span] - start]
+        return Request(cells, self._connections[span], neuron, self._network, self._options)
+
+    def _connect(self, request: Request, width: int) -> Core:
+        image = Image(request.cells, width, self._options.timestep)
+        return Core(image, request, self._chip.connect(image, request))
+
+    def _fullest(self, start: int) -> Core:
+        """The core that takes the most neurons from `start` on without losing a synapse."""
+        seats = self._seats(start, self._core_size)
+        bound = self._chip.most_neurons(self._request(start, seats))
+        seats = seats[: max(1, int(np.searchsorted(seats, bound)))]
+        best, fits, fails, count = None, 0, len(seats) + 1, len(seats)
+        while fails - fits > 1:
+            core = self._connect(self._request(start, seats[:count]), self._chip.inputs)
+            if core.complete:
+                best, fits = core, count
+            else:
+                fails = count
+            count = (fits + fails) // 2
+        return best or self._accept_loss(core)
+
+    def _packed(self, per_core: int) -> Iterator[Request]:
+        start = 0
+        while start < len(self._queue):
+            seats = self._seats(start, per_core)
+            yield self._request(start, seats)
+            start += len(seats)
+
+    def _grown(self, requests: list[Request]) -> list[Core]:
+        """The cores of an ideal chip, whose arrays are all as wide as any request needs."""
+        width = self._chip.inputs
+        if self._core_size > self._chip.neurons:
+            width = max(width, self._core_size)  # a column for each neuron's own spikes
+        cores = []
+        for request in requests:
+            while not (core := self._connect(request, width)).complete:
+                width = max(2 * width, int(request.fan_in().max()))
+            cores.append(core)
+        return [c if c.image.width == width else self._connect(c.request, width) for c in cores]
+
+    def _with_loss(self) -> list[Core]:
+        """Use all the cores that are allowed, evenly."""
+        assert self._most_cores
+        per_core = -(-len(self._queue) // self._most_cores)
+        while len(requests := list(self._packed(per_core))) > self._most_cores:
+            per_core += 1
+        return [
+            self._accept_loss(self._connect(request, self._chip.inputs)) for request in requests
+        ]
+
+    def _accept_loss(self, core: Core) -> Core:
+        if core.complete or self._options.synapse_loss:
+            return core
+        chip, lost = self._chip, core.request.connections[core.slots == NO_ROOM]
+        shortage = chip.shortage(core.request)
+        population = self._network.population_of(lost.target[0])
+        more_chips = f"allow more than chips={self._options.chips}, " if self._most_cores else ""
+        raise MappingError(
+            f"there is no room for {name_projections(lost, self._network)}: the {chip.name} "
+            f"{'array' if chip.cores > 1 else 'chip'} that holds {population.label!r} needs "
+            f"{shortage.needed} {shortage.resource}, but has {shortage.available}. Use fewer "
+            f"inputs, {more_chips}or pass synapse_loss=True to drop the weakest."
+        )
+
+    def _too_many_neurons(self) -> MappingError:
+        chip, chips = self._chip, self._options.chips
+        assert chips
+        per_chip = chip.neurons * chip.cores
+        population = self._network.population_of(self._queue[chips * per_chip])
+        return MappingError(
+            f"population {population.label!r} does not fit: the network has {len(self._queue)} "
+            f"neurons, but chips={chips} allows {chips * per_chip} on {chip.name}. Use fewer "
+            f"neurons, or pass chips={-(-len(self._queue) // per_chip)} or more."
+        )

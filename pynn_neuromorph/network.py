@@ -1,0 +1,66 @@
+"""A script's network as plain arrays, in PyNN's names and units.
+
+Cells are numbered through all populations in the order of their creation.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .arrays import Array, Floats, Ints
+
+
+@dataclass(eq=False)
+class PopulationSpec:
+    label: str
+    cell_type: str
+    first: int
+    size: int
+    parameters: dict[str, Array]
+    initial_values: dict[str, Floats] = field(default_factory=dict)
+
+    @property
+    def is_source(self) -> bool:
+        return self.cell_type.startswith("SpikeSource")
+
+    @property
+    def cells(self) -> Ints:
+        return np.arange(self.first, self.first + self.size)
+
+
+@dataclass(eq=False)
+class ProjectionSpec:
+    label: str
+    synapse_type: str
+    inhibitory: bool
+    sources: Ints
+    targets: Ints
+    parameters: dict[str, Floats]  # one value per connection
+
+    def __len__(self) -> int:
+        return len(self.sources)
+
+
+@dataclass
+class Network:
+    populations: list[PopulationSpec] = field(default_factory=list)
+    projections: list[ProjectionSpec] = field(default_factory=list)
+
+    @property
+    def n_cells(self) -> int:
+        return self.populations[-1].first + self.populations[-1].size if self.populations else 0
+
+    @property
+    def neuron_populations(self) -> list[PopulationSpec]:
+        return [population for population in self.populations if not population.is_source]
+
+    def population_of_cells(self) -> Ints:
+        sizes = np.array([population.size for population in self.populations], dtype=np.int64)
+        return np.repeat(np.arange(len(sizes)), sizes)
+
+    def cells_are_neurons(self) -> Array:
+        is_neuron = np.array([not p.is_source for p in self.populations], dtype=bool)
+        return is_neuron[self.population_of_cells()]
+
+    def population_of(self, cell: int) -> PopulationSpec:
+        return next(p for p in self.populations if p.first <= cell < p.first + p.size)

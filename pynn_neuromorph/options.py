@@ -1,0 +1,63 @@
+"""The choices made in `setup()`."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+EFFECTS = ("capacity", "weights", "parameters", "timing", "mismatch", "noise")
+ENGINES = ("auto", "compiled", "brian2")
+
+
+def parse_effects(effects: str | Iterable[str]) -> frozenset[str]:
+    """From "all", "none", names joined by commas, or a collection of names."""
+    if isinstance(effects, str):
+        if effects in ("all", "none"):
+            return frozenset(EFFECTS if effects == "all" else ())
+        effects = [name.strip() for name in effects.split(",")]
+    names = list(effects) if isinstance(effects, Iterable) else [effects]
+    for name in names:
+        if name not in EFFECTS:
+            raise ValueError(
+                f"unknown effect {name!r}. Use 'all', 'none', or any of: {', '.join(EFFECTS)}."
+            )
+    return frozenset(names)
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _check_whole(name: str, value: Any, least: int) -> None:
+    if (
+        not isinstance(value, Integral)
+        or isinstance(value, bool)
+        or not least <= int(value) < 2**64
+    ):
+        raise ValueError(f"{name} must be a whole number from {least} to 2**64 - 1, not {value!r}.")
+
+
+@dataclass(frozen=True)
+class Options:
+    timestep: float = 0.1
+    effects: frozenset[str] = frozenset(EFFECTS)
+    chip_seed: int = 0
+    rng_seed: int = 0
+    chips: int | None = None
+    synapse_loss: bool = False
+    strict: bool = False
+    engine: str = "auto"
+
+    def __post_init__(self) -> None:
+        if not is_number(self.timestep) or self.timestep <= 0:
+            raise ValueError(f"timestep must be a positive number of ms, not {self.timestep!r}.")
+        _check_whole("chip_seed", self.chip_seed, 0)
+        _check_whole("rng_seed", self.rng_seed, 0)
+        if self.chips is not None:
+            _check_whole("chips", self.chips, 1)
+        for name in ("synapse_loss", "strict"):
+            if getattr(self, name) not in (True, False):
+                raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r}.")
+        if self.engine not in ENGINES:
+            raise ValueError(f"unknown engine {self.engine!r}. Use one of: {', '.join(ENGINES)}.")

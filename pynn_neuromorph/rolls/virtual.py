@@ -1,0 +1,49 @@
+"""Which connections go to the two virtual synapses, which take any number at one weight each."""
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints, positions_by_value
+from ..hardware.request import Connections, Request
+
+
+def _commonest(weights: Floats) -> float:
+    distinct, counts = np.unique(weights, return_counts=True)
+    return float(distinct[counts.argmax()])
+
+
+def _with_commonest_weight(connections: Connections, among: Bools) -> Bools:
+    """For each sign, the connections that have the weight most often found `among` some."""
+    chosen = np.zeros(len(connections), dtype=bool)
+    for sign in (connections.inhibitory, ~connections.inhibitory):
+        if (among & sign).any():
+            chosen |= sign & (connections.weight == _commonest(connections.weight[among & sign]))
+    return chosen
+
+
+def could_be_virtual(connections: Connections, population: Ints, width: int) -> Bools:
+    """Those that spare the array most, if each population had a chip to itself."""
+    crowded = np.bincount(connections.target)[connections.target] > width
+    chosen = np.zeros(len(connections), dtype=bool)
+    if crowded.any():
+        for members in positions_by_value(population).values():
+            chosen[members] = _with_commonest_weight(connections[members], crowded[members])
+    return chosen
+
+
+def choose_virtual(request: Request, width: int, n_levels: int) -> Bools:
+    """Use a virtual synapse where the array has too few synapses or too few weights."""
+    connections = request.connections
+    chosen = _with_commonest_weight(connections, request.fan_in()[request.neuron] > width)
+    for sign in (connections.inhibitory, ~connections.inhibitory):
+        if not (chosen & sign).any() and len(np.unique(connections.weight[sign])) > n_levels:
+            chosen |= _with_commonest_weight(
+                connections, sign & _of_uniform_projections(connections)
+            )
+    return chosen
+
+
+def _of_uniform_projections(connections: Connections) -> Bools:
+    uniform = np.zeros(len(connections), dtype=bool)
+    for members in positions_by_value(connections.projection).values():
+        uniform[members] = np.ptp(connections.weight[members]) == 0
+    return uniform
