@@ -1,0 +1,72 @@
+"""The arguments that all commands share. The options mirror `setup()`."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from ..options import EFFECTS, ENGINES, Options, parse_effects
+
+CHIPS = ("dls", "dls_full", "rolls", "sc28", "flann")
+_SETUP_OPTIONS = (
+    *("timestep", "effects", "chip_seed", "rng_seed"),
+    *("chips", "synapse_loss", "strict", "engine"),
+)
+
+
+def _script(text: str) -> Path:
+    if not Path(text).is_file():
+        raise argparse.ArgumentTypeError(f"there is no script at {text!r}")
+    return Path(text)
+
+
+def output_file(text: str) -> Path:
+    """Checked at once, so that a long run is not lost to a mistyped folder."""
+    if Path(text).is_dir() or not Path(text).parent.is_dir():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a file name in an existing folder")
+    return Path(text).absolute()  # the script may change the working directory
+
+
+def _effects(text: str) -> frozenset[str]:
+    try:
+        return parse_effects(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _assumption(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
+    try:
+        return name, float(value)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected NAME=NUMBER, not {text!r}") from None
+
+
+def add_script_arguments(parser: argparse.ArgumentParser, chips: tuple[str, ...] = CHIPS) -> None:
+    parser.epilog = "Arguments after -- go to the script."
+    parser.add_argument("script", type=_script, help="a PyNN script, which needs no editing")
+    parser.add_argument("--chip", required=True, choices=chips, help="the chip to emulate")
+    add = parser.add_argument_group("options that win over the script's setup()").add_argument
+    add("--effects", type=_effects, help=f"all (the default), none, or some of {','.join(EFFECTS)}")
+    add("--chip-seed", type=int, metavar="N", help="which die (default 0)")
+    add("--rng-seed", type=int, metavar="N", help="seeds input spikes and noise (default 0)")
+    add("--chips", type=int, metavar="N", help="use at most this many chips")
+    add("--synapse-loss", action="store_true", default=None, help="drop synapses that do not fit")
+    add("--strict", action="store_true", default=None, help="make any deviation an error")
+    add("--engine", choices=ENGINES, help="default auto")
+    add("--timestep", type=float, metavar="MS", help="the integration step")
+    add(
+        "--assume",
+        type=_assumption,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="change one of the chip's assumed values; may be repeated",
+    )
+
+
+def setup_overrides(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The options that were given. Raises ValueError for a value that `setup()` would refuse."""
+    given = {name: getattr(arguments, name) for name in _SETUP_OPTIONS}
+    given = {name: value for name, value in given.items() if value is not None}
+    Options(**given)
+    return given | {"assumptions": dict(arguments.assume)}

@@ -1,0 +1,55 @@
+"""Parses the command line, and turns failures into messages and exit statuses."""
+
+import argparse
+import io
+import sys
+from importlib import metadata
+
+from . import commands
+from .script import describe_failure
+
+FAILED = 1
+INTERRUPTED = 130
+
+_COMMANDS = {
+    "run": ("run a PyNN script on a chip", commands.add_run, commands.run),
+    "map": (
+        "show how a script's network fits a chip, without running it",
+        commands.add_map,
+        commands.map_,
+    ),
+}
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="neuromorph", description="Run PyNN scripts on emulated neuromorphic chips."
+    )
+    parser.add_argument("--version", action="version", version=metadata.version("pynn-neuromorph"))
+    subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, (summary, add_arguments, action) in _COMMANDS.items():
+        # An abbreviation that works today would break when another option is added.
+        command = subparsers.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        add_arguments(command)
+        command.set_defaults(action=action, usage_error=command.error)
+    return parser
+
+
+def main(argv: list[str] | None = None) -> int:
+    argv = sys.argv[1:] if argv is None else argv
+    split = argv.index("--") if "--" in argv else len(argv)
+    arguments = _parser().parse_args(argv[:split])
+    arguments.script_arguments = argv[split + 1 :]
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # labels have arrows in them
+    try:
+        arguments.action(arguments)
+    except commands.UsageError as error:
+        arguments.usage_error(str(error))
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return INTERRUPTED
+    except (Exception, SystemExit) as error:
+        print(describe_failure(error, arguments.script), file=sys.stderr)
+        return FAILED
+    return 0

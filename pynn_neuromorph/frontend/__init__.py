@@ -1,0 +1,1 @@
+"""The PyNN classes, written once for all chips. They describe networks and hand back recordings."""

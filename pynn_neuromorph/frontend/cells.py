@@ -1,0 +1,94 @@
+"""The cell types: PyNN's standard ones, and the two native neurons that PyNN lacks."""
+
+from typing import Any
+
+from pyNN import standardmodels
+from pyNN.standardmodels import cells, receptors
+
+_CURRENT_UNITS = {"v": "mV", "w": "nA", "isyn_exc": "nA", "isyn_inh": "nA"}
+
+
+class EIF_curr_exp_isfa_ista(standardmodels.StandardCellType):
+    """`EIF_cond_exp_isfa_ista` with synaptic currents: the neuron of ROLLS."""
+
+    default_parameters = {
+        name: value
+        for name, value in cells.EIF_cond_exp_isfa_ista.default_parameters.items()
+        if not name.startswith("e_rev")
+    }
+    default_initial_values = {"v": -70.6, "w": 0.0, "isyn_exc": 0.0, "isyn_inh": 0.0}
+    recordable = ["spikes", "v", "w", "isyn_exc", "isyn_inh"]
+    conductance_based = False
+    units = cells.EIF_cond_exp_isfa_ista.units | _CURRENT_UNITS
+
+
+class IF_constant_leak(standardmodels.StandardCellType):
+    """The neuron of F-LANN: cm·dv/dt = i_offset − i_leak − w, and v stays above `v_floor`.
+
+    Weights are jumps of v, in mV. Each spike adds `b` to w, which decays with `tau_w`.
+    """
+
+    default_parameters = {
+        "cm": 1.0,
+        "i_leak": 0.1,
+        "i_offset": 0.0,
+        "v_floor": -65.0,
+        "v_reset": -65.0,
+        "v_thresh": -50.0,
+        "tau_refrac": 0.1,
+        "b": 0.0,
+        "tau_w": 100.0,
+    }
+    default_initial_values = {"v": -65.0, "w": 0.0}
+    recordable = ["spikes", "v", "w"]
+    conductance_based = False
+    voltage_based_synapses = True
+    units = EIF_curr_exp_isfa_ista.units | {"i_leak": "nA", "v_floor": "mV"}
+
+
+SUPPORTED = (
+    *(cells.IF_curr_exp, cells.IF_curr_alpha, cells.IF_curr_delta),
+    *(
+        cells.IF_cond_exp,
+        cells.IF_cond_alpha,
+        cells.IF_cond_exp_gsfa_grr,
+        cells.IF_facets_hardware1,
+    ),
+    *(cells.EIF_cond_exp_isfa_ista, cells.EIF_cond_alpha_isfa_ista),
+    *(EIF_curr_exp_isfa_ista, IF_constant_leak),
+    *(cells.SpikeSourceArray, cells.SpikeSourcePoisson, cells.SpikeSourcePoissonRefractory),
+    *(cells.SpikeSourceGamma, cells.SpikeSourceInhGamma),
+)
+
+# These can be made, so that the error comes with the population and can name it.
+_UNSUPPORTED = (
+    *(cells.HH_cond_exp, cells.Izhikevich, cells.GIF_cond_exp),
+    *(cells.PointNeuron, cells.LIF, cells.AdExp),
+    *(receptors.CurrExpPostSynapticResponse, receptors.CondExpPostSynapticResponse),
+    *(receptors.CondAlphaPostSynapticResponse, receptors.CondBetaPostSynapticResponse),
+)
+
+
+def standard_name(model: Any, known: tuple[type, ...]) -> str | None:
+    """The name of the known type that `model` is, or derives from."""
+    return next((kind.__name__ for kind in type(model).__mro__ if kind in known), None)
+
+
+def same_names(kind: Any) -> dict[str, Any]:
+    """PyNN's table of translations, for a model whose parameters keep their names."""
+    return standardmodels.build_translations(*((name, name) for name in kind.default_parameters))
+
+
+def cell_types() -> dict[str, type]:
+    types = {}
+    for kind in SUPPORTED:
+        members = {
+            "translations": same_names(kind),
+            "__doc__": kind.__doc__,
+            "__module__": __name__,
+        }
+        if "isyn_exc" in kind.default_initial_values:
+            members["recordable"] = list(dict.fromkeys([*kind.recordable, "isyn_exc", "isyn_inh"]))
+            members["units"] = kind.units | _CURRENT_UNITS
+        types[kind.__name__] = type(kind.__name__, (kind,), members)
+    return types | {kind.__name__: kind for kind in _UNSUPPORTED}

@@ -1,0 +1,342 @@
+"""Populations, views of them, and assemblies."""
+
+import os
+from copy import deepcopy
+from typing import Any, ClassVar
+
+import numpy as np
+from pyNN import common, errors
+from pyNN.parameters import ArrayParameter, LazyArray, ParameterSpace, Sequence, simplify
+from pyNN.random import RandomDistribution
+
+from ..arrays import Array, Floats, Ints
+from ..errors import MappingError
+from ..network import PopulationSpec
+from . import cells
+from .checks import check_cells, check_numbers
+from .files import check_file_name, write_block
+from .recorder import Recorder
+from .simulator import Simulator, State
+
+
+class ID(int, common.IDMixin):
+    """One cell. Its value is the cell's number in the network."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):  # NumPy and `copy` probe for these, and expect AttributeError
+            raise AttributeError(name)
+        return super().__getattr__(name)
+
+
+def cell_numbers(group: Any) -> Ints:
+    if isinstance(group, common.Assembly):
+        return np.concatenate([cell_numbers(member) for member in group.populations])
+    return group._spec.first + group._indices
+
+
+def _evaluate(value: Any, size: int) -> Array:
+    """A lazy array's numbers, or its lists of times as an array of arrays."""
+    # PyNN draws parameters from a copy of the generator. Doing the same gives the same network.
+    drawn = (
+        deepcopy(value) if isinstance(value.base_value, RandomDistribution) else value
+    ).evaluate(simplify=True)
+    if not (isinstance(value.dtype, type) and issubclass(value.dtype, ArrayParameter)):
+        return np.full(size, drawn, dtype=float)
+    lists = np.empty(size, dtype=object)
+    for index, one in enumerate([drawn] * size if isinstance(drawn, ArrayParameter) else drawn):
+        lists[index] = np.array(
+            one.value if isinstance(one, ArrayParameter) else one, float, ndmin=1
+        )
+    return lists
+
+
+def _as_sequences(lists: Array) -> Array:
+    sequences = np.empty(len(lists), dtype=object)
+    for index, values in enumerate(lists):
+        sequences[index] = Sequence(values.copy())
+    return sequences
+
+
+class _Recordable:
+    """Adds paths, and sharing one file, to PyNN's recording calls."""
+
+    _state: State
+
+    def _write_at_end(self, variables: Any, to_file: Any) -> None:
+        if isinstance(to_file, (str, os.PathLike)):
+            to_file = check_file_name(to_file)
+        if variables is not None and to_file is not None and not isinstance(to_file, bool):
+            self._state.write_on_end.append((self, variables, to_file))
+
+    def write_data(
+        self: Any,
+        io: Any,
+        variables: Any = "all",
+        gather: bool = True,
+        clear: bool = False,
+        annotations: dict[str, Any] | None = None,
+        locations: None = None,
+    ) -> None:
+        """Write the recordings to a Neo IO, or to a path that ends in .pkl, .mat, .nix or .nwb."""
+        block = self.get_data(variables)
+        block.annotate(**annotations or {})
+        write_block(block, io)
+        if clear:  # only now, so that a failed write loses nothing
+            for member in getattr(self, "populations", [self]):
+                member.recorder.clear()
+
+
+class _Cells(_Recordable):
+    """What a population and its views have in common."""
+
+    _simulator: ClassVar[Simulator]
+    _view_class: ClassVar[type]
+    _spec: PopulationSpec
+    _indices: Ints  # in the population
+    celltype: Any
+    recorder: Recorder
+    size: int
+
+    @property
+    def _owner(self) -> str:
+        return f"population {self._spec.label!r}"
+
+    def _get_view(self, selector: Any, label: str | None = None) -> Any:
+        return self._view_class(self, selector, label)
+
+    def _check_names(self, names: Any) -> None:
+        for name in names:
+            if name not in self._spec.parameters:
+                known = self.celltype.get_parameter_names()
+                raise errors.NonExistentParameterError(name, self._spec.cell_type, known)
+
+    def get(self, parameter_names: Any, gather: bool = False, simplify: bool = True) -> Any:
+        """The parameters as the chip has them, without mismatch.
+
+        With `simplify`, a value that all cells share comes back as one number.
+        """
+        if isinstance(parameter_names, str):
+            return self._programmed(parameter_names, simplify)
+        return [self._programmed(name, simplify) for name in parameter_names]
+
+    def _programmed(self, name: str, shorten: bool) -> Any:
+        self._check_names([name])
+        spec = self._spec
+        if spec.is_source or name == "i_offset":
+            values = spec.parameters[name][self._indices]
+        else:
+            values = self._state.board.plan.cells[spec].parameter(name)[self._indices]
+        if values.dtype == object:
+            values = _as_sequences(values)
+        return simplify(values) if shorten else values
+
+    def set(self, **parameters: Any) -> None:
+        """Set parameters, each to a number, an array, a random distribution or a function of i."""
+        self._check_names(parameters)
+        spec = self._spec
+        updated = dict(spec.parameters)
+        for name, value in parameters.items():
+            updated[name] = spec.parameters[name].copy()
+            updated[name][self._indices] = self._values(name, value)
+        check_cells(self._owner, updated, set(parameters))
+        spec.parameters.update(updated)
+        self._state.parameters_changed(spec, set(parameters))
+
+    def _values(self, name: str, value: Any) -> Any:
+        plain = isinstance(value, (int, float)) or (
+            isinstance(value, np.ndarray)
+            and value.shape == (self.size,)
+            and value.dtype.kind in "iuf"
+        )
+        if plain and self._spec.parameters[name].dtype != object:
+            return value  # spares a training loop the cost of a lazy array
+        space = ParameterSpace({name: value}, self.celltype.get_schema(), (self.size,))
+        return _evaluate(space[name], self.size)
+
+    def initialize(self, **initial_values: Any) -> None:
+        """Set state variables now, and for the start of each later trial."""
+        spec, known = self._spec, self.celltype.default_initial_values
+        for name, value in initial_values.items():
+            if name not in known:
+                raise errors.NonExistentParameterError(name, spec.cell_type, list(known))
+            lazy = value if isinstance(value, LazyArray) else LazyArray(value, (self.size,), float)
+            values = np.full(self.size, lazy.evaluate(simplify=True), dtype=float)
+            check_numbers(self._owner, f"the initial {name}", values)
+            spec.initial_values.setdefault(name, np.zeros(spec.size))[self._indices] = values
+            self._state.initial_values_changed(spec, name, self._indices)
+
+    @property
+    def initial_values(self) -> dict[str, LazyArray]:
+        def lazy(values: Floats) -> LazyArray:
+            return LazyArray(simplify(values[self._indices]), (self.size,), float)
+
+        return {name: lazy(values) for name, values in self._spec.initial_values.items()}
+
+    @initial_values.setter
+    def initial_values(self, values: dict[str, Any]) -> None:
+        self.initialize(**values)
+
+    def _set_cell_initial_value(self, cell: ID, variable: str, value: float) -> None:
+        cell.as_view().initialize(**{variable: value})
+
+    def record(
+        self,
+        variables: Any,
+        to_file: Any = None,
+        sampling_interval: float | None = None,
+        locations: None = None,
+    ) -> None:
+        """Record a variable, a list of them, or "all". None stops recording the population."""
+        if locations is not None:
+            raise ValueError(f"{self._owner} has point neurons, so record() takes no locations.")
+        if variables is None:
+            self.recorder.reset()
+        else:
+            self.recorder.record(variables, self._indices, sampling_interval)
+        self._write_at_end(variables, to_file)
+
+    def get_data(
+        self,
+        variables: Any = "all",
+        gather: bool = True,
+        clear: bool = False,
+        locations: None = None,
+    ) -> Any:
+        """A Neo `Block` with a segment for each trial. `clear` empties the whole population's."""
+        return self.recorder.get(variables, self._indices, clear=clear)
+
+    def get_spike_counts(self, gather: bool = True) -> dict[int, int]:
+        """The number of spikes of each recorded cell in this trial, by its ID."""
+        return self.recorder.count(self._indices)
+
+
+class Population(_Cells, common.Population):
+    __doc__ = common.Population.__doc__
+    _recorder_class = Recorder
+
+    def __init__(
+        self,
+        size: Any,
+        cellclass: Any,
+        cellparams: dict[str, Any] | None = None,
+        structure: Any = None,
+        initial_values: dict[str, Any] | None = None,
+        label: str | None = None,
+    ) -> None:
+        self._state = self._simulator.state
+        if isinstance(cellclass, type):
+            cellclass, cellparams = cellclass(**cellparams or {}), None
+        super().__init__(size, cellclass, cellparams, structure, initial_values or {}, label)
+        self._state.add_population(self._spec)  # last, so that a refused population leaves no trace
+
+    def _create_cells(self) -> None:
+        owner, chip = f"population {self.label!r}", self._state.chip
+        if self.size < 1:
+            raise ValueError(f"{owner} needs at least one cell, not {self.size}.")
+        cell_type = cells.standard_name(self.celltype, cells.SUPPORTED)
+        if cell_type is None:
+            raise MappingError(
+                f"{owner} is of type {type(self.celltype).__name__}, which has no counterpart on "
+                f"{chip.name}. Its neuron is the {chip.native_neuron}: use one of the IF_curr_*, "
+                "IF_cond_* or EIF_* types."
+            )
+        parameters = {}
+        for name, value in self.celltype.parameter_space.items():
+            parameters[name] = _evaluate(self._sized(name, value), self.size)
+        check_cells(owner, parameters, set(parameters))
+        first = self._state.network.n_cells
+        self._spec = PopulationSpec(str(self.label), cell_type, first, int(self.size), parameters)
+        self._indices = np.arange(self.size)
+        self._mask_local = np.ones(self.size, dtype=bool)
+        self.all_cells = np.empty(self.size, dtype=object)
+        for index in range(self.size):
+            self.all_cells[index] = cell = ID(first + index)
+            cell.parent = self
+
+    def _sized(self, name: str, value: LazyArray) -> LazyArray:
+        if value.shape not in (None, (self.size,)):
+            raise errors.InvalidDimensionsError(
+                f"population {self.label!r} has {self.size} cells, but {name} has the "
+                f"shape {value.shape}."
+            )
+        value = deepcopy(value)
+        value.shape = (self.size,)
+        return value
+
+
+class PopulationView(_Cells, common.PopulationView):
+    __doc__ = common.PopulationView.__doc__
+
+    def __init__(self, parent: Any, selector: Any, label: str | None = None) -> None:
+        # PyNN sorts an array in place, which would change the user's.
+        super().__init__(
+            parent, selector.copy() if isinstance(selector, np.ndarray) else selector, label
+        )
+        self._state, self._spec = parent._state, parent._spec
+        self._indices = parent._indices[self.mask]
+
+
+class Assembly(_Recordable, common.Assembly):
+    __doc__ = common.Assembly.__doc__
+
+    @property
+    def _state(self) -> State:  # type: ignore[override]
+        state: State = self.populations[0]._state
+        return state
+
+    @property
+    def receptor_types(self) -> list[str]:
+        """In the cells' own order, which PyNN's version loses."""
+        first, *others = (member.receptor_types for member in self.populations)
+        return [name for name in first if all(name in other for other in others)]
+
+    def _shares(self, values: dict[str, Any]) -> list[tuple[Any, dict[str, Any]]]:
+        """Each member with its part of any array that spans the whole assembly."""
+        shares, start = [], 0
+        for member in self.populations:
+            span = slice(start, start := start + member.size)
+            spans = {
+                name: value[span]
+                for name, value in values.items()
+                if isinstance(value, (list, np.ndarray))
+                and len(value) == self.size
+                and (name != "spike_times" or not np.isscalar(value[0]))
+            }
+            shares.append((member, values | spans))
+        return shares
+
+    def set(self, **parameters: Any) -> None:
+        """Set parameters in every member."""
+        for member, share in self._shares(parameters):
+            member.set(**share)
+
+    def initialize(self, **initial_values: Any) -> None:
+        """Set state variables in every member."""
+        for member, share in self._shares(initial_values):
+            member.initialize(**share)
+
+    def record(
+        self,
+        variables: Any,
+        to_file: Any = None,
+        sampling_interval: float | None = None,
+        locations: None = None,
+    ) -> None:
+        """Record from every member, into one file if one is named."""
+        for member in self.populations:
+            member.record(variables, None, sampling_interval, locations)
+        self._write_at_end(variables, to_file)
+
+    def get_data(
+        self,
+        variables: Any = "all",
+        gather: bool = True,
+        clear: bool = False,
+        annotations: dict[str, Any] | None = None,
+    ) -> Any:
+        """One Neo `Block` for all members."""
+        block = super().get_data(variables, gather, False, annotations)
+        if clear:  # only now, since two members may be views of one population
+            for member in self.populations:
+                member.recorder.clear()
+        return block

@@ -1,0 +1,143 @@
+"""Hands a population's recordings back as Neo objects."""
+
+from typing import Any
+
+import neo
+import numpy as np
+import quantities as pq
+from pyNN import errors
+from pyNN.recording import Variable
+
+from ..arrays import Ints
+from ..options import is_number
+from ..runtime.recording import Recording, Segment
+
+
+class Recorder:
+    """Takes the place of PyNN's `Recorder`, whose cache cannot be filtered by view or variable."""
+
+    def __init__(self, population: Any) -> None:
+        self.population = population
+        self._state = population._state
+        self.sampling_interval: float = self._state.dt
+
+    @property
+    def _recording(self) -> Recording:
+        recording: Recording = self._state.recordings[self.population._spec]
+        return recording
+
+    @property
+    def recorded(self) -> dict[Variable, set[Any]]:
+        segment = self._recording.current
+        masks = {name: trace.recorded for name, trace in segment.traces.items()}
+        masks |= {"spikes": segment.spiking} if segment.spiking.any() else {}
+        cells = self.population.all_cells
+        return {Variable(name, None, None): set(cells[mask]) for name, mask in masks.items()}
+
+    def _names(self, variables: Any) -> list[str]:
+        names = [variables] if isinstance(variables, str) else list(variables)
+        return list(self.population.celltype.recordable) if "all" in names else names
+
+    def record(self, variables: Any, indices: Ints, sampling_interval: float | None) -> None:
+        names = self._names(variables)
+        for name in names:
+            if not self.population.can_record(name):
+                raise errors.RecordingError(Variable(name, None, None), self.population.celltype)
+        if sampling_interval is not None and set(names) - {"spikes"}:
+            self._set_interval(sampling_interval)
+        for name in names:
+            self._recording.record(name, indices, round(self.sampling_interval / self._state.dt))
+
+    def _set_interval(self, interval: float) -> None:
+        label, timestep = self.population.label, self._state.dt
+        steps = interval / timestep if is_number(interval) else 0
+        if round(steps) < 1 or abs(steps - round(steps)) > 1e-6:
+            raise ValueError(
+                f"population {label!r}: sampling_interval must be a multiple of the time step "
+                f"({timestep:g} ms), not {interval!r}."
+            )
+        if self._recording.current.traces and not np.isclose(interval, self.sampling_interval):
+            raise ValueError(
+                f"population {label!r} is already sampled every {self.sampling_interval:g} ms, and "
+                "all of its neurons must be recorded with the same sampling interval."
+            )
+        self.sampling_interval = interval
+
+    def reset(self) -> None:
+        self._recording.stop_recording()
+
+    def clear(self) -> None:
+        self._recording.clear()
+
+    def count(self, indices: Ints) -> dict[int, int]:
+        segment = self._recording.current
+        indices = indices[segment.spiking[indices]]
+        cells = self.population._spec.first + indices
+        return dict(zip(cells.tolist(), segment.counts[indices].tolist()))
+
+    def get(self, variables: Any, indices: Ints, *, clear: bool) -> neo.Block:
+        population, recording = self.population, self._recording
+        description = f"{population.size} cells of type {population._spec.cell_type}"
+        block = neo.Block(name=population.label, description=description)
+        segments = recording.finished + [recording.current] * self._state.running
+        for segment in segments:
+            block.segments.append(self._segment(segment, self._names(variables), np.sort(indices)))
+        block.rec_datetime = (segments or [recording.current])[0].created
+        block.annotate(**self.metadata)
+        if clear:
+            self.clear()
+        return block
+
+    @property
+    def metadata(self) -> dict[str, Any]:
+        population = self.population
+        return {
+            "size": population.size,
+            "first_index": 0,
+            "last_index": population.size,
+            "first_id": int(population.first_id),
+            "last_id": int(population.last_id),
+            "label": population.label,
+            "simulator": population._simulator.name,
+            **population.annotations,
+            "dt": self._state.dt,
+            "mpi_processes": 1,
+        }
+
+    def _segment(self, recorded: Segment, names: list[str], indices: Ints) -> neo.Segment:
+        segment = neo.Segment(name=f"segment{recorded.trial:03d}", rec_datetime=recorded.created)
+        segment.annotate(**recorded.annotations)
+        if "spikes" in names:
+            segment.spiketrains.extend(self._trains(recorded, indices[recorded.spiking[indices]]))
+        for name, trace in recorded.traces.items():
+            chosen = indices[trace.recorded[indices]]
+            if name not in names or len(chosen) == 0 or not (trace.parts or trace.latest):
+                continue
+            signal = neo.AnalogSignal(
+                trace.values(chosen, recorded.stop),
+                units=self.population.celltype.units[name],
+                t_start=self._state.time_of(trace.origin) * pq.ms,
+                sampling_period=self._state.time_of(trace.interval) * pq.ms,
+                name=name,
+                channel_ids=self.population._spec.first + chosen,
+                source_population=self.population.label,
+                array_annotations={"channel_index": chosen},
+            )
+            segment.analogsignals.append(signal)
+        return segment
+
+    def _trains(self, recorded: Segment, indices: Ints) -> list[neo.SpikeTrain]:
+        start, stop = (self._state.time_of(step) for step in (recorded.start, recorded.stop))
+        trains = recorded.spike_trains()
+        return [
+            neo.SpikeTrain(
+                trains[index].clip(start, stop),  # listed times can be off by a rounding error
+                t_start=start,
+                t_stop=stop,
+                units=pq.ms,
+                source_population=self.population.label,
+                channel_id=self.population._spec.first + index,
+                source_index=index,
+            )
+            for index in indices.tolist()
+        ]

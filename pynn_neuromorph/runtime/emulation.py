@@ -1,0 +1,80 @@
+"""One circuit and its engine, for as long as the chip images stay the same."""
+
+from collections import Counter
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..circuit.build import build_circuit
+from ..engines import create_engine
+from ..engines.base import Currents, Engine, Probe, Spikes
+from ..network import PopulationSpec
+from .board import Board
+from .flight import SpikesInFlight, merged
+
+
+class Emulation:
+    def __init__(self, board: Board, trial: int, step: int, earlier: "Emulation | None") -> None:
+        """Start from the initial values, or go on from where `earlier` has got to."""
+        self.mapping, self.revision = board.mapping, board.revision
+        network, options = board.network, board.options
+        self.circuit = build_circuit(
+            self.mapping.images, network.n_cells, board.chip, options, trial
+        )
+        for population in network.neuron_populations:
+            for name in population.initial_values:
+                self.initialize(population, name, np.arange(population.size))
+        if earlier:
+            self.circuit.take_state(earlier.circuit)
+            self._flight: SpikesInFlight = earlier._flight.handed_to(self.circuit, step)
+        else:
+            self._flight = SpikesInFlight(self.circuit)
+        self._counts_at_start = self._counts()
+        # A fallback has been warned of once, and stays.
+        kind: str = (
+            earlier.engine.name if earlier and earlier.engine.name == "brian2" else options.engine
+        )
+        self.engine: Engine = create_engine(kind, self.circuit, step)
+
+    def initialize(self, population: PopulationSpec, name: str, indices: Ints) -> None:
+        variable, scale = self.mapping.plan.cells[population].observable(name, self.circuit.dt)
+        values = population.initial_values[name]
+        native = np.divide(values, scale, out=np.zeros(len(values)), where=scale != 0)[indices]
+        for neurons, which, positions in self.circuit.locate(population.first + indices):
+            if variable in neurons.values:
+                neurons.values[variable][positions] = native[which]
+
+    def set_offsets(self, offsets: Floats) -> None:
+        for group in self.circuit.groups:
+            group.neurons.values["I_ext"][:] = offsets[group.neurons.keys]
+
+    def advance(
+        self, n_steps: int, inputs: list[Spikes], currents: Currents, probes: list[Probe]
+    ) -> tuple[Spikes, list[Floats]]:
+        stop = self.engine.step + n_steps
+        sent = merged([self._flight.take(stop), *inputs])
+        spikes, samples = self.engine.advance(n_steps, sent, currents, probes)
+        self._flight.note(stop, sent, spikes)
+        return spikes, samples
+
+    def blown_up_cell(self) -> int | None:
+        for group in self.circuit.groups:
+            neurons = group.neurons
+            finite = np.isfinite(neurons.values["v"])
+            if not finite.all():
+                return int(neurons.keys[finite.argmin()])
+        return None
+
+    def event_counts(self) -> Counter[str]:
+        """How many events this circuit has lost, delayed and merged."""
+        return self._counts() - self._counts_at_start
+
+    def _counts(self) -> Counter[str]:
+        buses, lines = self.circuit.buses, (pathway.lines for pathway in self.circuit.pathways)
+        return Counter(
+            lost=int(buses.lost.sum()),
+            delayed=int(buses.steps_waited.sum()),
+            merged=int(
+                sum(some.values["merged"].sum() for some in lines if "merged" in some.values)
+            ),
+        )

@@ -1,0 +1,92 @@
+"""All that the host feeds into a network."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from brian2_models.hashing import mix
+
+from ..arrays import NO_FLOATS, Ints
+from ..engines.base import Currents
+from ..mapper.deviations import Deviation
+from ..network import Network, PopulationSpec
+from ..options import Options
+from ..stimulus.currents import Waveform, currents_between
+from ..stimulus.spikes import SourceSpikes, SpikeStream, create_stream
+
+_CURRENT_STREAMS = 1 << 40  # keeps the keys of current sources apart from those of cells
+
+
+class Inputs:
+    def __init__(self, network: Network, options: Options) -> None:
+        self._network, self._options = network, options
+        self._streams: dict[PopulationSpec, SpikeStream] = {}
+        self._changed: dict[PopulationSpec, bool] = {}  # whether it also starts a trial
+        self.waveforms: list[Waveform] = []
+        self.offsets = NO_FLOATS
+        self._trial = 0
+
+    def add_source(self, population: PopulationSpec) -> None:
+        seed = (self._options.rng_seed, len(self._streams))
+        self._streams[population] = create_stream(population, self._options.timestep, seed)
+        self._changed[population] = True
+
+    def source_changed(self, population: PopulationSpec) -> None:
+        self._changed.setdefault(population, False)
+
+    def add_waveform(self, waveform: Waveform, cells: Ints) -> None:
+        if waveform not in self.waveforms:
+            self.waveforms.append(waveform)
+            self._seed_noise(len(self.waveforms) - 1)
+        waveform.cells = np.append(waveform.cells, cells)
+
+    def next_trial(self, trial: int) -> None:
+        self._trial = trial
+        self._changed = dict.fromkeys(self._streams, True)
+        for number, waveform in enumerate(self.waveforms):
+            self._seed_noise(number)
+            if waveform.recorded is not None:
+                waveform.recorded, waveform.recorded_from = [], 0
+
+    def _seed_noise(self, number: int) -> None:
+        trial_key = mix(np.uint64(self._options.rng_seed), self._trial)
+        self.waveforms[number].noise_key = int(mix(trial_key, _CURRENT_STREAMS + number))
+
+    def read_offsets(self) -> None:
+        self.offsets = np.zeros(self._network.n_cells)
+        for population in self._network.neuron_populations:
+            self.offsets[population.cells] = population.parameters.get("i_offset", 0.0)
+
+    def apply_changes(self, step: int) -> None:
+        for population, new_trial in self._changed.items():
+            self._streams[population].restart(step, new_trial=new_trial)
+        self._changed.clear()
+        for waveform in self.waveforms:
+            waveform.check()
+
+    def spikes_until(self, stop: int) -> dict[PopulationSpec, SourceSpikes]:
+        return {population: stream.take(stop) for population, stream in self._streams.items()}
+
+    def currents(self, start: int, stop: int) -> Currents:
+        for waveform in self.waveforms:
+            if waveform.recorded is not None:
+                waveform.recorded.append(waveform.values(np.arange(start, stop), 1)[:, 0])
+        return currents_between(self.waveforms, self.offsets, start, stop)
+
+    @property
+    def missed_spikes(self) -> bool:
+        return any(stream.missed for stream in self._streams.values())
+
+    def deviations(self) -> Iterator[Deviation]:
+        for population, stream in self._streams.items():
+            if stream.missed:
+                reason = "these spikes were set after their time had passed"
+                yield Deviation(population.label, "spike_times", stream.missed, 0, reason, "model")
+        for waveform in self.waveforms:
+            if waveform.kind == "NoisyCurrentSource":
+                requested, hold = waveform.parameters["dt"], waveform.hold_steps * waveform.timestep
+                if not np.isclose(requested, hold):
+                    reason = "a whole number of time steps"
+                    yield Deviation(
+                        waveform.kind, "dt", requested, round(hold, 12), reason, "model"
+                    )

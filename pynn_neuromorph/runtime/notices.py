@@ -1,0 +1,73 @@
+"""Tells the user of deviations: by a warning, or under `strict` by an error."""
+
+import warnings
+from collections import Counter
+from pathlib import Path
+from sys import _getframe
+
+from ..errors import MappingError, MappingWarning
+from ..hardware.chip import Chip
+from ..mapper.deviations import Deviation
+
+_MOST_LISTED = 5
+_EVENT_FATES = {
+    "lost": ("events lost", "more events came in one time step than the bus can carry"),
+    "delayed": ("event delay", "time steps that events have waited for a busy bus, in all"),
+    "merged": ("events merged", "a row registers at most one spike in a cycle"),
+}
+
+
+def event_deviations(counts: Counter[str], chip: Chip) -> list[Deviation]:
+    return [
+        Deviation(chip.name, parameter, 0, counts[fate], reason, "timing")
+        for fate, (parameter, reason) in _EVENT_FATES.items()
+        if counts[fate]
+    ]
+
+
+def _listing(deviations: list[Deviation], chip: Chip) -> str:
+    lines = [f"\n  {deviation}" for deviation in deviations[:_MOST_LISTED]]
+    if len(deviations) > _MOST_LISTED:
+        lines.append(f"\n  and {len(deviations) - _MOST_LISTED} more")
+    count = f"{len(deviations)} way{'s' * (len(deviations) > 1)}"
+    return f"{chip.name} departs from the script in {count}:{''.join(lines)}"
+
+
+def _levels_to_user() -> int:
+    """The `stacklevel` that points a warning at the first frame outside this package."""
+    package = str(Path(__file__).parents[1])
+    level = 1
+    while _getframe(level).f_code.co_filename.startswith(package) and _getframe(level).f_back:
+        level += 1
+    return level
+
+
+class Notices:
+    def __init__(self, chip: Chip, *, strict: bool) -> None:
+        self._chip, self._strict = chip, strict
+        self._told: set[tuple[str, str]] = set()
+
+    def refuse(self, deviations: list[Deviation]) -> None:
+        if self._strict and deviations:
+            raise MappingError(
+                f"strict=True, but {_listing(deviations, self._chip)}\nChange the script to the "
+                "realised values, switch the effect off, or pass strict=False."
+            )
+
+    def tell(self, deviations: list[Deviation]) -> None:
+        """One warning for all that is new and more than rounding."""
+        self.refuse(deviations)
+        news = [
+            d for d in deviations if not d.rounding and (d.subject, d.parameter) not in self._told
+        ]
+        if news:
+            self._told |= {(deviation.subject, deviation.parameter) for deviation in news}
+            message = (
+                f"{_listing(news, self._chip)}\nprint(sim.get_mapping()) shows the full report."
+            )
+            warnings.warn(message, MappingWarning, stacklevel=_levels_to_user())
+
+    @property
+    def watching_events(self) -> bool:
+        """Lost events always show in the report, but bring a warning only as the first one."""
+        return self._strict or not self._told

@@ -1,0 +1,211 @@
+"""All that happens between one `setup()` and the next."""
+
+import signal
+import threading
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..engines.base import Spikes
+from ..hardware.chip import Chip
+from ..mapper.deviations import Deviation
+from ..mapper.report import MappingReport
+from ..network import Network, PopulationSpec, ProjectionSpec
+from ..options import Options
+from .board import Board
+from .emulation import Emulation
+from .inputs import Inputs
+from .notices import Notices, event_deviations
+from .recording import Recording
+from .taps import Taps
+
+# A run proceeds in chunks, between which Python can draw progress and take Ctrl-C.
+_CHUNK_SECONDS = {"compiled": 0.02, "brian2": 0.5}
+_FIRST_CHUNK_STEPS = 256
+_MOST_CURRENT_VALUES = 1 << 22  # in one chunk
+
+
+@contextmanager
+def _interrupts_deferred() -> Iterator[None]:
+    """Hold Ctrl-C back until the state and the recordings agree again."""
+    handler = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+    held: list[Any] = []
+    signal.signal(signal.SIGINT, lambda *arguments: held.append(arguments))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    if held:
+        handler(*held[0])
+
+
+class Session:
+    def __init__(self, chip: Chip, options: Options) -> None:
+        self.chip, self.options = chip, options
+        self.network = Network()
+        self.board = Board(self.network, chip, options)
+        self.inputs = Inputs(self.network, options)
+        self.recordings: dict[PopulationSpec, Recording] = {}
+        self.step = 0
+        self.trial = 0
+        self.running = False  # whether this trial has begun
+        self._emulation: Emulation | None = None
+        self._notices = Notices(chip, strict=options.strict)
+        self._event_counts: Counter[str] = Counter()  # of the emulations that have ended
+        self._initializations: list[tuple[PopulationSpec, str, Ints]] = []
+        self._offsets_changed = True
+        self._unchecked = True  # whether there may be deviations that the user has not been told
+        self._chunk_steps = _FIRST_CHUNK_STEPS
+
+    def time_of(self, steps: Any) -> Any:
+        """In ms. Dividing by a whole number of steps per ms gives 0.3, not 0.30000000000000004."""
+        per_ms = 1 / self.options.timestep
+        return steps / round(per_ms) if per_ms % 1 == 0 else steps * self.options.timestep
+
+    # Changes to the network
+
+    def add_population(self, population: PopulationSpec) -> None:
+        self.network.populations.append(population)
+        self.recordings[population] = Recording(population.size, self.trial, self.step)
+        if population.is_source:
+            self.inputs.add_source(population)
+            self.board.wiring_changed()
+        else:
+            self.board.neurons_changed()
+
+    def add_projection(self, projection: ProjectionSpec) -> None:
+        self.network.projections.append(projection)
+        self.board.wiring_changed()
+
+    def parameters_changed(self, population: PopulationSpec, names: set[str]) -> None:
+        if population.is_source:
+            self.inputs.source_changed(population)
+        elif names == {"i_offset"}:
+            self._offsets_changed = True
+        else:
+            self.board.neurons_changed()
+
+    def initial_values_changed(self, population: PopulationSpec, name: str, indices: Ints) -> None:
+        self._unchecked = True
+        if self._emulation:
+            self._initializations.append((population, name, indices))
+
+    def currents_changed(self) -> None:
+        self._unchecked = True
+
+    def reset(self, annotations: dict[str, Any]) -> None:
+        self.trial += 1
+        for recording in self.recordings.values():
+            recording.next_trial(self.trial, annotations)
+        self.inputs.next_trial(self.trial)
+        self._replace_emulation(None)
+        self._initializations.clear()
+        self.step, self.running = 0, False
+
+    # The report
+
+    def report(self) -> MappingReport:
+        deviations = self._planned_deviations() + self._event_deviations()
+        self._notices.refuse(deviations)
+        return MappingReport(self.board.mapping, deviations)
+
+    def _planned_deviations(self) -> list[Deviation]:
+        return [*self.board.deviations(), *self.inputs.deviations()]
+
+    def _event_deviations(self) -> list[Deviation]:
+        ongoing = self._emulation.event_counts() if self._emulation else Counter()
+        return event_deviations(self._event_counts + ongoing, self.chip)
+
+    # Running
+
+    def run_until(self, stop: int, on_progress: Callable[[int], object]) -> None:
+        emulation = self._prepare()
+        taps = Taps(emulation, self.recordings)
+        self.running = True
+        channels = sum(waveform.n_channels for waveform in self.inputs.waveforms)
+        longest = max(1, _MOST_CURRENT_VALUES // max(1, channels))
+        while True:
+            n_steps = min(stop - self.step, self._chunk_steps, longest)
+            began = perf_counter()
+            with _interrupts_deferred():
+                self._advance(emulation, taps, n_steps)
+            self._adapt_chunk(n_steps, perf_counter() - began, emulation)
+            on_progress(n_steps)
+            if self.step >= stop:
+                break
+        if self._notices.watching_events and "timing" in self.options.effects:
+            self._notices.tell(self._event_deviations())
+
+    def _adapt_chunk(self, n_steps: int, seconds: float, emulation: Emulation) -> None:
+        budget = _CHUNK_SECONDS[emulation.engine.name]
+        if seconds < budget and n_steps == self._chunk_steps:
+            self._chunk_steps *= 2
+        elif seconds > 2 * budget and emulation.engine.name == "compiled":
+            self._chunk_steps = max(16, n_steps // 2)
+
+    def _prepare(self) -> Emulation:
+        self.inputs.apply_changes(self.step)
+        emulation = self._emulation
+        outdated = emulation is None or emulation.revision != self.board.revision
+        if outdated or self._unchecked or self.inputs.missed_spikes:
+            self._notices.tell(self._planned_deviations())
+            self._unchecked = False
+        if emulation is None or outdated:
+            emulation = Emulation(self.board, self.trial, self.step, emulation)
+            self._replace_emulation(emulation)
+            self._offsets_changed = True
+        for population, name, indices in self._initializations:
+            emulation.initialize(population, name, indices)
+        self._initializations.clear()
+        if self._offsets_changed:
+            self.inputs.read_offsets()
+            emulation.set_offsets(self.inputs.offsets)
+            self._offsets_changed = False
+        return emulation
+
+    def _replace_emulation(self, emulation: Emulation | None) -> None:
+        if self._emulation:
+            self._event_counts += self._emulation.event_counts()
+        self._emulation = emulation
+
+    def _advance(self, emulation: Emulation, taps: Taps, n_steps: int) -> None:
+        start, stop = self.step, self.step + n_steps
+        sent = self.inputs.spikes_until(stop)
+        inputs = [Spikes(s.stamps, s.indices + population.first) for population, s in sent.items()]
+        currents = self.inputs.currents(start, stop)
+        spikes, samples = emulation.advance(n_steps, inputs, currents, taps.probes)
+        self._check_finite(emulation, start, stop)
+        self.step = stop
+        taps.store(start, samples)
+        for population, recording in self.recordings.items():
+            segment = recording.current
+            segment.stop = stop
+            if not segment.spiking.any():
+                continue
+            if population.is_source:
+                stamps, indices, exact = sent[population]
+                times: Floats = self.time_of(stamps) if exact is None else exact
+                segment.add_spikes(indices, times)
+            else:
+                indices = spikes.sources - population.first
+                own = np.flatnonzero((indices >= 0) & (indices < population.size))
+                segment.add_spikes(indices[own], self.time_of(spikes.stamps[own]))
+
+    def _check_finite(self, emulation: Emulation, start: int, stop: int) -> None:
+        if (cell := emulation.blown_up_cell()) is None:
+            return
+        emulation.engine.step = start  # a further run meets the same error, until reset()
+        population = self.network.population_of(cell)
+        raise FloatingPointError(
+            f"the membrane of neuron {cell - population.first} of {population.label!r} is no "
+            f"longer a finite number between {self.time_of(start):g} and {self.time_of(stop):g} "
+            "ms. Check its parameters, weights and currents, and call reset() to start again."
+        )

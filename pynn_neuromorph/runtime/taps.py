@@ -1,0 +1,48 @@
+"""Connects the recordings to a circuit's variables."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..engines.base import Probe
+from ..network import PopulationSpec
+from .emulation import Emulation
+from .recording import Recording, Samples, Trace
+
+
+class _Tap(NamedTuple):
+    trace: Trace
+    indices: Ints
+    scale: Floats  # zero for a variable that the neuron does not have
+
+
+class Taps:
+    def __init__(self, emulation: Emulation, recordings: dict[PopulationSpec, Recording]) -> None:
+        self.probes: list[Probe] = []
+        self._taps: list[_Tap] = []
+        circuit = emulation.circuit
+        for population, recording in recordings.items():
+            for name, trace in recording.current.traces.items():
+                cells = emulation.mapping.plan.cells[population]
+                variable, scale = cells.observable(name, circuit.dt)
+                indices = np.flatnonzero(trace.recorded)
+                for neurons, which, positions in circuit.locate(population.first + indices):
+                    present = variable in neurons.values
+                    source = variable if variable and present else "v"
+                    self.probes.append(
+                        Probe(neurons, source, positions, trace.origin, trace.interval)
+                    )
+                    self._taps.append(_Tap(trace, indices[which], scale[indices[which]] * present))
+
+    def store(self, start: int, samples: list[Floats]) -> None:
+        """Keep the samples taken from step `start` on, and the present state."""
+        for tap in self._taps:
+            tap.trace.latest = []
+        for (trace, indices, scale), probe, values in zip(self._taps, self.probes, samples):
+            now = probe.elements.values[probe.variable][None, probe.positions]
+            if not np.all(scale == 1):
+                values, now = values * scale + 0.0, now * scale + 0.0  # the sum turns -0.0 into 0.0
+            if len(values):
+                trace.parts.append(Samples(trace.sample_number(start), indices, values))
+            trace.latest.append(Samples(0, indices, now))

@@ -1,0 +1,1 @@
+"""What the host sends to the chips: spikes and currents. Both engines get the same."""

@@ -1,0 +1,259 @@
+"""The spike sources.
+
+Random spikes are drawn in blocks whose edges do not depend on how a run is split into calls, so
+`run(a); run(b)` sees the same spikes as `run(a + b)`.
+"""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import NO_FLOATS, NO_INTS, Array, Floats, Ints, concatenate
+from ..network import PopulationSpec
+
+_FIRST_BLOCK_STEPS = 256  # short, in case the parameters are about to change again
+_LONGEST_BLOCK_STEPS = 1 << 17
+_SPIKES_PER_BLOCK = 1 << 16
+_GRID_TOLERANCE = 1e-6  # of a step
+_LAST_STAMP = 2.0**62
+
+
+class SourceSpikes(NamedTuple):
+    """Sorted by stamp, which is the end of the time step that holds the spike."""
+
+    stamps: Ints
+    indices: Ints
+    exact_times: Floats | None = None  # where they need not lie on the time grid
+
+
+def stamps_of(times: Floats, timestep: float) -> Ints:
+    return np.ceil(np.minimum(times / timestep, _LAST_STAMP) - _GRID_TOLERANCE).astype(np.int64)
+
+
+class SpikeStream(ABC):
+    def __init__(self, population: PopulationSpec, timestep: float) -> None:
+        self._population = population
+        self._parameters = population.parameters
+        self._timestep = timestep
+        self.missed = 0  # spikes that were set when their time had already passed
+
+    @abstractmethod
+    def restart(self, step: int, *, new_trial: bool) -> None:
+        """Go on from `step` with the population's present parameters."""
+
+    @abstractmethod
+    def take(self, stop: int) -> SourceSpikes:
+        """The spikes not yet taken, with stamps up to `stop`."""
+
+
+class ListedSpikes(SpikeStream):
+    def restart(self, step: int, *, new_trial: bool) -> None:
+        trains = list(self._parameters["spike_times"])
+        times = concatenate(trains, float)
+        indices = np.repeat(np.arange(len(trains)), [len(train) for train in trains])
+        order = np.argsort(times, kind="stable")
+        times, indices = times[order], indices[order]
+        # A list that is set again may repeat spikes that have been dealt with. A complex number
+        # holds a spike's time and source, so that NumPy can compare the pairs.
+        earlier: Array = np.zeros(0, dtype=complex)
+        if not new_trial:
+            earlier = np.append(self._past, (self._times + 1j * self._indices)[: self._next])
+        pairs = times + 1j * indices
+        due = stamps_of(times, self._timestep) <= step
+        known = np.zeros(len(times), dtype=bool)
+        known[due] = np.isin(pairs[due], earlier)
+        late = times / self._timestep < step - _GRID_TOLERANCE
+        self.missed += int(np.count_nonzero(late & ~known))
+        self._past: Array = pairs[late | known]
+        self._times: Floats = times[~(late | known)]
+        self._indices: Ints = indices[~(late | known)]
+        self._stamps = stamps_of(self._times, self._timestep)
+        self._next: int = 0
+
+    def take(self, stop: int) -> SourceSpikes:
+        span = slice(self._next, int(np.searchsorted(self._stamps, stop, side="right")))
+        self._next = span.stop
+        return SourceSpikes(self._stamps[span], self._indices[span], self._times[span])
+
+
+class _RandomSpikes(SpikeStream):
+    """Times are in steps, and rates in spikes per step."""
+
+    def __init__(self, population: PopulationSpec, timestep: float, rng: np.random.Generator):
+        super().__init__(population, timestep)
+        self._rng = rng
+
+    def restart(self, step: int, *, new_trial: bool) -> None:
+        self._start = self._parameters["start"] / self._timestep
+        self._end = self._start + self._parameters["duration"] / self._timestep
+        self._drawn_until = step
+        self._block_steps = _FIRST_BLOCK_STEPS
+        self._waiting = SourceSpikes(NO_INTS, NO_INTS)
+
+    def take(self, stop: int) -> SourceSpikes:
+        blocks = [self._waiting] if len(self._waiting.stamps) else []
+        while self._drawn_until < stop:
+            affordable = int(_SPIKES_PER_BLOCK / max(self._total_rate(), 1e-9)) + 1
+            start = self._drawn_until
+            self._drawn_until = self._block_end(start, start + min(self._block_steps, affordable))
+            self._block_steps = min(2 * self._block_steps, _LONGEST_BLOCK_STEPS)
+            blocks.append(self._draw(start, self._drawn_until))
+        if not blocks:
+            return self._waiting
+        stamps, indices, _ = blocks[0]
+        if len(blocks) > 1:
+            stamps = np.concatenate([block.stamps for block in blocks])
+            indices = np.concatenate([block.indices for block in blocks])
+        cut = stamps.searchsorted(stop, side="right")
+        self._waiting = SourceSpikes(stamps[cut:], indices[cut:])
+        return SourceSpikes(stamps[:cut], indices[:cut])
+
+    def _block_end(self, start: int, latest: int) -> int:
+        return latest
+
+    def _per_step(self, hertz: Floats) -> Floats:
+        return hertz * (self._timestep / 1000)
+
+    @abstractmethod
+    def _total_rate(self) -> float: ...
+
+    @abstractmethod
+    def _draw(self, start: int, stop: int) -> SourceSpikes: ...
+
+
+class PoissonSpikes(_RandomSpikes):
+    """Draws one process for the whole population and deals its spikes out, so nothing is sorted."""
+
+    def _total_rate(self) -> float:
+        return float(self._parameters["rate"].sum()) * self._timestep / 1000
+
+    def _draw(self, start: int, stop: int) -> SourceSpikes:
+        rates = self._per_step(self._parameters["rate"]) * (
+            (self._start < stop) & (self._end > start)
+        )
+        if rates.min() == rates.max():
+            count = self._rng.poisson(rates[0] * len(rates) * (stop - start))
+            indices = self._rng.integers(len(rates), size=count)
+        else:
+            indices = np.repeat(np.arange(len(rates)), self._rng.poisson(rates * (stop - start)))
+            self._rng.shuffle(indices)
+        gaps = self._rng.standard_exponential(len(indices) + 1).cumsum()
+        stamps = (gaps[:-1] * ((stop - start) / gaps[-1] * (1 - 1e-15))).astype(np.int64) + (
+            start + 1
+        )
+        if self._start.max() > start or self._end.min() < stop:
+            on = (stamps - 0.5 > self._start[indices]) & (stamps - 0.5 < self._end[indices])
+            stamps, indices = stamps[on], indices[on]
+        return SourceSpikes(stamps, indices)
+
+
+class _RenewalSpikes(_RandomSpikes):
+    """Intervals of a dead time plus a gamma variate. A train starts in its steady state."""
+
+    _dead: Floats
+    _shape: Floats
+    _scale: Floats  # infinite for a silent source
+
+    def restart(self, step: int, *, new_trial: bool) -> None:
+        super().restart(step, new_trial=new_trial)
+        size = self._population.size
+        self._dead, self._shape, self._scale = self._distribution(step)
+        if new_trial:
+            self._last: Floats = np.full(size, -np.inf)
+        self._next = np.maximum(self._first_spikes(step, np.arange(size)), self._last + self._dead)
+
+    def take(self, stop: int) -> SourceSpikes:
+        spikes = super().take(stop)
+        self._last[spikes.indices] = spikes.stamps
+        return spikes
+
+    @abstractmethod
+    def _distribution(self, step: int) -> tuple[Floats, Floats, Floats]: ...
+
+    def _total_rate(self) -> float:
+        return float(np.sum(1 / (self._dead + self._shape * self._scale)))
+
+    def _first_spikes(self, step: int, which: Ints) -> Floats:
+        """A moment in time falls into an interval in proportion to that interval's length."""
+        dead, shape, scale = self._dead[which], self._shape[which], self._scale[which]
+        longer = self._rng.random(len(which)) >= dead / (dead + shape * scale)
+        interval = dead + self._rng.standard_gamma(shape + longer) * scale
+        return np.maximum(self._start[which], step) + interval * (1 - self._rng.random(len(which)))
+
+    def _draw(self, start: int, stop: int) -> SourceSpikes:
+        times, indices = [NO_FLOATS], [NO_INTS]
+        while len(due := np.flatnonzero(self._next <= np.minimum(self._end, stop))):
+            dead, shape, scale = (x[due, None] for x in (self._dead, self._shape, self._scale))
+            count = int(np.mean((stop - self._next[due, None]) / (dead + shape * scale))) + 1
+            intervals = dead + self._rng.standard_gamma(shape, (len(due), count)) * scale
+            trains = np.cumsum(np.hstack([self._next[due, None], intervals]), axis=1)
+            inside = trains[:, :-1] <= np.minimum(self._end[due, None], stop)
+            times.append(trains[:, :-1][inside])
+            indices.append(np.repeat(due, inside.sum(axis=1)))
+            self._next[due] = trains[np.arange(len(due)), inside.sum(axis=1)]
+        stamps = np.maximum(np.ceil(np.concatenate(times)), start + 1).astype(np.int64)
+        order = np.argsort(stamps, kind="stable")
+        return SourceSpikes(stamps[order], np.concatenate(indices)[order])
+
+
+def _period(rates: Floats) -> Floats:
+    return np.divide(1, rates, out=np.full(len(rates), np.inf), where=rates > 0)
+
+
+class RefractoryPoissonSpikes(_RenewalSpikes):
+    def _distribution(self, step: int) -> tuple[Floats, Floats, Floats]:
+        dead = self._parameters["tau_refrac"] / self._timestep
+        period = _period(self._per_step(self._parameters["rate"]))
+        return dead, np.ones(len(dead)), np.maximum(period - dead, 0)
+
+
+class GammaSpikes(_RenewalSpikes):
+    def _distribution(self, step: int) -> tuple[Floats, Floats, Floats]:
+        scale = _period(self._per_step(self._parameters["beta"]))
+        return np.zeros(len(scale)), self._parameters["alpha"].astype(float), scale
+
+
+class PiecewiseGammaSpikes(_RenewalSpikes):
+    """A source is silent before its first time bin, and starts afresh in each."""
+
+    def restart(self, step: int, *, new_trial: bool) -> None:
+        self._bins = [stamps_of(edges, self._timestep) for edges in self._parameters["tbins"]]
+        self._edges = np.unique(np.concatenate(self._bins))
+        super().restart(step, new_trial=new_trial)
+
+    def _distribution(self, step: int) -> tuple[Floats, Floats, Floats]:
+        shape, scale = np.ones(len(self._bins)), np.full(len(self._bins), np.inf)
+        for source, edges in enumerate(self._bins):
+            if passed := int(np.searchsorted(edges, step, side="right")):
+                shape[source] = self._parameters["a"][source][passed - 1]
+                scale[source] = self._parameters["b"][source][passed - 1] * 1000 / self._timestep
+        return np.zeros(len(shape)), shape, scale
+
+    def _block_end(self, start: int, latest: int) -> int:
+        return int(self._edges[self._edges > start].min(initial=latest))
+
+    def _draw(self, start: int, stop: int) -> SourceSpikes:
+        spikes = super()._draw(start, stop)
+        if stop in self._edges:
+            _, shape, scale = self._distribution(stop)
+            changed = np.flatnonzero((shape != self._shape) | (scale != self._scale))
+            self._shape, self._scale = shape, scale
+            self._next[changed] = self._first_spikes(stop, changed)
+        return spikes
+
+
+_RANDOM_STREAMS: dict[str, type[_RandomSpikes]] = {
+    "SpikeSourcePoisson": PoissonSpikes,
+    "SpikeSourcePoissonRefractory": RefractoryPoissonSpikes,
+    "SpikeSourceGamma": GammaSpikes,
+    "SpikeSourceInhGamma": PiecewiseGammaSpikes,
+}
+
+
+def create_stream(
+    population: PopulationSpec, timestep: float, seed: tuple[int, ...]
+) -> SpikeStream:
+    if population.cell_type == "SpikeSourceArray":
+        return ListedSpikes(population, timestep)
+    return _RANDOM_STREAMS[population.cell_type](population, timestep, np.random.default_rng(seed))
