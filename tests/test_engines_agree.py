@@ -1,4 +1,7 @@
 import numpy as np
+import pytest
+
+import pynn_neuromorph.dls as dls
 
 
 def feed_forward_spikes(sim, engine):
@@ -26,3 +29,16 @@ def test_engines_give_the_same_spikes_with_all_effects(sim):
     assert sum(map(len, reference[12:])) > 20
     for ours, theirs in zip(compiled, reference, strict=True):
         np.testing.assert_array_equal(ours, theirs)
+
+
+@pytest.mark.parametrize("engine", ["compiled", "brian2"])
+def test_a_spike_in_the_last_step_of_a_run_arrives(engine):
+    dls.setup(engine=engine, effects="none")
+    pre = dls.Population(1, dls.IF_curr_exp(), initial_values={"v": -40.0})
+    post = dls.Population(1, dls.IF_curr_exp())
+    dls.Projection(pre, post, dls.OneToOneConnector(), dls.StaticSynapse(weight=0.5, delay=0.2))
+    post.record("isyn_exc")
+    dls.run(0.1)
+    dls.run(0.2)
+    current = post.get_data().segments[0].analogsignals[0].magnitude[:, 0]
+    np.testing.assert_allclose(current, [0, 0, 0, 0.5])

@@ -19,8 +19,8 @@ from .units import si_value_of_unit
 
 # As in NEST, a neuron is compared with its threshold after the step's events have arrived.
 _SCHEDULE = [
-    *("start", "periodic", "groups", "routes", "buses", "lines", "drivers"),
-    *("synapses", "inputs", "thresholds", "learning", "resets", "end"),
+    *("start", "periodic", "groups", "buses", "lines", "drivers"),
+    *("synapses", "inputs", "thresholds", "learning", "resets", "end", "routes"),
 ]
 
 
@@ -135,7 +135,7 @@ class BrianEngine(Engine):
                     j=routes.line[chosen] - circuit.first_line[pathway],
                     namespace={},
                 )
-                # Routes run before the thresholds, which makes one step of the delay.
+                # What a route delivers is admitted in the next step, which is part of the delay.
                 wires.pre.variables["delay"].set_value((routes.delay[chosen] - 1) * self._clock.dt_)
                 self._network.add(wires)
 
