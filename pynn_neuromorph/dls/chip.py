@@ -31,12 +31,17 @@ class Dls(Chip):
     row_rate: float = published(125e6, "events per second of chip time")
     dac_offset: float = published(22.79, "nA")
     dac_step: float = published(11.52, "nA")
+    digital_power: float = published(32.0, "mW")
     latency: float = assumed(1.0, "ms")
     neuron_mismatch: float = assumed(0.05, "relative standard deviation")
     synapse_mismatch: float = assumed(0.02, "relative standard deviation")
     parameter_bits: int = assumed(10, "bits", positive=True)
     voltage_step: float = assumed(0.25, "mV", positive=True)
     time_constant_step: float = assumed(0.1, "ms", positive=True)
+
+    @property
+    def power(self) -> float | None:
+        return self.digital_power
 
     @property
     def voltages(self) -> Steps:

@@ -23,6 +23,10 @@ class DlsFull(Dls):
     adaptation_current_step: float = assumed(0.001, "nA", positive=True)
 
     @property
+    def power(self) -> None:
+        return None  # the paper measures the prototype only
+
+    @property
     def biases(self) -> dict[str, Bias]:
         bits = self.parameter_bits
         scales = {

@@ -16,7 +16,7 @@ from ..arrays import Bools, Floats, Ints
 from ..options import Options
 from .biases import Bias
 from .die import Die
-from .facts import assumed
+from .facts import assumed, published
 from .image import Image
 from .request import Connections, Request
 
@@ -82,6 +82,12 @@ class Chip(ABC):
     neuron_mismatch: float
     cores: int = 1
     membrane_noise: float = assumed(0.01, "of the way from reset to threshold")
+    speed_up: float = published(1.0, "times biological speed")
+
+    @property
+    def power(self) -> float | None:
+        """What one chip draws in mW, if its paper says."""
+        return None
 
     # The neuron
 

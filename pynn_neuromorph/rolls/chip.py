@@ -49,10 +49,15 @@ class Rolls(Chip):
     thermal_voltage: float = published(25.0, "mV")
     slope_factor: float = published(0.7, "1")
     integrator_capacitance: float = published(1.0, "pF")
+    typical_power: float = published(4.0, "mW")
     latency: float = assumed(0.001, "ms")
     event_time: float = assumed(200.0, "ns")
     neuron_mismatch: float = assumed(0.08, "relative standard deviation")
     synapse_mismatch: float = assumed(0.15, "relative standard deviation")
+
+    @property
+    def power(self) -> float:
+        return self.typical_power
 
     @property
     def biases(self) -> dict[str, Bias]:

@@ -43,6 +43,9 @@ class Sc28(Chip):
     weight_bits: int = published(4, "bits")
     latency: float = published(0.62, "ms, one cycle of the matrix")
     longest_time_constant: float = published(600.0, "ms")
+    speed_range: tuple[float, float] = published((1.0, 100.0), "times biological speed")
+    power_range: tuple[float, float] = published((1.9, 14.6), "mW at the ends of that range")
+    speed_up: float = assumed(1.0, "times biological speed", positive=True)
     group_size: int = assumed(16, "neurons", positive=True)
     counter_bits: int = assumed(6, "bits", positive=True)
     fast_clock: float = assumed(8.0, "times the slow clock", positive=True)
@@ -53,6 +56,13 @@ class Sc28(Chip):
     def __post_init__(self) -> None:
         if self.neurons % self.group_size:
             raise ValueError(f"group_size must divide {self.neurons}; {self.group_size} does not.")
+        slowest, fastest = self.speed_range
+        if not slowest <= self.speed_up <= fastest:
+            raise ValueError(f"speed_up must be {slowest:g} to {fastest:g}, not {self.speed_up:g}.")
+
+    @property
+    def power(self) -> float:
+        return float(np.interp(self.speed_up, self.speed_range, self.power_range))
 
     @property
     def bias_group(self) -> int:
