@@ -3,23 +3,97 @@
 Where PyNN's code is right, ours draws the same random numbers, and so builds the same network.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from copy import copy
+from functools import partial
 from typing import Any
 
 import numpy as np
 from pyNN import connectors, errors
+from pyNN.parameters import LazyArray
 from pyNN.random import RandomDistribution
 
-from ..arrays import Floats, Ints, concatenate, positions_by_value
-from .connection_files import read_connections
+from ..arrays import Bools, Floats, Ints, concatenate, positions_by_value
+from ..limits import check_synapse_count
+from .checks import check_delays, check_numbers, check_weights
+from .connection_files import Table, read_connections
 from .populations import cell_numbers
 
 
 def connect(connector: Any, projection: Any) -> None:
     mended = _MENDED.get(type(connector).connect)
-    (mended or type(connector).connect)(connector, projection)
+    with _counting(projection):
+        if mended:
+            mended(connector, projection)
+        else:
+            _with_map(connector, projection)
     if mended and connector.callback:
         connector.callback(1.0)
+
+
+def _check_room(projection: Any, count: float) -> None:
+    existing = sum(map(len, projection._state.network.projections))
+    check_synapse_count(projection._owner, existing + count)
+
+
+@contextmanager
+def _counting(projection: Any) -> Iterator[None]:
+    """Holds to the limit those connectors whose yield cannot be known beforehand."""
+    add = projection._convergent_connect
+    total = sum(map(len, projection._state.network.projections))
+
+    def counted(sources: Any, *arguments: Any, **parameters: Any) -> None:
+        nonlocal total
+        total += np.size(sources)
+        check_synapse_count(projection._owner, total)
+        add(sources, *arguments, **parameters)
+
+    projection._convergent_connect = counted
+    try:
+        yield
+    finally:
+        del projection._convergent_connect
+
+
+class _Mask(LazyArray):
+    def by_column(self, mask: Bools | None = None) -> Iterator[Bools]:
+        """PyNN's connectors fail on the bare value that stands for a column of one cell."""
+        return map(np.atleast_1d, super().by_column(mask))
+
+
+def _with_map(connector: Any, projection: Any) -> None:
+    """PyNN's own code, with masks that are lazy and complete for views and assemblies too."""
+    rule = getattr(connector, "allow_self_connections", True)
+    if type(connector) in (connectors.AllToAllConnector, connectors.FixedProbabilityConnector):
+        share = min(getattr(connector, "p_connect", 1), 1)
+        _check_room(projection, share * _possible_pairs(projection, rule))
+    if rule is not True:
+        mask = _Mask(_allowed(projection, rule), shape=projection.shape)
+        connector = copy(connector)
+        connector._get_connection_map_no_self_connections = lambda _: mask
+        connector._get_connection_map_no_mutual_connections = lambda _: mask
+    connector.connect(projection)
+
+
+def _allowed(projection: Any, rule: bool | str) -> Callable[[Ints, Ints], Bools]:
+    """Which pairs of indices `allow_self_connections=rule` lets through."""
+    sources, targets = cell_numbers(projection.pre), cell_numbers(projection.post)
+    source_shared, target_shared = np.isin(sources, targets), np.isin(targets, sources)
+
+    def allowed(pre: Ints, post: Ints) -> Any:
+        if rule == "NoMutual":
+            return (sources[pre] > targets[post]) | ~(source_shared[pre] & target_shared[post])
+        return (sources[pre] != targets[post]) | bool(rule)
+
+    return allowed
+
+
+def _possible_pairs(projection: Any, rule: bool | str) -> int:
+    sources, targets = cell_numbers(projection.pre), cell_numbers(projection.post)
+    shared = len(np.intersect1d(sources, targets))
+    barred = {True: 0, False: shared, "NoMutual": shared * (shared + 1) // 2}[rule]
+    return len(sources) * len(targets) - barred
 
 
 def values_at(lazy: Any, pre: Ints, post: Ints) -> Floats:
@@ -47,34 +121,64 @@ def _one_to_one(connector: Any, projection: Any) -> None:
     _add(connector, projection, indices, indices)
 
 
-def _from_table(connector: Any, projection: Any, table: Floats, names: Sequence[str]) -> None:
+def _from_table(connector: Any, projection: Any, table: Table) -> None:
     known = projection.synapse_type.get_parameter_names()
-    for name in names:
+    for name in table.names:
         if name not in known:
             raise ValueError(
                 f"{name} is not a valid parameter for {type(projection.synapse_type).__name__}"
             )
-    if table.size == 0:
+    if table.values.size == 0:
         return
-    for indices, size, end in zip(table.T, projection.shape, ("source", "target")):
+    for indices, size, end in zip(table.values.T, projection.shape, ("source", "target")):
         good = (indices >= 0) & (indices < size) & (indices == np.floor(indices))
         if not good.all():
             raise errors.ConnectionError(
-                f"projection {projection.label!r}: connection {good.argmin()} has the {end} index "
-                f"{indices[good.argmin()]:g}, which is out of range (0 to {size - 1}) or not whole."
+                f"{table.where(int(good.argmin()))}: the {end} index {indices[good.argmin()]:g} "
+                f"is out of range (0 to {size - 1}) or not whole."
             )
-    pre, post = table[:, :2].T.astype(np.int64)
-    _add(connector, projection, pre, post, **dict(zip(names, table.T[2:])))
+    pre, post = table.values[:, :2].T.astype(np.int64)
+    _add(connector, projection, pre, post, **dict(zip(table.names, table.values.T[2:])))
 
 
 def _from_list(connector: Any, projection: Any) -> None:
-    _from_table(
-        connector, projection, np.asarray(connector.conn_list, float), connector.column_names
-    )
+    values = np.asarray(connector.conn_list, float)
+    _from_table(connector, projection, Table(values, connector.column_names, projection._owner))
 
 
 def _from_file(connector: Any, projection: Any) -> None:
-    _from_table(connector, projection, *read_connections(connector.file, connector.distributed))
+    known = projection.synapse_type.get_parameter_names()
+    table = read_connections(connector.file, connector.distributed, known)
+    for name, values in zip(table.names, table.values.T[2:]):
+        check = _check_of_column(projection, name, values)
+        with suppress(errors.ConnectionError, errors.InvalidParameterValueError):
+            check(table.origin, values)
+            continue
+        for row in range(len(values)):  # slow, but it finds the line
+            check(table.where(row), values[row : row + 1])
+    _from_table(connector, projection, table)
+
+
+def _check_of_column(projection: Any, name: str, values: Floats) -> Callable[[str, Floats], None]:
+    state, conductances = projection._state, projection.post.conductance_based
+    if name == "delay":
+        return partial(check_delays, timestep=state.dt, limits=state.delay_limits)
+    if name == "weight":
+        # The projection may yet take its receptor type from the sign, and checks again then.
+        inhibitory = projection.receptor_type == "inhibitory" or (values <= 0).all()
+        return partial(check_weights, inhibitory=inhibitory, conductances=conductances)
+    return lambda owner, numbers: check_numbers(owner, name, numbers)
+
+
+def _from_array(connector: Any, projection: Any) -> None:
+    array = np.asarray(connector.array)
+    if array.shape != projection.shape or not np.isin(array, (0, 1)).all():
+        raise errors.ConnectionError(
+            f"{projection._owner} needs an array of the shape {projection.shape} that holds only "
+            f"true and false, not one of {array.dtype} with the shape {array.shape}."
+        )
+    _check_room(projection, np.count_nonzero(array))
+    connector._connect_with_map(projection, _Mask(array.astype(bool)))
 
 
 def _clone(connector: Any, projection: Any) -> None:
@@ -110,32 +214,36 @@ def _choose(connector: Any, count: int, cells: Ints, own: int) -> Ints:
     return chosen
 
 
-def _fixed_number(connector: Any, ones: Any, many: Any) -> tuple[Ints, Ints]:
+def _fixed_number(connector: Any, projection: Any, ones: Any, many: Any) -> tuple[Ints, Ints]:
     """For each of `ones`, n of `many`."""
     if connector.allow_self_connections == "NoMutual":
         raise errors.ConnectionError(f"{type(connector).__name__} does not support 'NoMutual'.")
     random = isinstance(connector.n, RandomDistribution)
     counts = connector.n.next(ones.size).astype(int) if random else np.full(ones.size, connector.n)
+    _check_room(projection, counts.sum(dtype=float))
     candidates = cell_numbers(many)
     chosen = [_choose(connector, n, candidates, own) for n, own in zip(counts, cell_numbers(ones))]
     return np.repeat(np.arange(ones.size), counts), concatenate(chosen, np.int64)
 
 
 def _fixed_number_pre(connector: Any, projection: Any) -> None:
-    post, pre = _fixed_number(connector, projection.post, projection.pre)
+    post, pre = _fixed_number(connector, projection, projection.post, projection.pre)
     _add(connector, projection, pre, post)
 
 
 def _fixed_number_post(connector: Any, projection: Any) -> None:
-    _add(connector, projection, *_fixed_number(connector, projection.pre, projection.post))
+    _add(
+        connector,
+        projection,
+        *_fixed_number(connector, projection, projection.pre, projection.post),
+    )
 
 
 def _fixed_total_number(connector: Any, projection: Any) -> None:
-    sources, targets = cell_numbers(projection.pre), cell_numbers(projection.post)
     count = int(connector.n.next() if isinstance(connector.n, RandomDistribution) else connector.n)
-    rule, shared = connector.allow_self_connections, len(np.intersect1d(sources, targets))
-    barred = {True: 0, False: shared, "NoMutual": shared * (shared + 1) // 2}[rule]
-    possible = len(sources) * len(targets) - barred
+    _check_room(projection, count)
+    rule = connector.allow_self_connections
+    possible, allows = _possible_pairs(projection, rule), _allowed(projection, rule)
     if count > possible and (possible == 0 or not connector.with_replacement):
         raise errors.ConnectionError(
             f"projection {projection.label!r} asks for {count} connections, but only {possible} "
@@ -147,10 +255,7 @@ def _fixed_total_number(connector: Any, projection: Any) -> None:
             connector.rng.next(count, "uniform_int", {"low": 0, "high": size})
             for size in projection.shape
         )
-        source, target = sources[pre], targets[post]
-        allowed = (source != target) | (rule is True)
-        if rule == "NoMutual":
-            allowed &= (source > target) | ~(np.isin(source, targets) & np.isin(target, sources))
+        allowed = allows(pre, post)
         pairs = np.hstack([pairs, [pre[allowed], post[allowed]]])
         if not connector.with_replacement:
             pairs = pairs[:, np.sort(np.unique(pairs, axis=1, return_index=True)[1])]
@@ -164,7 +269,7 @@ def _small_world(connector: Any, projection: Any) -> None:
     degree = float(connector.d_expression.removeprefix("d < "))
     distances, rng = connector._generate_distance_map(projection), connector.rng
     sources, everyone = cell_numbers(projection.pre), np.arange(projection.pre.size)
-    chosen = []
+    chosen, count = [], 0
     for column, target in enumerate(cell_numbers(projection.post)):
         allowed = (sources != target) | connector.allow_self_connections
         near = np.flatnonzero(allowed & (np.ravel(distances[everyone, column]) < degree))
@@ -174,6 +279,7 @@ def _small_world(connector: Any, projection: Any) -> None:
         allowed[near[stays]] = False
         near[~stays] = rng.permutation(np.flatnonzero(allowed))[: np.count_nonzero(~stays)]
         chosen.append(near)
+        _check_room(projection, count := count + len(near))
     post = np.repeat(np.arange(projection.post.size), [len(near) for near in chosen])
     _add(connector, projection, concatenate(chosen, np.int64), post)
 
@@ -183,9 +289,8 @@ def _connection_set(connector: Any, projection: Any) -> None:
     table = np.array(
         list(connectors.csa.cross((0, n_pre - 1), (0, n_post - 1)) * connector.cset), float
     )
-    _from_table(
-        connector, projection, table, ("weight", "delay")[: connectors.csa.arity(connector.cset)]
-    )
+    names = ["weight", "delay"][: connectors.csa.arity(connector.cset)]
+    _from_table(connector, projection, Table(table, names, projection._owner))
 
 
 # By PyNN's method, so that a user's subclass with a `connect` of its own keeps it.
@@ -193,6 +298,7 @@ _MENDED: dict[Any, Callable[[Any, Any], None]] = {
     connectors.OneToOneConnector.connect: _one_to_one,
     connectors.FromListConnector.connect: _from_list,
     connectors.FromFileConnector.connect: _from_file,
+    connectors.ArrayConnector.connect: _from_array,
     connectors.CloneConnector.connect: _clone,
     connectors.FixedNumberPreConnector.connect: _fixed_number_pre,
     connectors.FixedNumberPostConnector.connect: _fixed_number_post,

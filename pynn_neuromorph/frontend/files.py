@@ -2,6 +2,7 @@
 
 import os
 from collections import defaultdict
+from contextlib import ExitStack
 from typing import Any
 
 import neo
@@ -33,11 +34,16 @@ def write_pending_files(requests: list[tuple[Any, Any, Any]]) -> None:
     by_file = defaultdict(list)
     for cells, variables, file in requests:
         by_file[file].append((cells, [variables] if isinstance(variables, str) else variables))
-    for file, wanted in by_file.items():
-        names = [name for _, variables in wanted for name in variables]
-        cells = wanted[0][0]
-        for other, _ in wanted[1:]:
-            if not set(other.all_cells) <= set(cells.all_cells):
-                cells = cells + other
-        write_block(cells.get_data("all" if "all" in names else names), file)
+    with ExitStack() as writes:  # one that fails must not cost the others
+        for file, wanted in by_file.items():
+            writes.callback(_write_shared, file, wanted)
     requests.clear()
+
+
+def _write_shared(file: Any, wanted: list[tuple[Any, list[str]]]) -> None:
+    names = [name for _, variables in wanted for name in variables]
+    cells = wanted[0][0]
+    for other, _ in wanted[1:]:
+        if not set(other.all_cells) <= set(cells.all_cells):
+            cells = cells + other
+    write_block(cells.get_data("all" if "all" in names else names), file)

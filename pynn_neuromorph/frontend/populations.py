@@ -1,18 +1,22 @@
 """Populations, views of them, and assemblies."""
 
 import os
-from copy import deepcopy
+import weakref
+from collections.abc import Callable, Set
+from contextlib import ExitStack
+from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
 from pyNN import common, errors
-from pyNN.parameters import ArrayParameter, LazyArray, ParameterSpace, Sequence, simplify
-from pyNN.random import RandomDistribution
+from pyNN.parameters import LazyArray, Sequence, simplify
 
 from ..arrays import Array, Floats, Ints
 from ..errors import MappingError
+from ..limits import check_cell_count
 from ..network import PopulationSpec
 from . import cells
+from .cell_values import as_sequences, per_cell
 from .checks import check_cells, check_numbers
 from .files import check_file_name, write_block
 from .recorder import Recorder
@@ -22,10 +26,24 @@ from .simulator import Simulator, State
 class ID(int, common.IDMixin):
     """One cell. Its value is the cell's number in the network."""
 
+    # Python cannot collect a cycle that runs through a NumPy array such as `all_cells`, so the
+    # link is weak. The state of the `setup()` keeps the population alive.
+    _parent: weakref.ref[Any]
+
+    @property
+    def parent(self) -> Any:
+        if (population := self._parent()) is None:
+            raise ValueError(f"cell {int(self)} belongs to an earlier setup().")
+        return population
+
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("__"):  # NumPy and `copy` probe for these, and expect AttributeError
+        if name.startswith("_"):  # NumPy and `copy` probe for these, and expect AttributeError
             raise AttributeError(name)
         return super().__getattr__(name)
+
+
+def _members(group: Any) -> list[Any]:
+    return list(group.populations) if isinstance(group, common.Assembly) else [group]
 
 
 def cell_numbers(group: Any) -> Ints:
@@ -34,39 +52,40 @@ def cell_numbers(group: Any) -> Ints:
     return group._spec.first + group._indices
 
 
-def _evaluate(value: Any, size: int) -> Array:
-    """A lazy array's numbers, or its lists of times as an array of arrays."""
-    # PyNN draws parameters from a copy of the generator. Doing the same gives the same network.
-    drawn = (
-        deepcopy(value) if isinstance(value.base_value, RandomDistribution) else value
-    ).evaluate(simplify=True)
-    if not (isinstance(value.dtype, type) and issubclass(value.dtype, ArrayParameter)):
-        return np.full(size, drawn, dtype=float)
-    lists = np.empty(size, dtype=object)
-    for index, one in enumerate([drawn] * size if isinstance(drawn, ArrayParameter) else drawn):
-        lists[index] = np.array(
-            one.value if isinstance(one, ArrayParameter) else one, float, ndmin=1
-        )
-    return lists
-
-
-def _as_sequences(lists: Array) -> Array:
-    sequences = np.empty(len(lists), dtype=object)
-    for index, values in enumerate(lists):
-        sequences[index] = Sequence(values.copy())
-    return sequences
-
-
 class _Recordable:
     """Adds paths, and sharing one file, to PyNN's recording calls."""
 
     _state: State
 
-    def _write_at_end(self, variables: Any, to_file: Any) -> None:
+    def record(
+        self,
+        variables: Any,
+        to_file: Any = None,
+        sampling_interval: float | None = None,
+        locations: None = None,
+    ) -> None:
+        """Record a variable, a list of them, or "all". None stops recording the population."""
+        if locations is not None:
+            raise ValueError("the chips have point neurons, so record() takes no locations.")
         if isinstance(to_file, (str, os.PathLike)):
             to_file = check_file_name(to_file)
+        for member in _members(self):
+            if variables is None:
+                member.recorder.reset()
+            else:
+                member.recorder.record(variables, member._indices, sampling_interval)
         if variables is not None and to_file is not None and not isinstance(to_file, bool):
             self._state.write_on_end.append((self, variables, to_file))
+
+    def get_spike_counts(self, gather: bool = True) -> dict[int, int]:
+        """The number of spikes of each recorded cell in this trial, by its ID."""
+        counts = (member.recorder.count(member._indices) for member in _members(self))
+        return {cell: count for some in counts for cell, count in some.items()}
+
+    def mean_spike_count(self, gather: bool = True) -> float:
+        """Per recorded cell, in this trial."""
+        counts = self.get_spike_counts()
+        return sum(counts.values()) / max(1, len(counts))
 
     def write_data(
         self: Any,
@@ -82,7 +101,7 @@ class _Recordable:
         block.annotate(**annotations or {})
         write_block(block, io)
         if clear:  # only now, so that a failed write loses nothing
-            for member in getattr(self, "populations", [self]):
+            for member in _members(self):
                 member.recorder.clear()
 
 
@@ -127,41 +146,36 @@ class _Cells(_Recordable):
         else:
             values = self._state.board.plan.cells[spec].parameter(name)[self._indices]
         if values.dtype == object:
-            values = _as_sequences(values)
+            values = as_sequences(values)
         return simplify(values) if shorten else values
 
     def set(self, **parameters: Any) -> None:
         """Set parameters, each to a number, an array, a random distribution or a function of i."""
         self._check_names(parameters)
-        spec = self._spec
-        updated = dict(spec.parameters)
+        updated, schema = dict(self._spec.parameters), self.celltype.get_schema()
         for name, value in parameters.items():
-            updated[name] = spec.parameters[name].copy()
-            updated[name][self._indices] = self._values(name, value)
+            updated[name] = updated[name].copy()
+            updated[name][self._indices] = per_cell(
+                self._owner, name, value, schema[name], self.size
+            )
         check_cells(self._owner, updated, set(parameters))
-        spec.parameters.update(updated)
-        self._state.parameters_changed(spec, set(parameters))
+        self._store(updated, set(parameters))
 
-    def _values(self, name: str, value: Any) -> Any:
-        plain = isinstance(value, (int, float)) or (
-            isinstance(value, np.ndarray)
-            and value.shape == (self.size,)
-            and value.dtype.kind in "iuf"
-        )
-        if plain and self._spec.parameters[name].dtype != object:
-            return value  # spares a training loop the cost of a lazy array
-        space = ParameterSpace({name: value}, self.celltype.get_schema(), (self.size,))
-        return _evaluate(space[name], self.size)
+    def _store(self, parameters: dict[str, Array], changed: Set[str]) -> None:
+        if self._spec.is_source:
+            self._state.admit_input(self._spec, parameters)
+        self._spec.parameters.update(parameters)
+        self._state.parameters_changed(self._spec, set(changed))
 
     def initialize(self, **initial_values: Any) -> None:
         """Set state variables now, and for the start of each later trial."""
-        spec, known = self._spec, self.celltype.default_initial_values
+        spec, known, checked = self._spec, self.celltype.default_initial_values, {}
         for name, value in initial_values.items():
             if name not in known:
                 raise errors.NonExistentParameterError(name, spec.cell_type, list(known))
-            lazy = value if isinstance(value, LazyArray) else LazyArray(value, (self.size,), float)
-            values = np.full(self.size, lazy.evaluate(simplify=True), dtype=float)
-            check_numbers(self._owner, f"the initial {name}", values)
+            checked[name] = per_cell(self._owner, name, value, float, self.size, copy=False)
+            check_numbers(self._owner, f"the initial {name}", checked[name])
+        for name, values in checked.items():
             spec.initial_values.setdefault(name, np.zeros(spec.size))[self._indices] = values
             self._state.initial_values_changed(spec, name, self._indices)
 
@@ -179,22 +193,6 @@ class _Cells(_Recordable):
     def _set_cell_initial_value(self, cell: ID, variable: str, value: float) -> None:
         cell.as_view().initialize(**{variable: value})
 
-    def record(
-        self,
-        variables: Any,
-        to_file: Any = None,
-        sampling_interval: float | None = None,
-        locations: None = None,
-    ) -> None:
-        """Record a variable, a list of them, or "all". None stops recording the population."""
-        if locations is not None:
-            raise ValueError(f"{self._owner} has point neurons, so record() takes no locations.")
-        if variables is None:
-            self.recorder.reset()
-        else:
-            self.recorder.record(variables, self._indices, sampling_interval)
-        self._write_at_end(variables, to_file)
-
     def get_data(
         self,
         variables: Any = "all",
@@ -204,10 +202,6 @@ class _Cells(_Recordable):
     ) -> Any:
         """A Neo `Block` with a segment for each trial. `clear` empties the whole population's."""
         return self.recorder.get(variables, self._indices, clear=clear)
-
-    def get_spike_counts(self, gather: bool = True) -> dict[int, int]:
-        """The number of spikes of each recorded cell in this trial, by its ID."""
-        return self.recorder.count(self._indices)
 
 
 class Population(_Cells, common.Population):
@@ -227,12 +221,16 @@ class Population(_Cells, common.Population):
         if isinstance(cellclass, type):
             cellclass, cellparams = cellclass(**cellparams or {}), None
         super().__init__(size, cellclass, cellparams, structure, initial_values or {}, label)
+        if self._spec.is_source:
+            self._state.admit_input(self._spec, self._spec.parameters)
         self._state.add_population(self._spec)  # last, so that a refused population leaves no trace
+        self._state.populations.append(self)
 
     def _create_cells(self) -> None:
         owner, chip = f"population {self.label!r}", self._state.chip
         if self.size < 1:
             raise ValueError(f"{owner} needs at least one cell, not {self.size}.")
+        check_cell_count(owner, self._state.network.n_cells + int(self.size))
         cell_type = cells.standard_name(self.celltype, cells.SUPPORTED)
         if cell_type is None:
             raise MappingError(
@@ -240,28 +238,21 @@ class Population(_Cells, common.Population):
                 f"{chip.name}. Its neuron is the {chip.native_neuron}: use one of the IF_curr_*, "
                 "IF_cond_* or EIF_* types."
             )
-        parameters = {}
-        for name, value in self.celltype.parameter_space.items():
-            parameters[name] = _evaluate(self._sized(name, value), self.size)
+        schema = self.celltype.get_schema()
+        parameters = {
+            name: per_cell(owner, name, value, schema[name], self.size)
+            for name, value in self.celltype.parameter_space.items()
+        }
         check_cells(owner, parameters, set(parameters))
         first = self._state.network.n_cells
         self._spec = PopulationSpec(str(self.label), cell_type, first, int(self.size), parameters)
         self._indices = np.arange(self.size)
         self._mask_local = np.ones(self.size, dtype=bool)
         self.all_cells = np.empty(self.size, dtype=object)
+        link = weakref.ref(self)
         for index in range(self.size):
             self.all_cells[index] = cell = ID(first + index)
-            cell.parent = self
-
-    def _sized(self, name: str, value: LazyArray) -> LazyArray:
-        if value.shape not in (None, (self.size,)):
-            raise errors.InvalidDimensionsError(
-                f"population {self.label!r} has {self.size} cells, but {name} has the "
-                f"shape {value.shape}."
-            )
-        value = deepcopy(value)
-        value.shape = (self.size,)
-        return value
+            object.__setattr__(cell, "_parent", link)
 
 
 class PopulationView(_Cells, common.PopulationView):
@@ -290,42 +281,41 @@ class Assembly(_Recordable, common.Assembly):
         first, *others = (member.receptor_types for member in self.populations)
         return [name for name in first if all(name in other for other in others)]
 
+    @property
+    def position_generator(self) -> Callable[[Ints], Floats]:
+        """Cells × axes, as for a population. PyNN's version has them the wrong way round."""
+        positions = cache(lambda: self.positions.T)
+        return lambda indices: positions()[indices]
+
     def _shares(self, values: dict[str, Any]) -> list[tuple[Any, dict[str, Any]]]:
         """Each member with its part of any array that spans the whole assembly."""
         shares, start = [], 0
         for member in self.populations:
             span = slice(start, start := start + member.size)
+            schema = member.celltype.get_schema()
             spans = {
                 name: value[span]
                 for name, value in values.items()
                 if isinstance(value, (list, np.ndarray))
                 and len(value) == self.size
-                and (name != "spike_times" or not np.isscalar(value[0]))
+                and (schema.get(name) is not Sequence or not np.isscalar(value[0]))
             }
             shares.append((member, values | spans))
         return shares
 
     def set(self, **parameters: Any) -> None:
         """Set parameters in every member."""
-        for member, share in self._shares(parameters):
-            member.set(**share)
+        with ExitStack() as undo:
+            for member, share in self._shares(parameters):
+                before = dict(member._spec.parameters)
+                member.set(**share)
+                undo.callback(member._store, before, share.keys())
+            undo.pop_all()
 
     def initialize(self, **initial_values: Any) -> None:
         """Set state variables in every member."""
         for member, share in self._shares(initial_values):
             member.initialize(**share)
-
-    def record(
-        self,
-        variables: Any,
-        to_file: Any = None,
-        sampling_interval: float | None = None,
-        locations: None = None,
-    ) -> None:
-        """Record from every member, into one file if one is named."""
-        for member in self.populations:
-            member.record(variables, None, sampling_interval, locations)
-        self._write_at_end(variables, to_file)
 
     def get_data(
         self,

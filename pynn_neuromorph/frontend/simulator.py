@@ -3,9 +3,17 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
+from ..arrays import Array
 from ..hardware.chip import Chip
+from ..limits import check_input_rate, check_recording_size
+from ..network import PopulationSpec
 from ..options import Options
 from ..runtime.session import Session
+from ..stimulus.spikes import peak_rates
+
+_INPUT_SPIKES_AT_ONCE = 1 << 20
 
 
 class State(Session):
@@ -22,6 +30,50 @@ class State(Session):
         self.delay_limits = (min_delay, max_delay)  # None where the script leaves one open
         self.default_delay = min_delay or self.dt
         self.write_on_end: list[tuple[Any, Any, Any]] = []
+        self.populations: list[Any] = []  # alive for as long as their cells can be used
+        self._input_per_step: dict[PopulationSpec, float] = {}
+
+    def admit_input(self, population: PopulationSpec, parameters: dict[str, Array]) -> None:
+        """Refuse these parameters for a source population if they bring too many spikes."""
+        own = float(peak_rates(population.cell_type, parameters).sum()) * self.dt / 1000
+        others = sum(rate for p, rate in self._input_per_step.items() if p is not population)
+        check_input_rate(f"population {population.label!r}", own + others)
+        self._input_per_step[population] = own
+
+    def run_until(self, stop: int, on_progress: Callable[[int], object]) -> None:
+        def after_chunk(n_steps: int) -> None:
+            on_progress(n_steps)
+            if self.step < stop:  # the neurons' spikes cannot be foreseen
+                self._check_recordings(self.step)
+
+        self._check_recordings(stop)
+        # The session lengthens its chunks while all is quiet, so a source that starts late could
+        # flood one of them.
+        longest = int(_INPUT_SPIKES_AT_ONCE / max(sum(self._input_per_step.values()), 1e-9)) + 1
+        while True:
+            super().run_until(min(stop, self.step + longest), after_chunk)
+            if self.step >= stop:
+                return
+
+    def _check_recordings(self, stop: int) -> None:
+        sizes = {
+            population: recording.size(stop) + self._expected_spikes(population, stop)
+            for population, recording in self.recordings.items()
+        }
+        currents = [w for w in self.inputs.waveforms if w.recorded is not None]
+        total = sum(sizes.values()) + sum(stop - w.recorded_from for w in currents)
+        largest = max(sizes, key=sizes.__getitem__, default=None)
+        culprit = f"population {largest.label!r}" if largest and sizes[largest] else "currents"
+        check_recording_size(f"recording {culprit} until {self.time_of(stop):g} ms", total)
+
+    def _expected_spikes(self, population: PopulationSpec, stop: int) -> float:
+        """Of the recorded sources with a steady rate, from now until `stop`."""
+        parameters, recorded = population.parameters, self.recordings[population].current.spiking
+        if "duration" not in parameters or "tbins" in parameters or not recorded.any():
+            return 0
+        end = np.minimum(parameters["start"] + parameters["duration"], self.time_of(stop))
+        seconds = np.maximum(end - np.maximum(parameters["start"], self.t), 0) / 1000
+        return float((peak_rates(population.cell_type, parameters) * seconds)[recorded].sum())
 
     @property
     def t(self) -> float:

@@ -70,6 +70,13 @@ class Segment:
             self._spikes.append((indices[wanted].astype(np.int32), times[wanted]))
             self.counts += np.bincount(self._spikes[-1][0], minlength=len(self.counts))
 
+    def size(self, stop: int) -> int:
+        """The spikes so far, and the samples that there will be by step `stop`."""
+        return int(self.counts.sum()) + sum(
+            ((stop - trace.origin) // trace.interval + 1) * int(np.count_nonzero(trace.recorded))
+            for trace in self.traces.values()
+        )
+
     def spike_trains(self) -> list[Floats]:
         """One for every cell of the population."""
         indices = concatenate([indices for indices, _ in self._spikes], np.int32)
@@ -80,7 +87,11 @@ class Segment:
 class Recording:
     def __init__(self, size: int, trial: int, step: int) -> None:
         self.finished: list[Segment] = []
+        self._finished_size = 0
         self.current = Segment(trial, step, step, np.zeros(size, dtype=bool))
+
+    def size(self, stop: int) -> int:
+        return self._finished_size + self.current.size(stop)
 
     def record(self, variable: str, indices: Ints, interval: int) -> None:
         segment = self.current
@@ -97,7 +108,7 @@ class Recording:
 
     def clear(self) -> None:
         old = self.current
-        self.finished = []
+        self.finished, self._finished_size = [], 0
         self._begin(old.trial, old.stop)
         for name, trace in self.current.traces.items():
             trace.latest = old.traces[name].latest
@@ -106,6 +117,7 @@ class Recording:
         if self.current.stop > self.current.start:
             self.current.annotations = dict(annotations)
             self.finished.append(self.current)
+            self._finished_size += self.current.size(self.current.stop)
         self._begin(trial, 0)
 
     def _begin(self, trial: int, step: int) -> None:

@@ -31,6 +31,17 @@ def stamps_of(times: Floats, timestep: float) -> Ints:
     return np.ceil(np.minimum(times / timestep, _LAST_STAMP) - _GRID_TOLERANCE).astype(np.int64)
 
 
+def peak_rates(cell_type: str, parameters: dict[str, Array]) -> Floats:
+    """In Hz, for each random source. Listed spikes are in memory already, and do not count."""
+    with np.errstate(over="ignore", divide="ignore"):
+        if cell_type == "SpikeSourceGamma":
+            return np.asarray(parameters["beta"] / parameters["alpha"])
+        if cell_type == "SpikeSourceInhGamma":
+            pairs = zip(parameters["a"], parameters["b"])
+            return np.array([np.max(1 / (a * b), initial=0) for a, b in pairs])
+    return parameters.get("rate", NO_FLOATS)
+
+
 class SpikeStream(ABC):
     def __init__(self, population: PopulationSpec, timestep: float) -> None:
         self._population = population
