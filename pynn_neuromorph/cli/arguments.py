@@ -4,13 +4,17 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from ..analysis.runs.script import CHIPS
 from ..options import EFFECTS, ENGINES, Options, parse_effects
 
-CHIPS = ("dls", "dls_full", "rolls", "sc28", "flann")
 _SETUP_OPTIONS = (
     *("timestep", "effects", "chip_seed", "rng_seed"),
     *("chips", "synapse_loss", "strict", "engine"),
 )
+
+
+class UsageError(Exception):
+    """The command line is at fault, and not the script."""
 
 
 def _script(text: str) -> Path:
@@ -65,8 +69,11 @@ def add_script_arguments(parser: argparse.ArgumentParser, chips: tuple[str, ...]
 
 
 def setup_overrides(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The options that were given. Raises ValueError for a value that `setup()` would refuse."""
+    """The options that were given. A value that `setup()` would refuse is a usage error."""
     given = {name: getattr(arguments, name) for name in _SETUP_OPTIONS}
     given = {name: value for name, value in given.items() if value is not None}
-    Options(**given)
+    try:
+        Options(**given)
+    except ValueError as error:
+        raise UsageError(error) from None
     return given | {"assumptions": dict(arguments.assume)}

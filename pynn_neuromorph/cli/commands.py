@@ -2,34 +2,46 @@
 
 import argparse
 import json
+import os
 import sys
-from contextlib import redirect_stdout, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
-from .arguments import add_script_arguments, output_file, setup_overrides
-from .script import run_script
+from ..analysis.runs.script import CHIPS, StopScript, run_script, stop_script
+from .arguments import UsageError, add_script_arguments, output_file, setup_overrides
 
 _PICTURE_FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".tiff", ".webp")
 
 
-class UsageError(Exception):
-    """The command line is at fault, and not the script."""
+@contextmanager
+def _backend(arguments: argparse.Namespace) -> Iterator[Any]:
+    """The chip's backend, with the command line's options in force."""
+    backend: Any = import_module(f"pynn_neuromorph.{arguments.chip}")
+    with patch.multiple(backend.simulator, overrides=setup_overrides(arguments), before_run=None):
+        try:
+            backend.setup()
+        except ValueError as error:
+            raise UsageError(error) from None
+        yield backend
 
 
-class _NetworkComplete(BaseException):
-    """Stops a script at its first run. It gets past the script's own `except Exception`."""
-
-
-def load_backend(chip: str, arguments: argparse.Namespace) -> Any:
-    backend: Any = import_module(f"pynn_neuromorph.{chip}")
+@contextmanager
+def _output_to_stderr() -> Iterator[None]:
+    """Also that of C code and of child processes, which would spoil a report in JSON."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
     try:
-        backend.simulator.overrides = setup_overrides(arguments)
-        backend.setup()
-    except ValueError as error:
-        raise UsageError(error) from None
-    return backend
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
 
 
 def _picture_file(text: str) -> Path:
@@ -49,14 +61,14 @@ def add_run(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    backend = load_backend(arguments.chip, arguments)
     states: list[Any] = []
 
     def note_state() -> None:
         states[:] = [backend.simulator.state]
 
-    backend.simulator.before_run = note_state
-    run_script(arguments.script, arguments.script_arguments, backend, arguments.chip)
+    with _backend(arguments) as backend:
+        backend.simulator.before_run = note_state
+        run_script(arguments.script, arguments.script_arguments, backend, arguments.chip)
     if not states and not arguments.report:
         return
     report = (states[0] if states else backend.simulator.state).report()
@@ -68,30 +80,26 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def add_map(parser: argparse.ArgumentParser) -> None:
-    add_script_arguments(parser)
+    add_script_arguments(parser, (*CHIPS, "all"))
     parser.add_argument("--json", action="store_true", help="print the report as JSON")
     parser.add_argument(
         "--plot", type=_picture_file, metavar="FILE", help="save a picture of each chip's matrix"
     )
 
 
-def map_script(chip: str, arguments: argparse.Namespace) -> Any:
-    """The report on the network that the script has built by its first run, or by its end."""
+def map_(arguments: argparse.Namespace) -> None:
+    """Report on the network that the script has built by its first run, or by its end."""
+    if arguments.chip == "all":
+        from .all_chips import map_all  # late, so that --help is quick
 
-    def stop() -> None:
-        raise _NetworkComplete
-
-    backend = load_backend(chip, arguments)
-    backend.simulator.before_run = stop
-    with suppress(_NetworkComplete), redirect_stdout(sys.stderr):
-        run_script(arguments.script, arguments.script_arguments, backend, chip)
+        map_all(arguments)
+        return
+    with _backend(arguments) as backend, suppress(StopScript), _output_to_stderr():
+        backend.simulator.before_run = stop_script
+        run_script(arguments.script, arguments.script_arguments, backend, arguments.chip)
     if not backend.simulator.state.network.populations:
         sys.exit(f"{arguments.script} builds no PyNN network, so there is nothing to map.")
-    return backend.get_mapping()
-
-
-def map_(arguments: argparse.Namespace) -> None:
-    report = map_script(arguments.chip, arguments)
+    report = backend.get_mapping()
     print(json.dumps(report.to_dict(), indent=2) if arguments.json else report)
     if arguments.plot:
         report.plot(arguments.plot)

@@ -5,8 +5,10 @@ import io
 import sys
 from importlib import metadata
 
-from . import commands
-from .script import describe_failure
+from ..analysis.errors import ComparisonError
+from ..analysis.runs.script import describe_failure
+from . import commands, studies
+from .arguments import UsageError
 
 FAILED = 1
 INTERRUPTED = 130
@@ -18,6 +20,12 @@ _COMMANDS = {
         commands.add_map,
         commands.map_,
     ),
+    "compare": (
+        "compare a chip with a software simulator, and say which limit is to blame",
+        studies.add_compare,
+        studies.compare,
+    ),
+    "sweep": ("run a script on many dies", studies.add_sweep, studies.sweep),
 }
 
 
@@ -44,11 +52,14 @@ def main(argv: list[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # labels have arrows in them
     try:
         arguments.action(arguments)
-    except commands.UsageError as error:
+    except UsageError as error:
         arguments.usage_error(str(error))
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         return INTERRUPTED
+    except ComparisonError as error:
+        print(error, file=sys.stderr)
+        return FAILED
     except (Exception, SystemExit) as error:
         print(describe_failure(error, arguments.script), file=sys.stderr)
         return FAILED

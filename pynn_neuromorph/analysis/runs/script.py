@@ -12,12 +12,20 @@ from types import ModuleType
 from typing import Any
 from unittest.mock import patch
 
-from ..errors import MappingError
-from .arguments import CHIPS
+from ...errors import MappingError
 
+CHIPS = ("dls", "dls_full", "rolls", "sc28", "flann")
 _PYNN_BACKENDS = ("nest", "brian2", "brian", "neuron", "spiNNaker", "arbor", "mock")
 _SIMULATOR_NAMES = (*_PYNN_BACKENDS, *CHIPS)
 _SIMULATOR_ARGUMENTS = ("simulator", "simulator_name", "sim", "backend")
+
+
+class StopScript(BaseException):
+    """Ends a script early. It gets past the script's own `except Exception`."""
+
+
+def stop_script() -> None:
+    raise StopScript
 
 
 def _with_simulator(arguments: list[str], name: str) -> list[str]:
@@ -73,6 +81,17 @@ def _standing_in(backend: ModuleType, name: str) -> Iterator[None]:
                     del sys.modules[alias]
                 else:
                     sys.modules[alias] = module
+
+
+@contextmanager
+def real_backend(backend: ModuleType) -> Iterator[None]:
+    """Give a backend its name back while a script runs, since it may import its own parts late."""
+    stand_in = sys.modules[backend.__name__]
+    sys.modules[backend.__name__] = backend
+    try:
+        yield
+    finally:
+        sys.modules[backend.__name__] = stand_in
 
 
 def run_script(script: Path, arguments: list[str], backend: ModuleType, name: str) -> None:

@@ -1,0 +1,1 @@
+"""Compares a chip with a software simulator, and one die with another."""

@@ -1,0 +1,62 @@
+"""One run of a script, and what comes of it."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from ...errors import MappingError
+from ..errors import ComparisonError
+from .observation import Observation
+
+
+@dataclass(frozen=True)
+class Job:
+    script: Path  # absolute
+    arguments: tuple[str, ...]
+    chip: str
+    options: dict[str, Any]  # these win over the script's setup()
+    start_in: Path = field(default_factory=Path.cwd)
+    folder: Path | None = None  # where the script's output and files are kept
+    reference: str | None = None  # the simulator that stands in for the chip
+    other_input: bool = False  # draw the random input spikes and currents anew
+    nudged: bool = False  # start each membrane a hair's breadth away
+    map_only: bool = False  # stop at the first run()
+    picture: bool = False
+
+    def with_options(self, **options: Any) -> "Job":
+        return replace(self, options=self.options | options)
+
+    def ideal(self) -> "Job":
+        """The same with every effect off, and with no complaint about what is left."""
+        return self.with_options(effects=(), strict=False)
+
+
+@dataclass(frozen=True)
+class Failure:
+    message: str
+    does_not_fit: bool = False
+
+    def error(self) -> Exception:
+        if self.does_not_fit:
+            return MappingError(self.message.replace("MappingError: ", "", 1))
+        return ComparisonError(self.message)
+
+
+@dataclass
+class Result:
+    observation: Observation
+    mapping: dict[str, Any] = field(default_factory=dict)  # empty for a reference
+    picture: bytes = b""  # the synapse matrices, as PNG
+    chip_only: list[str] = field(default_factory=list)  # what no software simulator has
+    speed_up: float = 1.0
+    power: float | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+Outcome = Result | Failure
+
+
+def required(outcome: Outcome) -> Result:
+    if isinstance(outcome, Failure):
+        raise outcome.error()
+    return outcome

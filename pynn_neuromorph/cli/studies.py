@@ -1,0 +1,174 @@
+"""`neuromorph compare` and `neuromorph sweep`. They import late, so that --help is quick."""
+
+import argparse
+import sys
+import textwrap
+from collections.abc import Callable
+from pathlib import Path
+from statistics import median
+from typing import TYPE_CHECKING, Any
+
+from ..analysis.measures import DEFAULT_TOLERANCE
+from ..analysis.references import REFERENCES
+from ..options import EFFECTS, parse_effects
+from .arguments import UsageError, add_script_arguments, setup_overrides
+from .tables import printable, table
+
+if TYPE_CHECKING:
+    from ..analysis.runs.job import Job
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"expected a whole number of 1 or more, not {text!r}")
+    return int(text)
+
+
+def _tolerance(text: str) -> float:
+    try:
+        if 0 <= float(text) <= 1:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"expected a number from 0 to 1, not {text!r}")
+
+
+def _folder(text: str) -> Path:
+    nearest = next(p for p in (Path(text), *Path(text).absolute().parents) if p.exists())
+    if not text or not nearest.is_dir():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a folder")
+    return Path(text)
+
+
+def _switch(text: str) -> bool:
+    if text.lower() not in ("true", "false"):
+        raise ValueError(f"expected true or false, not {text!r}")
+    return text.lower() == "true"
+
+
+def _effects(text: str) -> str:
+    chosen = parse_effects(text.replace("+", ","))
+    names = ",".join(effect for effect in EFFECTS if effect in chosen)
+    return "all" if len(chosen) == len(EFFECTS) else names or "none"
+
+
+_GRID_VALUES: dict[str, Callable[[str], Any]] = {
+    "effects": _effects,
+    "engine": str,
+    **dict.fromkeys(("rng_seed", "chips"), int),
+    **dict.fromkeys(("synapse_loss", "strict"), _switch),
+}
+
+
+def _axis(text: str) -> tuple[str, list[Any]]:
+    name, _, listed = text.partition("=")
+    name = name.strip().replace("-", "_")
+    if not name or not listed:
+        raise argparse.ArgumentTypeError(f"expected NAME=VALUE,VALUE,..., not {text!r}")
+    if name == "chip_seed":
+        raise argparse.ArgumentTypeError("the dies are chosen by --dies and --chip-seed")
+    try:
+        values = [_GRID_VALUES.get(name, float)(value.strip()) for value in listed.split(",")]
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(f"{name}: {error}") from None
+    return name, list(dict.fromkeys(values))
+
+
+def _add_common(parser: argparse.ArgumentParser) -> None:
+    add_script_arguments(parser)
+    add = parser.add_argument
+    add("--out", required=True, type=_folder, metavar="DIR", help="a folder for the results")
+    add("--jobs", type=_count, metavar="N", help="runs at a time (default: one for each core)")
+    add(
+        "--tolerance",
+        type=_tolerance,
+        default=DEFAULT_TOLERANCE,
+        metavar="X",
+        help="the largest difference, from 0 to 1, that counts as none (default %(default)s)",
+    )
+
+
+def job_from(arguments: argparse.Namespace, chip: str, options: dict[str, Any]) -> "Job":
+    from ..analysis.study import checked_job
+
+    try:
+        return checked_job(arguments.script, arguments.script_arguments, chip, options)
+    except ValueError as error:
+        raise UsageError(error) from None
+
+
+def add_compare(parser: argparse.ArgumentParser) -> None:
+    _add_common(parser)
+    parser.add_argument("--reference", choices=REFERENCES, default="brian2", help="default brian2")
+
+
+def compare(arguments: argparse.Namespace) -> None:
+    from ..analysis.comparison import compare
+
+    job = job_from(arguments, arguments.chip, setup_overrides(arguments))
+    report = compare(
+        job.script,
+        job.chip,
+        arguments.out,
+        reference=arguments.reference,
+        arguments=job.arguments,
+        tolerance=arguments.tolerance,
+        jobs=arguments.jobs,
+        **job.options,
+    )
+    budget = sorted(report["budget"].items(), key=lambda entry: -entry[1])
+    figures = ", ".join(f"{n} {report[n]:.3f}" for n in ("difference", "chance", "distortion"))
+    print(textwrap.fill(f"{report['verdict'].capitalize()} ({figures}). {report['summary']}", 100))
+    print(f"\n{table([('Cause', 'alone'), *((name, f'{share:.3f}') for name, share in budget)])}")
+    for paragraph in filter(None, (report["advice"], *report["notes"])):
+        print(f"\n{textwrap.fill(printable(paragraph), 100)}")
+    print(f"\nThe report is {arguments.out / 'report.html'}")
+
+
+def add_sweep(parser: argparse.ArgumentParser) -> None:
+    _add_common(parser)
+    add = parser.add_argument
+    add("--dies", required=True, type=_count, metavar="N", help="how many, from --chip-seed on")
+    add(
+        "--grid",
+        type=_axis,
+        action="append",
+        default=[],
+        metavar="NAME=A,B",
+        help="values of a setup() option or an assumption; may be repeated. Join effects with +",
+    )
+    add("--scheduler", metavar="ADDRESS", help="run the dies on this Dask cluster")
+
+
+def sweep(arguments: argparse.Namespace) -> None:
+    from ..analysis.runs.job import Failure
+    from ..analysis.sweep.sweep import RESULT_FILES, plan, sweep
+    from ..analysis.sweep.tables import group_by_point, write_results
+
+    grid, folder = dict(arguments.grid), arguments.out.absolute()
+    if len(grid) < len(arguments.grid):
+        raise UsageError("--grid names an option twice. List its values in one --grid")
+    try:
+        job = job_from(arguments, arguments.chip, setup_overrides(arguments))
+        rows = plan(job, arguments.dies, grid)
+    except ValueError as error:
+        raise UsageError(error) from None
+    sweep(rows, folder, arguments.jobs, arguments.scheduler)
+    write_results(rows, folder, arguments.tolerance)
+    lines = [(*grid, "dies", "failed", f"within {arguments.tolerance:g}", "median distortion")]
+    for group in group_by_point(rows, arguments.tolerance):
+        values = group.values("distortion")
+        within = f"{group.n_within} ({100 * group.n_within / group.n_dies:.0f} %)"
+        middle = f"{median(values):.3f}" if values else "-"
+        lines.append(
+            (*group.point.values(), group.n_dies, group.n_dies - len(values), within, middle)
+        )
+    print(table(lines))
+    print(f"\nThe results are {', '.join(RESULT_FILES)} in {arguments.out}")
+    if reused := sum(row.reused for row in rows):
+        print(f"{reused} of {len(rows)} runs were already there.", file=sys.stderr)
+    if failed := [(r.die, r.measured) for r in rows if isinstance(r.measured, Failure)]:
+        sys.exit(
+            f"{len(failed)} of {len(rows)} runs failed. The same command tries them again. "
+            f"The first was die {failed[0][0]}:\n{failed[0][1].message}"
+        )
