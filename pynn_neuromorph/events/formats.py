@@ -144,7 +144,8 @@ def _nmnist(data: bytes) -> Decoded:
     far_back = np.count_nonzero(np.diff(t[~overflow]) < -_NMNIST_FAR_BACK_US)
     if y.max() > _NMNIST_OVERFLOW_ROW or far_back > 1 + len(t) // 10 or not data.strip(b"\0"):
         raise ValueError("its format is unknown: it does not hold N-MNIST or N-Caltech events")
-    return Decoded(*(field[~overflow] for field in (x, y, t, high >> 7)), clock_bits=23)
+    pixels = ~overflow
+    return Decoded(x[pixels], y[pixels], t[pixels], high[pixels] >> 7, clock_bits=23)
 
 
 def _aedat4(path: Path) -> Decoded:
