@@ -39,7 +39,7 @@ def load_kernel(signature: Signature) -> ctypes.CDLL:
 
 
 def _command() -> tuple[str, ...]:
-    chosen = shlex.split(os.environ.get("CXX", ""))
+    chosen = _words("CXX")
     candidates = chosen[:1] or ["g++", "clang++", "c++"]
     compiler = next(filter(None, map(shutil.which, candidates)), None)
     if compiler is None:
@@ -48,8 +48,15 @@ def _command() -> tuple[str, ...]:
             "Install one, or name it in the environment variable CXX."
         )
     tuning = _X86_FLAGS if platform.machine() in ("x86_64", "AMD64") else ()
-    extra = shlex.split(os.environ.get(FLAGS_VARIABLE, ""))
-    return (compiler, *chosen[1:], *_FLAGS, *tuning, *extra)
+    # The path is absolute because the compiler runs in another folder.
+    return (os.path.abspath(compiler), *chosen[1:], *_FLAGS, *tuning, *_words(FLAGS_VARIABLE))
+
+
+def _words(variable: str) -> list[str]:
+    try:
+        return shlex.split(os.environ.get(variable, ""))
+    except ValueError as error:
+        raise CompilerError(f"The environment variable {variable} is malformed: {error}.") from None
 
 
 @cache
@@ -71,7 +78,7 @@ def _load(signature: Signature, command: tuple[str, ...], folder_name: str | Non
                 built = _build(signature, command, Path(scratch))
                 path = built.replace(folder / f"{key}-{_digest(built.read_bytes())}.so")
             return ctypes.CDLL(str(path))
-        except OSError:
+        except (OSError, CompilerError):
             pass  # a cache that is read-only, full or not executable costs only time
     with tempfile.TemporaryDirectory() as scratch:
         try:
