@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _Table = tuple[tuple[str, ...], list[tuple[str, ...]]]
+_LINE_WIDTH = 100  # beyond this, a reason gets a line of its own
 
 
 class MappingReport:
@@ -55,7 +56,8 @@ class MappingReport:
         """Draw each chip's synapse matrix, and save the picture if a path is given."""
         from .picture import draw_matrices  # late, since Matplotlib is slow to import
 
-        figure = draw_matrices(self._mapping)
+        labels = [_printable(str(p.label)) for p in self._mapping.network.neuron_populations]
+        figure = draw_matrices(self._mapping, labels)
         if path is not None:
             figure.savefig(path)
         return figure
@@ -142,7 +144,11 @@ def _printable(text: str) -> str:
 def _text_table(table: _Table) -> str:
     rows = [table[0], *([_printable(cell) for cell in row] for row in table[1])]
     widths = [max(map(len, column)) for column in zip(*rows)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    if rows[0][-1] == "reason" and max(map(len, lines)) > _LINE_WIDTH:
+        lines = ["  ".join(map(str.ljust, row[:-1], widths)).rstrip() for row in rows]
+        lines[1:] = [f"{line}\n    {row[-1]}" for line, row in zip(lines[1:], rows[1:])]
+    return "\n".join(lines)
 
 
 def _html_table(table: _Table) -> str:
