@@ -2,13 +2,15 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+PYNN_VERSION := 0.13.0
+PYNN_SOURCE := .cache/pynn-$(PYNN_VERSION)
 
 .PHONY: demo test lint benchmark
 
 demo: $(VENV)/installed
 	$(BIN)/neuromorph run examples/pynn/synfire_chain.py --chip dls_full -- --figure demo.png
 
-test: $(VENV)/installed-dev
+test: $(VENV)/installed-dev $(PYNN_SOURCE)/unpacked
 	$(BIN)/pytest -n auto
 
 lint: $(VENV)/installed-dev
@@ -28,4 +30,10 @@ $(VENV)/installed: setup.cfg | $(BIN)/pip
 
 $(VENV)/installed-dev: setup.cfg | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@
+
+# The conformance tests run PyNN's own scenarios and examples, which only its sdist holds.
+$(PYNN_SOURCE)/unpacked: | $(BIN)/pip
+	$(BIN)/pip download --quiet --no-deps --no-binary pynn --dest .cache pynn==$(PYNN_VERSION)
+	tar -xzf $(PYNN_SOURCE).tar.gz -C .cache
 	touch $@

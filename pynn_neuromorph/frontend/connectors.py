@@ -165,19 +165,20 @@ def _check_of_column(projection: Any, name: str, values: Floats) -> Callable[[st
         return partial(check_delays, timestep=state.dt, limits=state.delay_limits)
     if name == "weight":
         # The projection may yet take its receptor type from the sign, and checks again then.
-        inhibitory = projection.receptor_type == "inhibitory" or (values <= 0).all()
+        inhibitory = projection.receptor_type == "inhibitory" or bool((values <= 0).all())
         return partial(check_weights, inhibitory=inhibitory, conductances=conductances)
     return lambda owner, numbers: check_numbers(owner, name, numbers)
 
 
 def _from_array(connector: Any, projection: Any) -> None:
-    array = np.asarray(connector.array)
+    sparse = hasattr(connector.array, "toarray")
+    array = connector.array.astype(bool).toarray() if sparse else np.asarray(connector.array)
     if array.shape != projection.shape or not np.isin(array, (0, 1)).all():
         raise errors.ConnectionError(
             f"{projection._owner} needs an array of the shape {projection.shape} that holds only "
             f"true and false, not one of {array.dtype} with the shape {array.shape}."
         )
-    _check_room(projection, np.count_nonzero(array))
+    _check_room(projection, int(np.count_nonzero(array)))
     connector._connect_with_map(projection, _Mask(array.astype(bool)))
 
 

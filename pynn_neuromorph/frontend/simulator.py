@@ -13,7 +13,10 @@ from ..options import Options
 from ..runtime.session import Session
 from ..stimulus.spikes import peak_rates
 
+# The session lengthens its chunks while all is quiet. These bound the memory and the wait for
+# Ctrl-C when a source starts late or the network bursts into activity.
 _INPUT_SPIKES_AT_ONCE = 1 << 20
+_SYNAPTIC_EVENTS_AT_ONCE = 1 << 27
 
 
 class State(Session):
@@ -32,6 +35,7 @@ class State(Session):
         self.write_on_end: list[tuple[Any, Any, Any]] = []
         self.populations: list[Any] = []  # alive for as long as their cells can be used
         self._input_per_step: dict[PopulationSpec, float] = {}
+        self._events_per_step, self._events_revision = 0.0, -1
 
     def admit_input(self, population: PopulationSpec, parameters: dict[str, Array]) -> None:
         """Refuse these parameters for a source population if they bring too many spikes."""
@@ -47,13 +51,25 @@ class State(Session):
                 self._check_recordings(self.step)
 
         self._check_recordings(stop)
-        # The session lengthens its chunks while all is quiet, so a source that starts late could
-        # flood one of them.
-        longest = int(_INPUT_SPIKES_AT_ONCE / max(sum(self._input_per_step.values()), 1e-9)) + 1
+        longest = self._longest_stretch()
         while True:
             super().run_until(min(stop, self.step + longest), after_chunk)
             if self.step >= stop:
                 return
+
+    def _longest_stretch(self) -> int:
+        if self._events_revision != self.board.revision:
+            peak = np.zeros(self.network.n_cells)
+            for population in self.network.neuron_populations:
+                pause = population.parameters.get("tau_refrac", 0.0)
+                peak[population.cells] = self.dt / (self.dt + pause)
+            self._events_per_step = sum(peak[p.sources].sum() for p in self.network.projections)
+            self._events_revision = self.board.revision
+        load_per_step = max(
+            sum(self._input_per_step.values()) / _INPUT_SPIKES_AT_ONCE,
+            self._events_per_step / _SYNAPTIC_EVENTS_AT_ONCE,
+        )
+        return int(1 / max(load_per_step, 1e-15)) + 1
 
     def _check_recordings(self, stop: int) -> None:
         sizes = {

@@ -5,6 +5,7 @@ import pytest
 from frontend_helpers import ideal, neurons, pairs
 from pyNN import errors, mock
 from pyNN.core import IndexBasedExpression
+from scipy import sparse
 
 from pynn_neuromorph import dls_full as sim
 
@@ -127,6 +128,11 @@ def test_listed_array_and_cloned_connections():
 def test_array_connector_takes_any_array_of_zeros_and_ones(mask, dtype):
     made = connect(sim.ArrayConnector(np.array(mask, dtype)), *np.shape(mask))
     assert pairs(made) == list(zip(*np.nonzero(mask)))
+
+
+def test_array_connector_takes_a_sparse_matrix():
+    made = connect(sim.ArrayConnector(sparse.csr_array(np.eye(4, 3, -2, dtype=bool))))
+    assert pairs(made) == [(2, 0), (3, 1)]
 
 
 def test_small_world_rewires_its_share_and_keeps_the_degree():

@@ -213,6 +213,7 @@ def test_cells_of_another_setup_or_chip_are_refused():
             sim.DCSource().inject_into(stranger)
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_procedural_calls(tmp_path):
     sim = ideal()
     source = sim.create(sim.SpikeSourceArray(spike_times=[1.0]))

@@ -137,6 +137,15 @@ def test_ctrl_c_keeps_the_recordings_and_the_run_can_go_on(monkeypatch):
     assert (trains(cells), voltages(cells).tolist()) == whole
 
 
+def test_a_quiet_network_that_could_burst_returns_to_python_often():
+    sim, chunks = ideal(), []
+    cells = neurons(sim, 200, record=[], tau_refrac=0.1)
+    sim.Projection(cells, cells, sim.AllToAllConnector(), sim.StaticSynapse(weight=1.0))
+    sim.simulator.state.run_until(100_000, chunks.append)
+    events_in_a_burst = max(chunks) * 200 * 200 / 2  # each neuron fires in every second step
+    assert sum(chunks) == 100_000 and events_in_a_burst < 2e8
+
+
 def test_a_source_that_starts_late_does_not_flood_one_chunk(monkeypatch):
     sim, taken, spikes_until = ideal(), [], Inputs.spikes_until
 
