@@ -3,7 +3,10 @@
 from copy import deepcopy
 from typing import Any
 
+import neo
 import numpy as np
+import quantities as pq
+from neo.core.spiketrainlist import SpikeTrainList
 from pyNN import errors
 from pyNN.parameters import ArrayParameter, LazyArray, ParameterSpace, Sequence
 
@@ -34,7 +37,7 @@ def per_cell(
     value.shape = (size,)
     try:
         drawn = value.evaluate(simplify=True)
-        return _lists(drawn, size) if listed else np.full(size, drawn, dtype=float)
+        return _lists(name, drawn, size) if listed else np.full(size, drawn, dtype=float)
     except (TypeError, ValueError) as error:
         raise errors.InvalidParameterValueError(
             f"{owner}: {name} does not give numbers ({error})."
@@ -42,14 +45,20 @@ def per_cell(
 
 
 def as_rows(value: Any) -> Any:
-    """PyNN takes a list of arrays of times, but fails on a two-dimensional array."""
-    return list(value) if isinstance(value, np.ndarray) and value.ndim == 2 else value
+    """PyNN takes a list of arrays of times, but fails on a matrix and on Neo's own containers."""
+    if isinstance(value, neo.SpikeTrain):
+        return Sequence(value)
+    matrix = isinstance(value, np.ndarray) and value.ndim == 2
+    return list(value) if matrix or isinstance(value, SpikeTrainList) else value
 
 
-def _lists(drawn: Any, size: int) -> Array:
+def _lists(name: str, drawn: Any, size: int) -> Array:
     lists = np.empty(size, dtype=object)
     for index, one in enumerate([drawn] * size if isinstance(drawn, ArrayParameter) else drawn):
-        lists[index] = np.array(getattr(one, "value", one), float, ndmin=1)
+        values = getattr(one, "value", one)
+        if name == "spike_times" and isinstance(values, pq.Quantity):
+            values = values.view(pq.Quantity).rescale(pq.ms)
+        lists[index] = np.array(values, float, ndmin=1)
     return lists
 
 

@@ -19,7 +19,7 @@ from . import cells
 from .cell_values import as_sequences, per_cell
 from .checks import check_cells, check_numbers
 from .files import check_file_name, write_block
-from .recorder import Recorder
+from .recorder import Recorder, merge_blocks
 from .simulator import Simulator, State
 
 
@@ -287,6 +287,12 @@ class Assembly(_Recordable, common.Assembly):
         positions = cache(lambda: self.positions.T)
         return lambda indices: positions()[indices]
 
+    def __getitem__(self, index: Any) -> Any:
+        """PyNN's version counts a negative index from the end of the first member."""
+        if isinstance(index, (int, np.integer, list, tuple, np.ndarray)):
+            index = np.arange(self.size)[list(index) if isinstance(index, tuple) else index]
+        return super().__getitem__(index)
+
     def _shares(self, values: dict[str, Any]) -> list[tuple[Any, dict[str, Any]]]:
         """Each member with its part of any array that spans the whole assembly."""
         shares, start = [], 0
@@ -325,7 +331,10 @@ class Assembly(_Recordable, common.Assembly):
         annotations: dict[str, Any] | None = None,
     ) -> Any:
         """One Neo `Block` for all members."""
-        block = super().get_data(variables, gather, False, annotations)
+        members = self.populations
+        block = merge_blocks([m.get_data(variables) for m in members], [m.size for m in members])
+        block.name, block.description = self.label, self.describe()
+        block.annotate(**annotations or {})
         if clear:  # only now, since two members may be views of one population
             for member in self.populations:
                 member.recorder.clear()

@@ -1,5 +1,6 @@
 """Hands a population's recordings back as Neo objects."""
 
+from itertools import accumulate
 from typing import Any
 
 import neo
@@ -11,6 +12,34 @@ from pyNN.recording import Variable
 from ..arrays import Ints
 from ..options import is_number
 from ..runtime.recording import Recording, Segment
+
+
+def merge_blocks(blocks: list[neo.Block], sizes: list[int]) -> neo.Block:
+    """An assembly's block. Signals that differ in their start or sampling stay separate."""
+    merged = neo.Block(rec_datetime=blocks[0].rec_datetime, **blocks[0].annotations)
+    merged.merge_annotations(*blocks[1:])
+    trials: dict[str, neo.Segment] = {}
+    for block, offset in zip(blocks, accumulate([0, *sizes])):
+        for part in block.segments:
+            empty = neo.Segment(part.name, rec_datetime=part.rec_datetime, **part.annotations)
+            segment = trials.setdefault(part.name, empty)
+            segment.spiketrains.extend(list(part.spiketrains))
+            for signal in part.analogsignals:
+                signal.array_annotations["channel_index"] += offset
+                _add_signal(segment, signal)
+    merged.segments.extend([trials[name] for name in sorted(trials, key=lambda n: (len(n), n))])
+    return merged
+
+
+def _add_signal(segment: neo.Segment, signal: neo.AnalogSignal) -> None:
+    signal.segment = segment
+    for index, other in enumerate(segment.analogsignals):
+        if all(
+            getattr(other, a) == getattr(signal, a) for a in ("name", "t_start", "sampling_rate")
+        ):
+            segment.analogsignals[index] = other.merge(signal)
+            return
+    segment.analogsignals.append(signal)
 
 
 class Recorder:

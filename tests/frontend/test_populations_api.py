@@ -90,6 +90,7 @@ def test_an_assembly_spans_its_members():
     both.initialize(v=np.full(4, REST))
     sim.run(10)
     assert both.get("i_offset").tolist() == [0.1, 0.2, 0.3, 0.4]
+    assert (both[-1], list(both[0, -2])) == (second[2], [first[0], second[1]])
     assert both.get_population("first") is first
     assert voltages(both)[-1] == pytest.approx(charging([0.1, 0.2, 0.3, 0.4], 10))
     assert len(trains(both)) == len(both.get_spike_counts()) == 4

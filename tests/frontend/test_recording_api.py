@@ -87,6 +87,25 @@ def test_each_trial_is_a_segment_with_its_annotations():
     assert [voltages(cells, k)[-1, 0] for k in (0, 1)] == pytest.approx(charging([0.1, 0.2], 10))
 
 
+def test_an_assembly_gives_the_data_of_members_that_were_recorded_differently():
+    sim = ideal()
+    first = neurons(sim)
+    sim.run(1)
+    sim.reset()
+    second, coarse = neurons(sim, 2), neurons(sim, record=[])
+    coarse.record("v", sampling_interval=0.5)
+    sim.run(1)
+    late = neurons(sim)
+    sim.run(1)
+    segments = (late + first + coarse + second).get_data().segments
+    channels = [
+        [(len(v), v.array_annotations["channel_index"].tolist()) for v in segment.analogsignals]
+        for segment in segments
+    ]
+    assert channels == [[(11, [1])], [(11, [0]), (21, [1, 3, 4]), (5, [2])]]
+    assert [len(segment.spiketrains) for segment in segments] == [1, 4]
+
+
 def test_changing_the_data_does_not_change_the_recording():
     sim = ideal()
     cells = neurons(sim, i_offset=2.0)

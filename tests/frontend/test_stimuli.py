@@ -1,5 +1,6 @@
 """Spike and current sources, against the statistics and closed forms that define them."""
 
+import neo
 import numpy as np
 import pytest
 from frontend_helpers import REST, charging, ideal, neurons, sources, trains, voltages
@@ -83,6 +84,19 @@ def test_random_input_follows_the_seed_and_differs_between_trials_and_population
 
     assert draw(1) == draw(1)
     assert len({*draw(1), *draw(2)}) == 8
+
+
+def test_neo_spike_trains_keep_their_units():
+    train = neo.SpikeTrain([0.002, 0.004], units="s", t_stop=1.0)
+    created = sources(ideal(), 1, sim.SpikeSourceArray(spike_times=[train]))
+    changed = sources(sim, 1, sim.SpikeSourceArray())
+    changed.set(spike_times=train)
+    sim.run(5)
+    assert trains(created) == trains(changed) == [[2, 4]]
+    sim.reset()
+    changed.set(spike_times=created.get_data().segments[0].spiketrains)
+    sim.run(3)
+    assert trains(changed) == [[2]]
 
 
 def test_a_spike_set_too_late_is_reported():
