@@ -61,6 +61,8 @@ def add_run(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    if arguments.report and arguments.report.resolve() == arguments.script.resolve():
+        raise UsageError("--report would overwrite the script")
     states: list[Any] = []
 
     def note_state() -> None:

@@ -46,7 +46,11 @@ def _parser() -> argparse.ArgumentParser:
 def main(argv: list[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
     split = argv.index("--") if "--" in argv else len(argv)
-    arguments = _parser().parse_args(argv[:split])
+    arguments, unknown = _parser().parse_known_args(argv[:split])
+    if unknown:
+        arguments.usage_error(
+            f"unrecognized arguments: {' '.join(unknown)}. The script's own go after --"
+        )
     arguments.script_arguments = argv[split + 1 :]
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")  # labels have arrows in them

@@ -4,6 +4,7 @@ Brian2 stamps a spike with the start of its time step. NEST and the chips use th
 are moved by one step on their way in and out, and the refractory time counts from there.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import brian2
@@ -12,13 +13,12 @@ import pyNN.brian2
 from pyNN.connectors import Connector
 from pyNN.parameters import ParameterSpace, Sequence
 
-from ...arrays import NO_INTS, Array, Floats, Ints
+from ...arrays import Array, Floats, Ints, positions_by_value, run_starts
 from ...engines.base import Currents
 from ...network import PopulationSpec
 from ...stimulus.spikes import SourceSpikes
 from .mirror import Mirror, Probes, Sampled
 
-_LONGEST_WAIT_MS = 1.0
 # Of these, pyNN.brian2's adaptive neuron reads the first cell's value, once, for all cells.
 _READ_ONCE = ("v_thresh", "delta_T", "v_reset", "b", "tau_refrac")
 
@@ -55,8 +55,6 @@ class _Brian2Mirror(Mirror):
         self.sim.setup(self._dt, self._dt)
         self._network = self.sim.simulator.state.network
         self._spike_monitors: dict[PopulationSpec, Any] = {}
-        self._waiting: dict[PopulationSpec, SourceSpikes] = {}
-        self._injecting: Any = None
 
     def _cell_parameters(
         self, spec: PopulationSpec, values: dict[str, Array], *, new: bool
@@ -100,9 +98,9 @@ class _Brian2Mirror(Mirror):
         currents: Currents,
         probes: Probes,
     ) -> tuple[dict[PopulationSpec, SourceSpikes], Sampled]:
+        operations = self._inject(currents)
         for spec, spikes in sent.items():
-            self._send(spec, spikes, start, stop)
-        self._inject(currents)
+            operations += self._send(spec, spikes, start)
         monitors = {
             (spec, name): brian2.StateMonitor(
                 self._populations[spec].brian2_group, self._variable(spec, name)[0], indices
@@ -111,9 +109,9 @@ class _Brian2Mirror(Mirror):
             if name in self._populations[spec].celltype.state_variable_translations
         }
         seen = {spec: monitor.num_spikes for spec, monitor in self._spike_monitors.items()}
-        self._network.add(*monitors.values())
+        self._network.add(*operations, *monitors.values())
         self.sim.run_until(stop * self._dt)
-        self._network.remove(*monitors.values())
+        self._network.remove(*operations, *monitors.values())
         samples = {key: np.full((stop - start + 1, len(i)), np.nan) for key, i in probes.items()}
         for key, monitor in monitors.items():
             native, unit = self._variable(*key)
@@ -125,45 +123,53 @@ class _Brian2Mirror(Mirror):
             fired[spec] = SourceSpikes(steps + 1, np.array(monitor.i[seen[spec] :]))
         return fired, samples
 
-    def _send(self, spec: PopulationSpec, spikes: SourceSpikes, start: int, stop: int) -> None:
-        """A source can fire only once in a step, so a second spike waits for the next."""
-        waiting = self._waiting.get(spec, SourceSpikes(NO_INTS, NO_INTS))
-        stamps = np.append(waiting.stamps, self._sendable(spikes.stamps, start))
-        indices = np.append(waiting.indices, spikes.indices)
-        order = np.lexsort((stamps, indices))
-        stamps, indices = stamps[order], indices[order]
-        shift = indices * (stop + 2 * len(stamps) + 1) - np.arange(len(stamps))
-        free = np.maximum.accumulate(stamps + shift) - shift
-        if (free - stamps).max(initial=0) > max(_LONGEST_WAIT_MS / self._dt, 3):
-            raise NotImplementedError(
-                f"a source fires once in a time step at most, and {spec.label!r} is too fast"
-            )
-        self._late_spikes += int(np.count_nonzero(free > stamps))
-        now = free <= stop
-        self._waiting[spec] = SourceSpikes(free[~now], indices[~now])
-        times = (free[now] - 1) * self._dt * brian2.ms
-        self._populations[spec].brian2_group.set_spikes(indices[now], times)
+    def _send(self, spec: PopulationSpec, spikes: SourceSpikes, start: int) -> list[Any]:
+        """A generator fires once in a step, so further spikes go straight into the queues."""
+        group = self._populations[spec].brian2_group
+        steps = self._sendable(spikes.stamps, start) - 1
+        order = np.lexsort((spikes.indices, steps))
+        steps, indices = steps[order], spikes.indices[order].astype(np.int32)
+        first = run_starts(steps, indices)
+        group.set_spikes(indices[first], steps[first] * self._dt * brian2.ms)
+        if len(first) == len(steps):
+            return []
+        repeated = np.delete(indices, first)
+        repeats = positions_by_value(np.delete(steps, first))
+        pathways = [
+            part.projection._brian2_synapses[0][0].pre
+            for parts in self._parts.values()
+            for part in parts
+            if part.projection.pre is self._populations[spec]
+        ]
 
-    def _inject(self, currents: Currents) -> None:
-        if self._injecting is not None:
-            self._network.remove(self._injecting)
-            self._injecting = None
-        if not len(currents.cells):
-            return
-        row_of = {int(step): row for row, step in enumerate(currents.steps)}
+        def push(which: Ints) -> None:
+            for pathway in pathways:
+                pathway.queue.push(repeated[which])
+
+        return [self._at_steps(repeats, push)]
+
+    def _inject(self, currents: Currents) -> list[Any]:
         targets = [
             (self._populations[spec].brian2_group.variables["i_inj"].get_value(), cells, nA * 1e-9)
             for spec, (cells, nA) in self._injected(currents, slice(None)).items()
         ]
-        clock = self._network.clock
 
-        def set_currents() -> None:
-            row = row_of.get(int(clock.variables["timestep"].get_value()[0]))
-            for i_inj, cells, amperes in targets if row is not None else ():
+        def set_currents(row: int) -> None:
+            for i_inj, cells, amperes in targets:
                 i_inj[cells] = amperes[row]
 
-        self._injecting = brian2.NetworkOperation(set_currents, when="start", clock=clock)
-        self._network.add(self._injecting)
+        rows = {int(step): row for row, step in enumerate(currents.steps)}
+        return [self._at_steps(rows, set_currents)] if targets else []
+
+    def _at_steps(self, arguments: dict[int, Any], action: Callable[[Any], None]) -> Any:
+        clock = self._network.clock
+        step = clock.variables["timestep"].get_value()
+
+        def act() -> None:
+            if (now := int(step[0])) in arguments:
+                action(arguments[now])
+
+        return brian2.NetworkOperation(act, when="start", clock=clock)
 
 
 def create() -> Mirror:

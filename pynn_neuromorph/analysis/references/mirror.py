@@ -47,8 +47,8 @@ class Mirror(ABC):
         if not self._late_spikes:
             return []
         return [
-            f"pyNN.{self.name} could not send {self._late_spikes} of the input spikes in their own "
-            "time step, and sent them in the next free one."
+            f"pyNN.{self.name} can't send a spike at the very start of a run, so it sent "
+            f"{self._late_spikes} of the input spikes one time step late."
         ]
 
     def begin_trial(self, timestep: float, max_delay: float) -> None:

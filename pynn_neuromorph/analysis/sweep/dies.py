@@ -67,7 +67,7 @@ def _on_cluster(client: Any, tasks: Tasks) -> Iterator[tuple[int, Measured]]:
         client.submit(_measure_on_cluster, job, sent[id(baseline)], pure=False): key
         for key, (job, baseline) in tasks.items()
     }
-    for future in with_progress(iter(as_completed(keys)), len(keys)):
+    for future in with_progress(iter(as_completed(keys, loop=client.loop)), len(keys)):
         try:
             yield keys[future], future.result()
         except Exception as error:
