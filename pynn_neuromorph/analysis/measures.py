@@ -9,6 +9,8 @@ from .runs.observation import Activity, Membranes, Observation, Spikes
 
 SPIKE_TAU_MS = 10.0
 DEFAULT_TOLERANCE = 0.05
+# Chance is taken from one pair of runs. In a chaotic network, other pairs differ by this much more.
+CHANCE_MARGIN = 1.2
 _LEAST_SWING_MV = 1.0  # or the error of a flat trace would count as huge
 _LEAST_INTERVALS = 3
 # The measures that make up a difference. Each is 0 for equal runs, and at most 1.
@@ -114,7 +116,7 @@ def distances(first: Observation, second: Observation) -> Distances:
 
 def _differences(found: Distances, allowed: Distances) -> Iterator[tuple[float, Subject]]:
     for subject, measures in found.items():
-        free = allowed.get(subject, {})
+        free = {m: CHANCE_MARGIN * value for m, value in allowed.get(subject, {}).items()}
         excess = [max(0.0, measures[m] - free.get(m, 0.0)) for m in _RELATIVE if m in measures]
         if excess:
             yield sum(excess) / len(excess), subject
@@ -123,7 +125,7 @@ def _differences(found: Distances, allowed: Distances) -> Iterator[tuple[float, 
 def worst(found: Distances, beyond: Distances | None = None) -> tuple[float, Subject | None]:
     """The largest of the subjects' differences, each being the mean of its relative measures.
 
-    `beyond` holds how much of each measure does not count.
+    `beyond` holds what chance does to each measure, which then does not count.
     """
     return max(_differences(found, beyond or {}), key=lambda pair: pair[0], default=(0.0, None))
 

@@ -70,7 +70,11 @@ def run(arguments: argparse.Namespace) -> None:
 
     with _backend(arguments) as backend:
         backend.simulator.before_run = note_state
-        run_script(arguments.script, arguments.script_arguments, backend, arguments.chip)
+        try:
+            run_script(arguments.script, arguments.script_arguments, backend, arguments.chip)
+        except KeyboardInterrupt:
+            backend.end()  # writes what was recorded to files so far
+            raise
     if not states and not arguments.report:
         return
     report = (states[0] if states else backend.simulator.state).report()

@@ -90,4 +90,4 @@ def test_chance_in_one_measure_does_not_excuse_another():
     found = {CELLS: {"mean_rate": 0.4, "spike_timing": 0.5, "membrane_rms_mv": 9.0}}
     chance = {CELLS: {"mean_rate": 0.1, "spike_timing": 0.9}}
     assert worst(found)[0] == pytest.approx(0.45)
-    assert worst(found, chance)[0] == pytest.approx(0.15)
+    assert worst(found, chance)[0] == pytest.approx((0.4 - 1.2 * 0.1) / 2)

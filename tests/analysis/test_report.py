@@ -108,14 +108,15 @@ RUN = "cells.record('spikes')\nsim.run(5.0)\n"
         ("sim.run(5.0)", "records nothing"),
         ("cells.record('isyn_exc')\nsim.run(5.0)", "records nothing that can be compared"),
         ("cells.record('spikes')", "never runs"),
-        (RUN + "try: sim.setup()\nexcept Exception: pass", r"calls setup\(\) twice"),
+        (RUN + "try: sim.setup()\nexcept: pass", r"calls setup\(\) twice"),
         ("import os; cells.set(i_offset=os.getpid() / 1e7)\n" + RUN, "different network each"),
         (
             "sim.Population(2, sim.IF_curr_exp(tau_refrac=[1.0, 2.0]))\n" + RUN,
             r"(?s)reference pyNN.brian2 fails.*refractory.*try the reference nest",
         ),
         (
-            "sim.Population(2, sim.EIF_cond_exp_isfa_ista(b=[0.1, 0.2]), label='x')\n" + RUN,
+            "sim.Population(2, sim.EIF_cond_exp_isfa_ista(b=[0.1, 0.2]), label='x')\n"
+            "cells.record('spikes')\ntry: sim.run(5.0)\nexcept: pass",
             "one fixed b for all cells of 'x'",
         ),
     ],

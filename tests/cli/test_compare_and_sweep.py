@@ -141,7 +141,7 @@ def test_a_failing_script_is_reported_once_and_without_our_traceback(neuromorph,
 
 def test_dask_must_be_installed(neuromorph, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    status, _, err = neuromorph(f"{SWEEP} --dies 2 --scheduler 127.0.0.1:1", SCRIPT)
+    status, _, err = neuromorph(f"{SWEEP} --dies 2 --scheduler inproc://none", SCRIPT)
     assert status == 1 and "pip install distributed" in err
 
 

@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from neo.io import PickleIO
 
 import pynn_neuromorph.dls
 
@@ -95,6 +96,12 @@ def test_the_report_is_saved_even_if_the_script_changes_folder(neuromorph, tmp_p
     neuromorph(f"{RUN} --report report.json", FIRING + "import os; os.chdir('elsewhere')")
     report = json.loads((tmp_path / "report.json").read_text())
     assert (report["chip"], report["chips"], report["chip_seed"]) == ("dls", 2, 1)
+
+
+def test_an_interruption_keeps_what_was_recorded_to_a_file(neuromorph):
+    source = FIRING.replace('"spikes"', '"spikes", to_file="spikes.pkl"')
+    assert neuromorph(f"{RUN} --effects none", source + "raise KeyboardInterrupt").status == 130
+    assert len(PickleIO("spikes.pkl").read_block().segments[0].spiketrains[0]) == 6
 
 
 @pytest.mark.parametrize(

@@ -33,6 +33,7 @@ class _NestMirror(Mirror):
     def _setup(self, max_delay: float) -> None:
         limit = np.ceil(max(2 * max_delay, _LEAST_MAX_DELAY_MS) / self._dt) * self._dt
         self.sim.setup(self._dt, self._dt, max_delay=limit, spike_precision="on_grid")
+        self.sim.end()  # only removes a temporary folder, which recording to memory does not need
         self.sim.simulator.state.running = True  # or its first run would be one step too long
         self._recorders: dict[PopulationSpec, Any] = {}
         self._meters: dict[tuple[PopulationSpec, str], tuple[Any, Ints]] = {}

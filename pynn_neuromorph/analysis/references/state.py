@@ -61,14 +61,20 @@ def stand_in_for_chip(backend: Any, name: str) -> Mirror:
 
 
 class ReferenceState(State):
+    failure: ReferenceFailure | None = None
+
     def use(self, mirror: Mirror, projections: list[Any]) -> None:
         self._mirror, self._projections = mirror, projections
         self._pending: list[tuple[PopulationSpec, str, Ints]] = []
 
     @contextmanager
     def _in_reference(self) -> Iterator[Mirror]:
-        with real_backend(self._mirror.sim), _blamed_on(self._mirror.name):
-            yield self._mirror
+        try:
+            with real_backend(self._mirror.sim), _blamed_on(self._mirror.name):
+                yield self._mirror
+        except ReferenceFailure as failure:
+            self.failure = self.failure or failure
+            raise
 
     def weights(self, projection: ProjectionSpec) -> Floats:
         with self._in_reference() as mirror:

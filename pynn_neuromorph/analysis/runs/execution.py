@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from functools import wraps
 from importlib import import_module
@@ -22,7 +23,8 @@ _PICTURE_PIXELS = 1400
 class _Execution:
     def __init__(self, job: Job) -> None:
         self._job = job
-        self._backend: Any = import_module(f"pynn_neuromorph.{job.chip}")
+        backend: Any = import_module(f"pynn_neuromorph.{job.chip}")
+        self._backend = backend
         self._projections: list[Any] = []
         self._setups = 0
         simulator = self._backend.simulator
@@ -68,15 +70,16 @@ class _Execution:
     def run(self) -> Outcome:
         job = self._job
         pin_randomness(job.script)
-        try:
+        with suppress(StopScript):
             run_script(job.script, list(job.arguments), self._backend, job.chip)
-        except StopScript:
-            if not job.map_only:
-                return Failure(
-                    f"{job.script} calls setup() twice, and a comparison needs one network. Give "
-                    "each network a script of its own, or use reset() for further trials."
-                )
         state = self._backend.simulator.state
+        if self._reference and state.failure:  # the script has caught it
+            raise state.failure
+        if self._setups > 1 and not job.map_only:
+            return Failure(
+                f"{job.script} calls setup() twice, and a comparison needs one network. Give each "
+                "network a script of its own, or use reset() for further trials."
+            )
         if not state.network.populations:
             return Failure(f"{job.script} builds no PyNN network.")
         result = Result(self._observer.finish(), speed_up=state.chip.speed_up)

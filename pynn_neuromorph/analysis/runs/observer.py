@@ -29,7 +29,7 @@ def _digest(network: Network) -> str:
         arrays += [projection.sources, projection.targets, *projection.parameters.values()]
     digest = hashlib.sha256()
     for array in arrays:
-        digest.update(np.ascontiguousarray(array))
+        digest.update(np.ascontiguousarray(array).data)
     return digest.hexdigest()
 
 
@@ -48,7 +48,7 @@ class _History:
 
     def __init__(self, size: int) -> None:
         self._open: tuple[Segment, int] | None = None
-        self._watched = np.zeros(size, dtype=np.int64)
+        self._watched = np.zeros(size)
         self._cells: list[Ints] = []
         self._times: list[Floats] = []
         self._traced: Ints | None = None

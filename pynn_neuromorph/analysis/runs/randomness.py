@@ -35,17 +35,18 @@ def global_generators_kept() -> Iterator[None]:
 class _Entropy:
     def __init__(self, script: Path) -> None:
         self._script = str(script)
-        self._calls: Counter[int] = Counter()
+        self._calls: Counter[str] = Counter()
         self._ticks = 0
 
     def bytes(self, size: int) -> bytes:
-        """Counted per line of the script, so that what one line draws can't shift another's."""
+        """Counted per call path, so that a simulator's draws can't shift the script's."""
         frame: FrameType | None = sys._getframe()
+        path = ""
         while frame and frame.f_code.co_filename != self._script:
-            frame = frame.f_back
-        line = frame.f_lineno if frame else 0
-        self._calls[line] += 1
-        return hashlib.shake_128(f"{line} {self._calls[line]}".encode()).digest(size)
+            path, frame = f"{frame.f_code.co_name} {path}", frame.f_back
+        path += str(frame and frame.f_lineno)
+        self._calls[path] += 1
+        return hashlib.shake_128(f"{path} {self._calls[path]}".encode()).digest(size)
 
     def bits(self, count: int) -> int:
         return int.from_bytes(self.bytes(count // 8 + 1)) % (1 << count)
@@ -74,7 +75,7 @@ def pin_randomness(script: Path) -> None:
         seed(self, entropy.bits(128) if a is None else a, version)
 
     random.Random.seed = pinned_seed  # type: ignore[method-assign]
-    random.seed = random._inst.seed  # type: ignore[attr-defined]
+    random.seed = random._inst.seed
     # Every unseeded NumPy generator, and so PyNN's too, gets its seed here.
     np.random.bit_generator.randbits = entropy.bits  # type: ignore[attr-defined]
     entropy.replace_for_script(os, "urandom", entropy.bytes)

@@ -97,8 +97,9 @@ def _plot(groups: list[Group], measures: list[str], tolerance: float) -> bytes:
     figure = Figure(figsize=size, layout="constrained")
     share, *panels = figure.subplots(n_rows, 3, sharey=True, squeeze=False).flat
     places = np.arange(len(groups))
-    share.barh(places, [100 * g.n_within / g.n_dies for g in groups], 0.5, color="#2b7a3d")
-    share.set(xlim=(0, 100), ylim=(len(groups) - 0.5, -0.5))
+    bars = share.barh(places, [100 * g.n_within / g.n_dies for g in groups], 0.5, color="#2b7a3d")
+    share.bar_label(bars, fmt="%.0f", padding=3)
+    share.set(xlim=(0, 112), ylim=(len(groups) - 0.5, -0.5))
     share.set_title(f"% of dies within a tolerance of {tolerance:g}", fontsize="medium")
     ticks = [", ".join(f"{name}={value}" for name, value in g.point.items()) for g in groups]
     share.set_yticks(places, [tick or "all dies" for tick in ticks], parse_math=False)
