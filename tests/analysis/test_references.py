@@ -94,6 +94,22 @@ def test_a_driven_neuron_fires_when_the_closed_form_says(script, reference):
     np.testing.assert_allclose(software.populations["cell"].spikes.times, expected)
 
 
+def test_a_network_can_grow_between_runs(script, reference):
+    path = script("""
+        sim.setup(timestep=0.5)
+        cell = sim.Population(1, sim.IF_curr_delta(tau_m=1e6), label="cell")
+        sim.run(10.0)
+        late = sim.Population(1, sim.IF_curr_exp(), initial_values={"v": -40.0})
+        sim.Projection(late, cell, sim.AllToAllConnector(), sim.StaticSynapse(weight=3.0, delay=4))
+        cell.record("v")
+        sim.run(10.0)
+    """)
+    membrane = run_on(path, reference)[1].populations["cell"].membranes
+    assert membrane.times[0] == 10.0
+    expected = -65 + 3 * (membrane.times >= 10 + 0.5 + 4)
+    np.testing.assert_allclose(membrane.values[:, 0], expected, atol=1e-3)
+
+
 def test_the_script_reads_the_references_own_answers(script, quick_reference):
     """A closed loop: the neuron adapts in software, and can't on dls."""
     path = script("""

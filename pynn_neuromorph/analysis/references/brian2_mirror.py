@@ -48,6 +48,14 @@ class _ArrayConnector(Connector):
 
 class _Brian2Mirror(Mirror):
     name = "brian2"
+    faults = {
+        "EIF_cond_alpha_isfa_ista": "has exponential synapses",
+        "IF_cond_exp_gsfa_grr": "behaves unlike the model that PyNN describes",
+        "TsodyksMarkramSynapse": "neither facilitates nor recovers as it should",
+        "MultiplicativeWeightDependence": "is additive",
+        "AdditivePotentiationMultiplicativeDepression": "is additive",
+        "GutigWeightDependence": "is additive",
+    }
 
     def _setup(self, max_delay: float) -> None:
         brian2.prefs.codegen.target = "numpy"  # compiling would take longer than most runs

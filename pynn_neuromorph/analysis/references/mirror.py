@@ -34,29 +34,38 @@ def _changed(now: dict[str, Array], then: dict[str, Array]) -> dict[str, Array]:
 
 class Mirror(ABC):
     name: ClassVar[str]
+    faults: ClassVar[dict[str, str]] = {}  # the standard types that it is known to get wrong
 
     def __init__(self, sim: Any) -> None:
         self.sim = sim
-        self._learnt: dict[ProjectionSpec, Floats] = {}
         self._copied: dict[Any, dict[str, Array]] = {}
         self._populations: dict[PopulationSpec, Any] = {}
         self._parts: dict[ProjectionSpec, list[_Part]] = {}
+        self._used: set[str] = set()
         self._late_spikes = 0
 
     def notes(self) -> list[str]:
-        if not self._late_spikes:
-            return []
-        return [
-            f"pyNN.{self.name} can't send a spike at the very start of a run, so it sent "
-            f"{self._late_spikes} of the input spikes one time step late."
+        notes = [
+            f"In pyNN.{self.name}, {kind} {fault}. That fault is counted under model."
+            for kind, fault in self.faults.items()
+            if kind in self._used
         ]
+        if self._late_spikes:
+            notes.append(
+                f"pyNN.{self.name} can't send a spike at the very start of a run, so it sent "
+                f"{self._late_spikes} of the input spikes one time step late."
+            )
+        return notes
+
+    def has(self, population: PopulationSpec) -> bool:
+        return population in self._populations
 
     def begin_trial(self, timestep: float, max_delay: float) -> None:
         self._dt = timestep
         self._setup(max_delay)
 
     def end_trial(self) -> None:
-        self._learnt |= {projection: self.weights(projection) for projection in self._parts}
+        """The next trial builds the network anew, as neither reference's reset() is complete."""
         self._populations, self._parts = {}, {}
 
     def update(self, network: Network, projections: list[Any]) -> None:
@@ -76,7 +85,7 @@ class Mirror(ABC):
             self._populations[spec] = self.sim.Population(spec.size, cell_type, label=spec.label)
             self._watch(spec)
             for name, values in spec.initial_values.items():
-                if (values != kind.default_initial_values.get(name, 0.0)).any():
+                if values.any() or name == "v":  # NEST can't set some variables, even to 0
                     self.initialize(spec, name, np.arange(spec.size))
         elif changed := _changed(spec.parameters, self._copied[spec]):
             self._populations[spec].set(**self._cell_parameters(spec, changed, new=False))
@@ -90,11 +99,12 @@ class Mirror(ABC):
     def _class(self, name: str) -> Any:
         if not hasattr(self.sim, name):
             raise NotImplementedError(f"it has no {name}")
+        self._used.add(name)
         return getattr(self.sim, name)
 
     def _update_projection(self, network: Network, spec: ProjectionSpec, synapse: Any) -> None:
         if spec not in self._parts:
-            values = self._on_grid(spec.parameters | {"weight": self.weights(spec)})
+            values = self._on_grid(spec.parameters)
             self._parts[spec] = self._create_parts(network, spec, synapse, values)
         elif changed := self._on_grid(_changed(spec.parameters, self._copied[spec])):
             for part in self._parts[spec]:
@@ -144,12 +154,10 @@ class Mirror(ABC):
 
     def weights(self, spec: ProjectionSpec) -> Floats:
         requested = spec.parameters["weight"]
-        if spec.synapse_type != "STDPMechanism" or requested is not self._copied.get(spec, {}).get(
-            "weight"
-        ):
+        if spec.synapse_type != "STDPMechanism" or spec not in self._parts:
             return requested
-        if spec not in self._parts:
-            return self._learnt[spec]
+        if requested is not self._copied[spec]["weight"]:  # set since the last run
+            return requested
         weights = requested.copy()
         for part in self._parts[spec]:
             pre, post, found = np.array(part.projection.get("weight", "list"), dtype=float).T

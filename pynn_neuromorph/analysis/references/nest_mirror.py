@@ -57,7 +57,8 @@ class _NestMirror(Mirror):
     def _variable(self, spec: PopulationSpec, name: str) -> tuple[str, float]:
         """NEST's name for a state variable, and what one of NEST's units is in PyNN's."""
         cell_type = self._populations[spec].celltype
-        return cell_type.variable_map.get(name, name), cell_type.scale_factors.get(name, 1)
+        names = getattr(cell_type, "variable_map", {"v": "V_m"})  # IF_curr_delta has neither
+        return names.get(name, name), getattr(cell_type, "scale_factors", {}).get(name, 1)
 
     def initialize(self, spec: PopulationSpec, name: str, indices: Ints) -> None:
         native, scale = self._variable(spec, name)

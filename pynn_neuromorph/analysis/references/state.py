@@ -81,12 +81,11 @@ class ReferenceState(State):
             return mirror.weights(projection)
 
     def initial_values_changed(self, population: PopulationSpec, name: str, indices: Ints) -> None:
-        if self.running:
+        if self._mirror.has(population):
             self._pending.append((population, name, indices))
 
     def reset(self, annotations: dict[str, Any]) -> None:
-        with self._in_reference() as mirror:
-            mirror.end_trial()  # neither reference's own reset() is complete
+        self._mirror.end_trial()
         self._pending.clear()
         super().reset(annotations)
 

@@ -100,7 +100,9 @@ class _Execution:
             for p in state.network.projections
             if not hasattr(synapses, p.synapse_type)
         ]
-        result.chip_only = sorted(set(kinds)) + ["register writes"] * bool(state.board._written)
+        kinds += ["register writes"] * bool(state.board._written)
+        kinds += ["Projection.record()"] * bool(getattr(state, "synapse_recordings", None))
+        result.chip_only = sorted(set(kinds))
         if self._job.picture:
             import matplotlib.style  # late, since it is slow to import
 
