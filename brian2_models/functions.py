@@ -2,6 +2,9 @@
 
 from brian2 import Function
 
-from .hashing import keyed_normal
+from .hashing import keyed_normal, keyed_uniform
 
-FUNCTIONS = {"keyed_normal": Function(keyed_normal, arg_units=[1, 1], return_unit=1)}
+FUNCTIONS = {
+    function.__name__: Function(function, arg_units=[1, 1], return_unit=1)
+    for function in (keyed_normal, keyed_uniform)
+}

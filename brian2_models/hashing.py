@@ -35,6 +35,11 @@ def gaussian(bits: NDArray[np.uint64]) -> NDArray[np.float64]:
     return np.sqrt(-2 * np.log(radius)) * np.cos(2 * np.pi * angle)
 
 
+def keyed_uniform(key: ArrayLike, counter: ArrayLike) -> NDArray[np.float64]:
+    """A number from 0 up to 1, with 32 random bits."""
+    return (mix(key, np.floor(np.asarray(counter) + 0.5)) >> np.uint64(32)) / 2**32
+
+
 def keyed_normal(key: ArrayLike, counter: ArrayLike) -> NDArray[np.float64]:
     """A nearly normal number with unit variance: the sum of four uniform ones, within ±3.5.
 

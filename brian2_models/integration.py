@@ -24,6 +24,19 @@ def _linear_rate(derivative: str, name: str) -> sympy.Expr:
     return expression.xreplace(nonlinear).diff(variable)
 
 
+def _growth_rate(derivative: str, name: str) -> sympy.Expr:
+    """What exponentials of `name` add to the factor of `name` in its own derivative."""
+    variable, expression = str_to_sympy(name), str_to_sympy(derivative)
+    rate = sympy.S.Zero
+    for power in expression.atoms(sympy.exp):
+        exponent = power.args[0].replace(sympy.Function("clip"), lambda x, *bounds: x)
+        stand_in = sympy.Dummy()
+        rate += (
+            expression.xreplace({power: stand_in}).diff(stand_in) * power * exponent.diff(variable)
+        )
+    return rate
+
+
 def exponential_mean(
     equations: Equations, variables: Any = None, method_options: Any = None
 ) -> str:
@@ -50,5 +63,9 @@ def exponential_mean(
             statements.append(f"_{name} = {name}*exp({exponents[name]})")
             continue
         change = f"({derivative})*dt" + f"*exprel({exponents[name]})" * (rates[name] != 0)
+        if (growth := _growth_rate(derivative, name)) != 0:
+            # The next two terms of a spike's upswing. The bound acts only in its last step.
+            statements.append(f"_{name}_growth = clip(dt*({sympy_to_str(growth)}), 0, 10)")
+            change += f"*(1 + _{name}_growth*(0.5 + _{name}_growth/3))"
         statements.append(f"_{name} = {name} + {word_substitute(change, means)}")
     return "\n".join(statements + [f"{name} = _{name}" for name in derivatives])

@@ -70,7 +70,13 @@ class LineModel(Model):
 
 @dataclass(frozen=True)
 class SynapseModel(Model):
-    """Names that end in `_pre` belong to the line, and those in `_post` to the neuron."""
+    """Names that end in `_pre` belong to the line, and those in `_post` to the neuron.
+
+    Each of `sweeps` runs on a line's synapses once in a period, at the start of a time step.
+    `readouts` are named expressions for what drifts or leaks, and is worked out only when needed.
+    """
 
     on_pre: str
     on_post: str = ""
+    sweeps: tuple[str, ...] = ()
+    readouts: tuple[tuple[str, str], ...] = ()

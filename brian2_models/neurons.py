@@ -1,6 +1,6 @@
 """The chips' neurons. Synapses add positive amounts to their `_exc` and `_inh` variables."""
 
-from .clocks import tick
+from .clocks import decay, tick
 from .model import NeuronModel, Periodic, join
 
 NOISE_HOLD_MS = 1.0
@@ -14,7 +14,6 @@ _SOMA = """
 """
 
 _LEAK = """
-    I_leak = C_m/tau_m*(v - v_rest) : amp
     tau_m : second (constant)
     v_rest : volt (constant)
 """
@@ -32,17 +31,30 @@ _SYNAPTIC_TIME_CONSTANTS = """
 """
 
 _CURRENTS = """
-    I_syn = I_exc - I_inh : amp
     dI_exc/dt = -I_exc/tau_syn_E : amp
     dI_inh/dt = -I_inh/tau_syn_I : amp
 """
 
 _CONDUCTANCES = """
-    I_syn = g_exc*(e_rev_E - v) + g_inh*(e_rev_I - v) : amp
     dg_exc/dt = -g_exc/tau_syn_E : siemens
     dg_inh/dt = -g_inh/tau_syn_I : siemens
     e_rev_E : volt (constant)
     e_rev_I : volt (constant)
+"""
+
+# The slow integrator of ROLLS, whose current flows only while v is above the gate.
+_NMDA = """
+    dI_nmda/dt = -I_nmda/tau_nmda : amp
+    tau_nmda : second (constant)
+    v_gate : volt (constant)
+"""
+
+# With the drop at each spike, log(scale) integrates (1 - rate/target_rate)/tau_homeostasis.
+_HOMEOSTASIS = """
+    dscale/dt = scale/tau_homeostasis : 1
+    tau_homeostasis : second (constant)
+    target_rate : hertz (constant)
+    scale_limit : 1 (constant)
 """
 
 # Jumps are collected over a step, so that their order within it cannot matter.
@@ -72,9 +84,22 @@ _NOISE = """
 _DRAW_NOISE = Periodic(NOISE_HOLD_MS, "I_noise = noise_sigma*keyed_normal(noise_key, t/dt)")
 
 
-def _membrane(currents: str, *, adaptation: bool, noise: bool) -> str:
+def _membrane(currents: str, *, adaptation: bool, noise: bool, gain: str = "") -> str:
     total = currents + " + I_ext" + " - w" * adaptation + " + I_noise" * noise
-    return join(f"dv/dt = ({total})/C_m : volt (unless refractory)", _SOMA, _NOISE * noise)
+    return join(f"dv/dt = ({total}){gain}/C_m : volt (unless refractory)", _SOMA, _NOISE * noise)
+
+
+def _synapses(*, conductances: bool, nmda: bool, homeostasis: bool) -> str:
+    excitation = "g_exc*(e_rev_E - v)" if conductances else "I_exc"
+    excitation += " + I_nmda*(1 + sign(v - v_gate))/2" * nmda
+    inhibition = "g_inh*(v - e_rev_I)" if conductances else "I_inh"
+    return join(
+        f"I_syn = {'scale*' * homeostasis}({excitation}) - {inhibition} : amp",
+        _CONDUCTANCES if conductances else _CURRENTS,
+        _SYNAPTIC_TIME_CONSTANTS,
+        _NMDA * nmda,
+        _HOMEOSTASIS * homeostasis,
+    )
 
 
 def _adaptation(*, subthreshold: bool) -> str:
@@ -95,8 +120,9 @@ def integrate_and_fire(
     exponential: bool = False,
     adaptation: bool = False,
     conductances: bool = False,
+    nmda: bool = False,
+    homeostasis: bool = False,
     noise: bool = False,
-    cycle_ms: float | None = None,
 ) -> NeuronModel:
     """The leaky integrate-and-fire neuron, up to AdEx (Brette and Gerstner 2005).
 
@@ -106,26 +132,60 @@ def integrate_and_fire(
         The two terms that make it AdEx.
     conductances
         Synapses are exponential conductances instead of exponential currents.
+    nmda
+        Add a third, voltage-gated synaptic current, `I_nmda`.
+    homeostasis
+        Multiply the excitation by `scale`, which a slow loop steers towards a target rate. Start
+        `scale` at 1, and run the model's `after_input` statements every step.
     noise
         Add a noise current. It needs `brian2_models.functions.FUNCTIONS` in the namespace, and
         the model's `periodic` statements.
-    cycle_ms
-        Compare the membrane with its threshold only once in a cycle of this length.
     """
-    threshold = "v >= v_spike" if exponential else "v >= v_thresh"
     currents = "I_syn - I_leak" + " + I_onset" * exponential
     return NeuronModel(
         equations=join(
             _membrane(currents, adaptation=adaptation, noise=noise),
+            "I_leak = C_m/tau_m*(v - v_rest) : amp",
             _LEAK,
             _SPIKE_ONSET * exponential,
             _adaptation(subthreshold=True) * adaptation,
-            _CONDUCTANCES if conductances else _CURRENTS,
+            _synapses(conductances=conductances, nmda=nmda, homeostasis=homeostasis),
+        ),
+        threshold="v >= v_spike" if exponential else "v >= v_thresh",
+        reset=join(
+            _reset(adaptation=adaptation),
+            "scale *= exp(-1/(target_rate*tau_homeostasis))" * homeostasis,
+        ),
+        after_input="scale = clip(scale, 1/scale_limit, scale_limit)" * homeostasis,
+        periodic=(_DRAW_NOISE,) * noise,
+    )
+
+
+def switched_capacitor(cycle_ms: float, step_factor: float, *, noise: bool = False) -> NeuronModel:
+    """The leaky integrate-and-fire neuron, built from switched capacitors (Noack et al. 2015).
+
+    Every decay is a train of steps by `step_factor`, and the membrane is compared with its
+    threshold once in a cycle.
+    """
+
+    def loss(tau: str) -> str:
+        return decay(tau, "t", "(t + dt)", step_factor)
+
+    # Decay and integration take turns. The exprel terms make up for the charge that this loses.
+    currents = "I_exc*exprel(dt/tau_syn_E) - I_inh*exprel(dt/tau_syn_I)"
+    decays = join(f"I_exc *= {loss('tau_syn_E')}", f"I_inh *= {loss('tau_syn_I')}")
+    return NeuronModel(
+        equations=join(
+            _membrane(currents, adaptation=False, noise=noise, gain="*exprel(dt/tau_m)"),
+            "I_exc : amp",
+            "I_inh : amp",
+            _LEAK,
             _SYNAPTIC_TIME_CONSTANTS,
         ),
-        threshold=f"{threshold} and {tick(cycle_ms)}" if cycle_ms else threshold,
-        reset=_reset(adaptation=adaptation),
-        periodic=(_DRAW_NOISE,) * noise,
+        threshold=f"v >= v_thresh and {tick(cycle_ms)}",
+        reset=_reset(adaptation=False),
+        after_input=f"v += int(not_refractory)*(v_rest - v)*(1 - {loss('tau_m')})",
+        periodic=(Periodic(0.0, decays),) + (_DRAW_NOISE,) * noise,
     )
 
 

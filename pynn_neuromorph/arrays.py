@@ -77,3 +77,10 @@ def read_only(array: Array) -> Array:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+def is_same_for_each(values: Floats, owners: Ints) -> bool:
+    """Whether all of an owner's items have one value."""
+    of_owner = np.zeros(owners.max(initial=0) + 1)
+    of_owner[owners] = values
+    return bool((of_owner[owners] == values).all())

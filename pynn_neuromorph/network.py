@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .arrays import Array, Floats, Ints
+from .arrays import Array, Floats, Ints, is_same_for_each
+from .ppu.program import Program
 
 
 @dataclass(eq=False)
@@ -36,9 +37,31 @@ class ProjectionSpec:
     sources: Ints
     targets: Ints
     parameters: dict[str, Floats]  # one value per connection
+    program: Program | None = None
+    weight_dependence: str = ""  # of an STDPMechanism
+    # For a program that rewires: the cells that it can pick, and each connection's first pick.
+    candidates: Ints | None = None
+    picks: Ints | None = None
+    # Where learning has got to, as of the last change to the network: "weight" as in the script,
+    # and the rest as in the synapse model.
+    learned: dict[str, Floats] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.sources)
+
+    @property
+    def is_static(self) -> bool:
+        return self.synapse_type == "StaticSynapse"
+
+    def are_plain_inputs(self, parameters: dict[str, Floats]) -> bool:
+        """Whether these are only a program's inputs, with one value for each target at most."""
+        return self.program is not None and all(
+            name in self.program.inputs and is_same_for_each(values, self.targets)
+            for name, values in parameters.items()
+        )
+
+    def current(self, name: str) -> Floats:
+        return self.learned[name] if name in self.learned else self.parameters[name]
 
 
 @dataclass

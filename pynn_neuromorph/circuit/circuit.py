@@ -9,6 +9,7 @@ steps: step k leads from time k to time k + 1, and its spikes carry the stamp k 
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,9 +17,10 @@ from brian2_models.model import LineModel, Model, NeuronModel, SynapseModel
 
 from ..arrays import Array, Bools, Floats, Ints, aligned, look_up
 
-BUS_TICKS_PER_STEP = 2**20
+BUS_TICKS_PER_STEP = 10**6
 NO_BUS = -1
 LONG_AGO_MS = -1e9
+SLOTS_PER_CORE = 1 << 40
 
 
 class Elements:
@@ -30,6 +32,7 @@ class Elements:
 
     def __init__(self, model: Model, keys: Array, given: Mapping[str, Floats | float]) -> None:
         self.keys = keys
+        self._given = set(given)
         self.state_names = model.state_names
         values = {name: given[name] for name in model.parameter_names}
         values |= {name: given.get(name, 0.0) for name in self.state_names}
@@ -41,8 +44,10 @@ class Elements:
     def __len__(self) -> int:
         return len(self.keys)
 
-    def take_state(self, earlier: "Elements") -> None:
+    def take_state(self, earlier: "Elements", *, unless_given: bool = False) -> None:
         shared = set(self.state_names) & set(earlier.state_names)
+        if unless_given:
+            shared -= self._given
         if not shared:
             return
         there = look_up(earlier.keys, self.keys)
@@ -61,7 +66,10 @@ class NeuronGroup:
 
 @dataclass
 class Pathway:
-    """Lines of one model, and their synapses of one model onto one neuron group."""
+    """Lines of one model, and their synapses of one model onto one neuron group.
+
+    A synapse's key is its core times `SLOTS_PER_CORE`, plus its slot.
+    """
 
     line_model: LineModel
     synapse_model: SynapseModel
@@ -70,6 +78,18 @@ class Pathway:
     synapses: Elements
     first_synapse: Ints  # per line, and the end
     targets: Ints  # per synapse, the neuron's position in its group
+    period: int = 0  # steps between sweeps
+    turns: tuple[Ints, ...] = ()  # per sweep and line: its step within the period
+
+    @cached_property
+    def line_of_synapse(self) -> Ints:
+        return np.repeat(np.arange(len(self.lines), dtype=np.int32), np.diff(self.first_synapse))
+
+    def locate(self, variable: str, synapses: Ints) -> tuple[Elements, str, Ints]:
+        """Where the synapses find a variable of their model: a table, a name and positions."""
+        if variable.endswith("_pre"):
+            return self.lines, variable.removesuffix("_pre"), self.line_of_synapse[synapses]
+        return self.synapses, variable, synapses
 
 
 @dataclass
@@ -122,14 +142,16 @@ class Circuit:
                 yield group.neurons, which, self.position_of[cells[which]]
 
     def take_state(self, earlier: "Circuit") -> None:
-        """Go on from where a circuit of nearly the same network has got to."""
+        """Go on from where a circuit of nearly the same network has got to.
+
+        The state of the synapses does not pass here, but through the chip images.
+        """
         for group in self.groups:
             for old_group in earlier.groups:
                 group.neurons.take_state(old_group.neurons)
         for pathway in self.pathways:
             for old in earlier.pathways:
-                pathway.lines.take_state(old.lines)
-                pathway.synapses.take_state(old.synapses)
+                pathway.lines.take_state(old.lines, unless_given=True)
         if self.pathways and earlier.pending.any():
             there = look_up(earlier._line_keys(), self._line_keys())
             self.pending[there >= 0] = earlier.pending[there[there >= 0]]

@@ -5,7 +5,7 @@ import numpy as np
 from brian2_models.hashing import float_key, mix
 from brian2_models.neurons import NOISE_HOLD_MS
 
-from ..arrays import Bools, Floats, positions_by_value
+from ..arrays import Array, Bools, Floats, positions_by_value
 from ..hardware.chip import Chip, NeuronMode, voltage_span
 from ..hardware.die import Die
 from ..hardware.image import NO_CELL, Image
@@ -16,7 +16,7 @@ _NOISE_TAU_MS = 20.0  # sets the noise of a neuron that has no time constant
 
 
 def build_groups(
-    images: list[Image], dies: list[Die], chip: Chip, options: Options, trial: int
+    images: list[Image], dies: list[Die], chip: Chip, options: Options, noise_seed: Array
 ) -> list[NeuronGroup]:
     if not images:
         return []
@@ -26,13 +26,14 @@ def build_groups(
     cells = cells[used]
     values = {name: np.concatenate([core[name] for core in cores])[used] for name in cores[0]}
     values["noise_sigma"] = _noise_current(values, chip, options.timestep)
-    values["noise_key"] = float_key(mix(mix(np.uint64(options.rng_seed), trial), cells))
+    values["noise_key"] = float_key(mix(noise_seed, cells))
     off = np.zeros(len(cells))
     flags = (  # in the order of NeuronMode
         values.get("delta_T", off) > 0,
         # A neuron's bit can be set, or a bias shared, where the script gave no values.
         _any_set(values, "adaptation", "a", "b") & ~np.isnan(values.get("tau_w", off)),
         _any_set(values, "conductances") & ~np.isnan(values.get("e_rev_E", off)),
+        *(values.get(name, off) > 0 for name in ("tau_nmda", "target_rate", "tau_ca")),
     )
     groups = []
     for members in positions_by_value(np.dot(1 << np.arange(len(flags)), flags)).values():
@@ -46,6 +47,7 @@ def _core_values(image: Image, die: Die, chip: Chip, options: Options) -> dict[s
     values = {name: image.neuron_values(name) for name in image.neuron_biases}
     if "mismatch" in options.effects:
         values = chip.vary_neurons(values, die)
+    values = chip.complete_neurons(values, image)
     return values | {n: image[n] for n in ("adaptation", "conductances") if n in image.registers}
 
 

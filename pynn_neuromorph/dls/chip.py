@@ -1,43 +1,41 @@
-"""The DLS prototype (Friedmann et al. 2016, IEEE Trans. Biomed. Circuits Syst. 11(1))."""
+"""The DLS prototype: its neuron, and how connections lie on its array."""
 
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
+from brian2_models.correlation import EFFICACY
+
 from ..arrays import Bools, Floats, Ints, ranges
+from ..evaluation import evaluate
 from ..hardware.biases import Bias, Sharing, Steps, converter
-from ..hardware.chip import NO_ROOM, Bus, Chip, Heard, Shortage
+from ..hardware.chip import NO_ROOM, ON_CHIP, Bank, Bus, Heard, Shortage
+from ..hardware.crossbar import hear_all
 from ..hardware.die import Die
-from ..hardware.facts import assumed, published
-from ..hardware.image import EventRoutes, Image, Register
+from ..hardware.image import NO_CELL, EventRoutes, Image, Register
 from ..hardware.levels import weight_codes
-from ..hardware.request import Request, split_signals
-from .rows import assign_rows
+from ..hardware.request import Connections, Request, split_signals
+from ..hardware.short_term import tsodyks_markram_bank
+from ..hardware.synapses import NativeSynapses, Note
+from ..network import Network, ProjectionSpec
+from ..options import Options
+from ..ppu.program import Program
+from ..ppu.views import ADDRESS, WEIGHT
+from . import processor, sensors, translation
+from .facts import DlsFacts
+from .rows import RowNeeds, assign_rows, rows_of_weight
 
 
 @dataclass(frozen=True)
-class Dls(Chip):
+class Dls(DlsFacts):
     name: ClassVar[str] = "dls"
     native_neuron: ClassVar[str] = "leaky integrate-and-fire with exponential currents"
+    synapse_types: ClassVar[tuple[str, ...]] = (
+        *("StaticSynapse", "TsodyksMarkramSynapse", "STDPMechanism", "PPUSynapse"),
+    )
     fan_in_advice: ClassVar[str] = "use dls_full (256), "
     weight_limit: ClassVar[str] = "6-bit weights"
-
-    neurons: int = published(64, "neurons")
-    inputs: int = published(32, "rows")
-    weight_bits: int = published(6, "bits")
-    address_bits: int = published(6, "bits")
-    speed_up: float = published(1000.0, "times biological speed")
-    row_rate: float = published(125e6, "events per second of chip time")
-    dac_offset: float = published(22.79, "nA")
-    dac_step: float = published(11.52, "nA")
-    digital_power: float = published(32.0, "mW")
-    latency: float = assumed(1.0, "ms")
-    neuron_mismatch: float = assumed(0.05, "relative standard deviation")
-    synapse_mismatch: float = assumed(0.02, "relative standard deviation")
-    parameter_bits: int = assumed(10, "bits", positive=True)
-    voltage_step: float = assumed(0.25, "mV", positive=True)
-    time_constant_step: float = assumed(0.1, "ms", positive=True)
 
     @property
     def power(self) -> float | None:
@@ -58,43 +56,94 @@ class Dls(Chip):
             ),
             **dict.fromkeys(("v_rest", "v_thresh"), Bias(Sharing.NEURON, self.voltages)),
             **dict.fromkeys(("tau_m", "tau_syn_E", "tau_syn_I"), Bias(Sharing.NEURON, times)),
+            **dict.fromkeys(translation.SENSOR_SETTINGS, Bias(Sharing.SHARED)),
         }
 
+    @property
+    def tunable(self) -> dict[str, Steps]:
+        names = ("v_thresh", "v_rest", "v_reset", "tau_m", "tau_refrac")
+        own = {k: b.scale for k, b in self.biases.items() if b.sharing is Sharing.NEURON}
+        return {name: scale for name in names if isinstance(scale := own.get(name), Steps)}
+
+    # From connections to an image
+
+    def translate(self, native: NativeSynapses) -> None:
+        translation.translate(self, native)
+
+    def check_projection(self, spec: ProjectionSpec, options: Options) -> None:
+        translation.check_program(self, spec, options)
+
+    def check_period(self, program: Program, period: float, options: Options) -> None:
+        if "timing" in options.effects:
+            processor.check_period(
+                program, "it", period, float(processor.sweep_time(self, program, 1))
+            )
+
+    def synapses_taken(self, connections: Connections, network: Network) -> Ints:
+        spans = [rows_of_weight(projection.program) for projection in network.projections]
+        return np.array(spans, dtype=np.int8)[connections.projection]
+
     def most_neurons(self, request: Request) -> int:
-        inhibitory = request.connections.inhibitory
+        needs = RowNeeds.of(request)
         rows = sum(
-            np.maximum.accumulate(request.fan_in(sign)) for sign in (inhibitory, ~inhibitory)
+            np.maximum.accumulate(request.fan_in(which)) * needs.span[which[0]]
+            for which in needs.members()
         )
-        return int(np.searchsorted(rows, self.inputs, side="right"))
+        return int(np.searchsorted(rows + 0 * request.cells, self.inputs, side="right"))
 
     def connect(self, image: Image, request: Request) -> Ints:
-        n_addresses = 2**self.address_bits
-        layout = assign_rows(request, request.connections.inhibitory, image.width, n_addresses)
+        n_addresses, needs = 2**self.address_bits, RowNeeds.of(request)
+        layout = assign_rows(request, needs, image.width, n_addresses)
         placed = layout.row != NO_ROOM
         shape = (image.width, image.n_neurons)
         image.registers |= {
-            "weight": Register.of_weights(shape, self.weight_bits),
-            "address": Register.zeros(shape, self.address_bits),
+            "weight": Register.of_weights(shape, self.weight_bits, learned=True),
+            "address": Register.zeros(shape, self.address_bits, learned=True),
             "row_inhibitory": Register.zeros((image.width,), 1),
         }
+        for name in ("tau_calibration", "gain_calibration"):
+            image.registers[name] = Register.zeros(shape, self.calibration_bits, trims=True)
+            image[name][:] = self.neutral_calibration
         # Even code 0 is not silent, so idle synapses listen to an address that is never sent.
         image["address"][:] = n_addresses - 1
         row, address = layout.row[placed], layout.address[placed]
         image["address"][row, request.neuron[placed]] = address
-        image["row_inhibitory"][row] = request.connections.inhibitory[placed]
-        ports, first = np.unique(row * n_addresses + address, return_index=True)
-        image.routes = EventRoutes(*split_signals(request.connections.signal[placed][first]), ports)
+        for rows in (row, row + needs.span[placed] - 1):
+            image["row_inhibitory"][rows] = request.connections.inhibitory[placed]
+        image.routes = self._routes(request, layout.row, layout.address, needs.address >= 0)
         return np.where(placed, image.slots(layout.row, request.neuron), NO_ROOM)
 
+    def _routes(self, request: Request, row: Ints, address: Ints, rewires: Bools) -> EventRoutes:
+        n_addresses, signal = 2**self.address_bits, request.connections.signal
+        fixed = (row != NO_ROOM) & ~rewires
+        ports, first = np.unique(row[fixed] * n_addresses + address[fixed], return_index=True)
+        parts = [(*split_signals(signal[fixed][first]), ports)]
+        # A row that is rewired carries all the sources that its synapses can pick.
+        for native, which, own in request.by_projection if rewires.any() else ():
+            picks, candidates = native.spec.picks, native.spec.candidates
+            if picks is None or candidates is None:
+                continue
+            for number, one in zip(*np.unique(row[which], return_index=True)):
+                sources = candidates[picks[own[one]] // n_addresses * n_addresses :][:n_addresses]
+                delays = np.full(len(sources), request.connections.delay[which[one]])
+                if number != NO_ROOM:
+                    parts.append((sources, delays, number * n_addresses + np.arange(len(sources))))
+        return EventRoutes(*map(np.concatenate, zip(*parts)))
+
     def shortage(self, request: Request) -> Shortage:
-        inhibitory = request.connections.inhibitory
-        exc, inh = (int(request.fan_in(sign).max()) for sign in (~inhibitory, inhibitory))
-        if exc + inh > self.inputs:
-            resource = f"rows ({exc} excitatory and {inh} inhibitory, since a row has one sign)"
-            return Shortage(resource, exc + inh, self.inputs)
+        needs, inhibitory = RowNeeds.of(request), request.connections.inhibitory
+        members = needs.members()
+        rows = np.array([request.fan_in(m).max() * needs.span[m[0]] for m in members])
+        if rows.sum() > self.inputs:
+            inh = rows[inhibitory[[which[0] for which in members]]].sum()
+            one = "one sign" + " and one kind of plasticity" * bool(request.connections.style.any())
+            resource = (
+                f"rows ({rows.sum() - inh} excitatory and {inh} inhibitory, since a row has {one})"
+            )
+            return Shortage(resource, int(rows.sum()), self.inputs)
         n_addresses = 2**self.address_bits
         needed = self.inputs + 1
-        while NO_ROOM in assign_rows(request, inhibitory, needed, n_addresses).row:
+        while NO_ROOM in assign_rows(request, needs, needed, n_addresses).row:
             needed += 1 + needed // 32
         sources = len(np.unique(request.connections.signal))
         resource = f"rows (for {sources} sources, with at most {n_addresses} addresses on a row)"
@@ -108,6 +157,46 @@ class Dls(Chip):
         steps[connections.inhibitory.astype(int), request.neuron] = step
         image.biases["weight_step"] = np.where(steps > 0, steps, steps[::-1])
         image["weight"].flat[slots] = weight_codes(connections.weight, step, self.weight_bits)
+        for native, which, _ in request.by_projection:
+            if native.task:
+                # A row that learns has a gain of its own, which makes its largest code w_max.
+                top = self.top_code(native.task.program.mode.weight_bits)
+                image.store_setting("program_step", slots[which], connections.weight[which] / top)
+                image.store_setting("program", slots[which], len(image.tasks))
+                image.tasks.append(native.task)
+
+    def finish(self, images: list[Image], options: Options) -> list[tuple[str, Note]]:
+        return processor.schedule(self, images, options)
+
+    # From an image to behaviour
+
+    def _is_wide(self, image: Image, slots: Ints) -> Bools:
+        """Whether the weight goes on in the next row."""
+        wide = [n for n, task in enumerate(image.tasks) if rows_of_weight(task.program) > 1]
+        return np.isin(image.setting("program", slots), wide)
+
+    def store_states(self, image: Image, slots: Ints, states: dict[str, Floats]) -> None:
+        super().store_states(image, slots, states)
+        weights, code = image["weight"].ravel(), states[WEIGHT]
+        weights[slots], wide = code, self._is_wide(image, slots)
+        weights[slots[wide] + image.n_neurons] = code[wide] % 1 * 2**self.weight_bits
+        if image.exact_weights is not None:
+            image.exact_weights[slots] = code * self._steps(image, slots)
+        if ADDRESS in states:
+            image["address"].ravel()[slots] = states[ADDRESS]
+
+    def load_state(self, image: Image, name: str, slots: Ints) -> Floats:
+        if name == ADDRESS:
+            return image["address"].ravel()[slots].astype(float)
+        if name != WEIGHT:
+            return image.state(name, slots)
+        weights, wide = image["weight"].ravel(), self._is_wide(image, slots)
+        code = weights[slots].astype(float)
+        code[wide] += weights[slots[wide] + image.n_neurons] / 2**self.weight_bits
+        if image.exact_weights is not None:
+            exact, steps = image.exact_weights[slots], self._steps(image, slots)
+            np.divide(exact, steps, out=code, where=~np.isnan(exact) & (steps > 0))
+        return code
 
     def decode(self, image: Image) -> Heard:
         ports = (np.arange(image.width)[:, None] << self.address_bits | image["address"]).ravel()
@@ -122,22 +211,44 @@ class Dls(Chip):
     def is_inhibitory(self, image: Image, slots: Ints) -> Bools:
         return image["row_inhibitory"][image.position(slots)[0]] == 1
 
-    def weight_steps(self, image: Image, slots: Ints) -> Floats:
+    def _steps(self, image: Image, slots: Ints) -> Floats:
         sign = self.is_inhibitory(image, slots).astype(int)
-        return image.biases["weight_step"][sign, image.position(slots)[1]]
+        steps = image.biases["weight_step"][sign, image.position(slots)[1]]
+        own = image.setting("program_step", slots)
+        return np.where(np.isnan(own), steps, own)
 
-    def coded_weights(self, image: Image, slots: Ints) -> Floats:
-        return image["weight"].flat[slots] * self.weight_steps(image, slots)
+    def weights(self, image: Image, slots: Ints) -> Floats:
+        return self.load_state(image, WEIGHT, slots) * self._steps(image, slots)
 
     def vary_weights(self, image: Image, slots: Ints, weights: Floats, die: Die) -> Floats:
-        offset = self.dac_offset / self.dac_step * self.weight_steps(image, slots)
-        gain = die.factor("dac gain", self.synapse_mismatch, *image.position(slots))
-        return (weights + offset) * gain
+        values = sensors.converter(self, image, slots, self._steps(image, slots), die)
+        return evaluate(EFFICACY, values | {WEIGHT: self.load_state(image, WEIGHT, slots)})
+
+    def banks(self, image: Image, die: Die, options: Options) -> list[Bank]:
+        heard = self.decode(image)
+        program = image.setting("program", heard.slot)
+        short_term = ~np.isnan(image.setting("U", heard.slot))
+        banks = [self.static_bank(image, heard.only(np.isnan(program) & ~short_term), die, options)]
+        if short_term.any():
+            bank = self.static_bank(image, heard.only(short_term), die, options)
+            banks.append(tsodyks_markram_bank(self, image, bank, first_spike_is_full=False))
+        for number, task in enumerate(image.tasks):
+            # The program also visits the synapses whose address no source has.
+            deaf = np.setdiff1d(processor.program_slots(image, number), heard.slot)
+            nothing = Heard(deaf, *(np.full(len(deaf), n) for n in (NO_CELL, 1, ON_CHIP)))
+            own = hear_all(heard.only(program == number), nothing)
+            banks.append(sensors.program_bank(self, image, own, task.program, die, options))
+        return banks
 
     def bus(self, image: Image) -> Bus:
         event_ms = 1000 * self.speed_up / self.row_rate
         return Bus(image.routes.address >> self.address_bits, event_ms, drops=False)
 
     def usage(self, image: Image, slots: Ints) -> dict[str, tuple[int, int]]:
-        addresses = (len(image.routes.address), self.inputs << self.address_bits)
-        return super().usage(image, slots) | {"addresses": addresses}
+        slots = np.append(slots, slots[self._is_wide(image, slots)] + image.n_neurons)
+        usage = super().usage(image, slots)
+        usage["addresses"] = (len(image.routes.address), self.inputs << self.address_bits)
+        if image.tasks:
+            used = processor.memory_in_use(self, image) + processor.reserved_memory(self)
+            usage["processor memory (bytes)"] = (used, self.memory)
+        return usage

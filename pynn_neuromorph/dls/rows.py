@@ -1,8 +1,8 @@
 """Gives each connection a row and an address on a DLS array.
 
-A row has one kind (such as its sign) and a limited number of addresses, and each neuron has one
-synapse on it. A signal goes to the first row that is free at all of its targets, and is spread
-over several rows where there is none. Sets of rows are kept as the bits of Python integers.
+A row has one kind (a sign and a setting of plasticity) and a limited number of addresses, and each
+neuron has one synapse on it. A signal goes to the first row that is free at all of its targets,
+and is spread over several rows where there is none. Sets of rows are the bits of Python integers.
 """
 
 from functools import reduce
@@ -11,10 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Ints, run_starts
+from brian2_models.processor import WEIGHT_BITS
+
+from ..arrays import Ints, positions_by_value, rank_within, run_starts
 from ..hardware.chip import NO_ROOM
 from ..hardware.image import NO_CELL
 from ..hardware.request import Request
+from ..ppu.program import Program
+from ..ppu.views import ADDRESS
 
 
 class RowLayout(NamedTuple):
@@ -22,33 +26,62 @@ class RowLayout(NamedTuple):
     address: Ints
 
 
-def assign_rows(request: Request, kinds: Array, n_rows: int, n_addresses: int) -> RowLayout:
-    """`kinds` has a value for each connection. Only equal kinds share a row."""
-    layout = RowLayout(np.full(len(kinds), NO_ROOM), np.zeros(len(kinds), dtype=np.int64))
-    members = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
-    budgets = _share_rows([request.fan_in(which) for which in members], n_rows)
+def rows_of_weight(program: Program | None) -> int:
+    return program.mode.weight_bits // WEIGHT_BITS if program else 1
+
+
+class RowNeeds(NamedTuple):
+    """Per connection."""
+
+    kind: Ints  # only equal kinds share a row
+    span: Ints  # how many neighbouring rows hold its weight
+    address: Ints  # the one that it must have, or -1
+
+    @classmethod
+    def of(cls, request: Request) -> "RowNeeds":
+        connections = request.connections
+        span, address = np.ones(len(connections), np.int64), np.full(len(connections), -1)
+        for native, which, own in request.by_projection if connections.learns.any() else ():
+            span[which] = rows_of_weight(native.program)
+            if native.program and native.program.rewires:
+                address[which] = native.states[ADDRESS][own]
+        return cls(2 * connections.style + connections.inhibitory, span, address)
+
+    def members(self) -> list[Ints]:
+        return list(positions_by_value(self.kind).values())
+
+
+def assign_rows(request: Request, needs: RowNeeds, n_rows: int, n_addresses: int) -> RowLayout:
+    layout = RowLayout(np.full(len(needs.kind), NO_ROOM), np.maximum(needs.address, 0))
+    members = needs.members()
+    spans = needs.span[[which[0] for which in members]]
+    budgets = _share_rows([request.fan_in(which) for which in members], spans, n_rows)
     first_row = 0
-    for which, budget in zip(members, budgets):
+    for which, span, budget in zip(members, spans, budgets):
         if request.fan_in(which).max() > budget:
             which = which[request.connections[which].strength_rank(request.neuron[which]) < budget]
-        row, layout.address[which] = _place_kind(request.only(which), budget, n_addresses)
-        layout.row[which] = np.where(row == NO_ROOM, NO_ROOM, first_row + row)
-        first_row += budget
+        if (needs.address[which] >= 0).all():
+            row = rank_within(request.neuron[which])
+        else:
+            row, layout.address[which] = _place_kind(request.only(which), budget, n_addresses)
+        layout.row[which] = np.where(row == NO_ROOM, NO_ROOM, first_row + span * row)
+        first_row += span * budget
     return layout
 
 
-def _share_rows(fan_ins: list[Ints], n_rows: int) -> list[int]:
+def _share_rows(fan_ins: list[Ints], spans: Ints, n_rows: int) -> list[int]:
     """Hand out the rows one by one, each to the kind in which it serves the most neurons."""
     budgets = np.array([fan_in.max() for fan_in in fan_ins], dtype=np.int64)
-    if budgets.sum() > n_rows:
+    if budgets @ spans > n_rows:
         served = [np.cumsum(np.bincount(fan_in)[:0:-1])[::-1] for fan_in in fan_ins]
         kind = np.repeat(np.arange(len(served)), budgets)
-        best = np.argsort(-np.concatenate(served), kind="stable")[:n_rows]
-        return list(np.bincount(kind[best], minlength=len(served)).tolist())
+        kind = kind[np.argsort(-np.concatenate(served), kind="stable")]
+        kind = kind[np.cumsum(spans[kind]) <= n_rows]
+        return list(np.bincount(kind, minlength=len(served)).tolist())
     # Spare rows bring spare addresses, so they go where most synapses are.
     synapses = np.cumsum([0] + [fan_in.sum() for fan_in in fan_ins])
-    spare = np.diff(synapses * (n_rows - budgets.sum()) // max(synapses[-1], 1))
-    return list((budgets + spare).tolist())
+    spare = np.diff(synapses * (n_rows - budgets @ spans) // max(synapses[-1], 1))
+    return list((budgets + spare // spans).tolist())
 
 
 def _place_kind(request: Request, n_rows: int, n_addresses: int) -> RowLayout:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from ..dls.chip import Dls
+from ..dls.translation import SENSOR_SETTINGS
 from ..hardware.biases import Bias, Sharing, converter
 from ..hardware.facts import assumed, published
 
@@ -17,6 +18,7 @@ class DlsFull(Dls):
     neurons: int = published(256, "neurons per array")
     inputs: int = published(256, "rows per array")
     cores: int = published(2, "arrays")
+    vector_bits: int = published(1024, "bits, in eight slices")
     slope_step: float = assumed(0.01, "mV", positive=True)
     adaptation_time_step: float = assumed(1.0, "ms", positive=True)
     adaptation_conductance_step: float = assumed(0.25, "nS", positive=True)
@@ -36,6 +38,8 @@ class DlsFull(Dls):
             "a": converter(self.adaptation_conductance_step / 1000, bits, -(2 ** (bits - 1))),
             "b": converter(self.adaptation_current_step, bits),
         }
-        return super().biases | {
-            name: Bias(Sharing.NEURON, scale) for name, scale in scales.items()
+        # Each row has its own sensor settings, where the prototype has one for the chip.
+        biases = {
+            name: bias for name, bias in super().biases.items() if name not in SENSOR_SETTINGS
         }
+        return biases | {name: Bias(Sharing.NEURON, scale) for name, scale in scales.items()}

@@ -19,7 +19,7 @@ from .units import si_value_of_unit
 
 # As in NEST, a neuron is compared with its threshold after the step's events have arrived.
 _SCHEDULE = [
-    *("start", "periodic", "groups", "buses", "lines", "drivers"),
+    *("start", "periodic", "sweeps", "groups", "buses", "lines", "drivers"),
     *("synapses", "inputs", "thresholds", "learning", "resets", "end", "routes"),
 ]
 
@@ -93,12 +93,15 @@ class BrianEngine(Engine):
         return neurons
 
     def _add_pathway(self, pathway: Pathway) -> Any:
-        model = pathway.line_model
+        model, synapse_model = pathway.line_model, pathway.synapse_model
+        sweeps = {f"sweep{number}": code for number, code in enumerate(synapse_model.sweeps)}
+        turns = (f"{name}_turn : integer (constant)" for name in sweeps)
         lines = brian2.NeuronGroup(
             len(pathway.lines),
-            join(model.equations, "pending : 1", "n_events : 1"),
+            join(model.equations, "pending : 1", "n_events : 1", *turns),
             threshold=f"n_events > 0 and ({model.gate})",
             reset=join(model.on_event, "pending -= n_events"),
+            events={name: f"timestep(t, dt) % {pathway.period} == {name}_turn" for name in sweeps},
             **self._common,
         )
         lines.set_event_schedule("spike", when="lines")
@@ -106,15 +109,19 @@ class BrianEngine(Engine):
         synapses = brian2.Synapses(
             lines,
             self._groups[pathway.group],
-            pathway.synapse_model.equations,
-            on_pre=pathway.synapse_model.on_pre,
-            on_post=pathway.synapse_model.on_post or None,
+            synapse_model.equations,
+            on_pre={"pre": synapse_model.on_pre, **sweeps},
+            on_post=synapse_model.on_post or None,
+            on_event={name: name for name in sweeps},
             **self._common,
         )
-        if pathway.synapse_model.on_post:
+        if synapse_model.on_post:
             synapses.post.when = "learning"
-        line_of_synapse = np.repeat(np.arange(len(lines)), np.diff(pathway.first_synapse))
-        synapses.connect(i=line_of_synapse, j=pathway.targets, namespace={})
+        for order, (name, turn) in enumerate(zip(sweeps, pathway.turns)):
+            lines.variables[f"{name}_turn"].set_value(turn)
+            lines.set_event_schedule(name, when="periodic")
+            getattr(synapses, name).when, getattr(synapses, name).order = "sweeps", order
+        synapses.connect(i=pathway.line_of_synapse, j=pathway.targets, namespace={})
         self._twins |= {pathway.lines: lines, pathway.synapses: synapses}
         self._network.add(lines, synapses)
         return lines

@@ -11,19 +11,26 @@ from brian2_models.neurons import constant_leak
 from ..arrays import Bools, Floats, Ints
 from ..hardware import crossbar
 from ..hardware.biases import Bias, Sharing
-from ..hardware.chip import NO_ROOM, Bus, Chip, Heard, NeuronMode, Shortage
+from ..hardware.bistable import BistableChip
+from ..hardware.chip import NO_ROOM, Bank, Bus, Heard, NeuronMode, Shortage
 from ..hardware.die import Die
 from ..hardware.facts import assumed, published
 from ..hardware.image import EventRoutes, Image, Register
-from ..hardware.levels import fit_levels, nearest_level
+from ..hardware.levels import fit_levels
 from ..hardware.request import Request
+from ..hardware.short_term import make_static
+from ..hardware.synapses import NativeSynapses, Note
 from ..options import Options
 
 
 @dataclass(frozen=True)
-class Flann(Chip):
+class Flann(BistableChip):
     name: ClassVar[str] = "flann"
     native_neuron: ClassVar[str] = "constant-leak integrate-and-fire with a floor and adaptation"
+    synapse_types: ClassVar[tuple[str, ...]] = (
+        *("StaticSynapse", "TsodyksMarkramSynapse", "StopLearningSynapse"),
+    )
+    inhibition_can_learn: ClassVar[bool] = False
     input_name: ClassVar[str] = "column"
     fan_in_advice: ClassVar[str] = "use rolls or dls_full (256), "
     weight_limit: ClassVar[str] = "two excitatory efficacies and one inhibitory"
@@ -31,6 +38,7 @@ class Flann(Chip):
     neurons: int = published(128, "neurons")
     inputs: int = published(128, "synapses per neuron")
     event_time: float = published(200.0, "ns")
+    chips_on_a_board: int = published(4, "chips")
     latency: float = assumed(0.001, "ms")
     neuron_mismatch: float = assumed(0.1, "relative standard deviation")
     synapse_mismatch: float = assumed(0.1, "relative standard deviation")
@@ -38,17 +46,25 @@ class Flann(Chip):
     @property
     def biases(self) -> dict[str, Bias]:
         names = ("C_m", "I_leak", "v_floor", "v_reset", "v_thresh", "tau_refrac", "b", "tau_w")
-        return dict.fromkeys(names, Bias(Sharing.SHARED))
+        return dict.fromkeys(names, Bias(Sharing.SHARED)) | self.learning_biases
 
-    def neuron_model(self, mode: NeuronMode, options: Options) -> NeuronModel:
+    def soma(self, mode: NeuronMode, options: Options) -> NeuronModel:
         return constant_leak(adaptation=mode.adaptation, noise="noise" in options.effects)
+
+    def translate(self, native: NativeSynapses) -> None:
+        if native.spec.synapse_type == "TsodyksMarkramSynapse":
+            make_static(native, f"{self.name} has no short-term plasticity")
+        elif native.spec.synapse_type == "StopLearningSynapse":
+            self.translate_stop_learning(native)
+            self.without_short_term_learning(native)
+            self.without_slow_integrator(native)
 
     def connect(self, image: Image, request: Request) -> Ints:
         shape = (image.width, image.n_neurons)
         image.registers |= {
             "recurrent": Register.zeros(shape, 1),
             "inhibitory": Register.of_weights(shape, 1),
-            "potentiated": Register.of_weights(shape, 1),
+            "potentiated": Register.of_weights(shape, 1, learned=True),
         }
         kept = request.connections.strength_rank(request.neuron) < image.width
         request = request.only(kept)
@@ -70,6 +86,10 @@ class Flann(Chip):
     def set_weights(self, image: Image, request: Request, slots: Ints) -> None:
         weight, inhibitory = request.connections.weight, request.connections.inhibitory
         excitatory_levels = fit_levels(weight[~inhibitory], 2)
+        if (learns := request.connections.learns).any():
+            excitatory_levels = np.concatenate(
+                [fit_levels(weights[learns], 1) for weights in self.wanted_pair(request)]
+            )
         inhibitory_level = fit_levels(weight[inhibitory], 1)
         # A sign that the script does not use gets the other's size, ready for a flipped sign bit.
         if not inhibitory.any():
@@ -80,7 +100,18 @@ class Flann(Chip):
             "excitatory_levels": excitatory_levels,
             "inhibitory_level": inhibitory_level,
         }
-        image["potentiated"].flat[slots] = nearest_level(weight, excitatory_levels) * ~inhibitory
+        low, high = (np.abs(weight - level) for level in excitatory_levels)
+        image["potentiated"].flat[slots] = (high < low) & ~inhibitory
+
+    def finish(self, images: list[Image], options: Options) -> list[tuple[str, Note]]:
+        if len(images) <= self.chips_on_a_board or "capacity" not in options.effects:
+            return []
+        boards = -(-len(images) // self.chips_on_a_board)
+        reason = (
+            f"the network needs {len(images)} chips, but a board links {self.chips_on_a_board}; "
+            "the boards are taken to be joined without loss or delay"
+        )
+        return [(self.name, Note("boards", 1, boards, reason, "capacity"))]
 
     def decode(self, image: Image) -> Heard:
         recurrent = image["recurrent"] == 1
@@ -93,17 +124,30 @@ class Flann(Chip):
     def is_inhibitory(self, image: Image, slots: Ints) -> Bools:
         return image["inhibitory"].flat[slots] == 1
 
-    def coded_weights(self, image: Image, slots: Ints) -> Floats:
-        excitatory = image.biases["excitatory_levels"][image["potentiated"].flat[slots]]
-        return np.where(
-            self.is_inhibitory(image, slots), image.biases["inhibitory_level"], excitatory
+    def coded_pair(self, image: Image, slots: Ints) -> tuple[Floats, Floats]:
+        inhibitory, fixed = self.is_inhibitory(image, slots), image.biases["inhibitory_level"]
+        low, high = (np.where(inhibitory, fixed, j) for j in image.biases["excitatory_levels"])
+        return low, high
+
+    def banks(self, image: Image, die: Die, options: Options) -> list[Bank]:
+        """The host keeps the state of the excitatory synapses that the script wants static."""
+        heard = self.decode(image)
+        learns = self.learns(image, heard.slot) & ~self.is_inhibitory(image, heard.slot)
+        static, plastic = (
+            self.static_bank(image, heard.only(w), die, options) for w in (~learns, learns)
         )
+        return (
+            [static, self.learning_bank(image, plastic, die, options)] if learns.any() else [static]
+        )
+
+    def output_event_ms(self) -> float:
+        return self.event_time * 1e-6
 
     def vary_weights(self, image: Image, slots: Ints, weights: Floats, die: Die) -> Floats:
         return weights * die.factor("efficacy", self.synapse_mismatch, *image.position(slots))
 
     def bus(self, image: Image) -> Bus:
-        return Bus(np.zeros_like(image.routes.address), self.event_time * 1e-6, drops=True)
+        return Bus(np.zeros_like(image.routes.address), self.output_event_ms(), drops=True)
 
     def usage(self, image: Image, slots: Ints) -> dict[str, tuple[int, int]]:
         total = self.inputs * self.neurons

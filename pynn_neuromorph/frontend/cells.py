@@ -5,21 +5,33 @@ from typing import Any
 from pyNN import standardmodels
 from pyNN.standardmodels import cells, receptors
 
+from .cell_values import as_rows
+
 _CURRENT_UNITS = {"v": "mV", "w": "nA", "isyn_exc": "nA", "isyn_inh": "nA"}
+# These exist only with plasticity, so record("all") leaves them out.
+_PLASTICITY_UNITS = {"calcium": "dimensionless", "scale": "dimensionless", "isyn_nmda": "nA"}
 
 
 class EIF_curr_exp_isfa_ista(standardmodels.StandardCellType):
-    """`EIF_cond_exp_isfa_ista` with synaptic currents: the neuron of ROLLS."""
+    """`EIF_cond_exp_isfa_ista` with synaptic currents: the neuron of ROLLS.
+
+    On rolls, a `target_rate` (Hz) above zero switches homeostasis on: a silent neuron's excitation
+    grows e-fold in `tau_homeostasis` (ms), and settles where the neuron fires at that rate.
+    """
 
     default_parameters = {
         name: value
         for name, value in cells.EIF_cond_exp_isfa_ista.default_parameters.items()
         if not name.startswith("e_rev")
-    }
+    } | {"target_rate": 0.0, "tau_homeostasis": 10_000.0}
     default_initial_values = {"v": -70.6, "w": 0.0, "isyn_exc": 0.0, "isyn_inh": 0.0}
     recordable = ["spikes", "v", "w", "isyn_exc", "isyn_inh"]
     conductance_based = False
-    units = cells.EIF_cond_exp_isfa_ista.units | _CURRENT_UNITS
+    units = (
+        cells.EIF_cond_exp_isfa_ista.units
+        | _CURRENT_UNITS
+        | {"target_rate": "Hz", "tau_homeostasis": "ms"}
+    )
 
 
 class IF_constant_leak(standardmodels.StandardCellType):
@@ -79,6 +91,18 @@ def same_names(kind: Any) -> dict[str, Any]:
     return standardmodels.build_translations(*((name, name) for name in kind.default_parameters))
 
 
+class _OnChip:
+    recordable: list[str]
+
+    def __init__(self, **parameters: Any) -> None:
+        super().__init__(**{name: as_rows(value) for name, value in parameters.items()})
+
+    def can_record(self, variable: str, location: None = None) -> bool:
+        return variable in self.recordable or (
+            "v" in self.recordable and variable in _PLASTICITY_UNITS
+        )
+
+
 def cell_types() -> dict[str, type]:
     types = {}
     for kind in SUPPORTED:
@@ -86,9 +110,11 @@ def cell_types() -> dict[str, type]:
             "translations": same_names(kind),
             "__doc__": kind.__doc__,
             "__module__": __name__,
+            "units": kind.units | _CURRENT_UNITS | _PLASTICITY_UNITS,
         }
         if "isyn_exc" in kind.default_initial_values:
             members["recordable"] = list(dict.fromkeys([*kind.recordable, "isyn_exc", "isyn_inh"]))
-            members["units"] = kind.units | _CURRENT_UNITS
-        types[kind.__name__] = type(kind.__name__, (kind,), members)
+        types[kind.__name__] = type(kind.__name__, (_OnChip, kind), members)
+    for shape in ("Exp", "Alpha", "Beta"):  # as pyNN.nest names them
+        types[f"{shape}PSR"] = getattr(receptors, f"Cond{shape}PostSynapticResponse")
     return types | {kind.__name__: kind for kind in _UNSUPPORTED}

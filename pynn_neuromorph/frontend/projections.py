@@ -2,25 +2,33 @@
 
 import os
 from collections.abc import Iterator
+from dataclasses import replace
+from numbers import Real
 from typing import Any, ClassVar
 
+import neo
 import numpy as np
 from pyNN import common, errors
 from pyNN.parameters import ParameterSpace
 from pyNN.random import RandomDistribution
 from pyNN.space import Space
+from pyNN.standardmodels.synapses import SpikePairRule
 
 from ..arrays import Array, Floats, Ints, concatenate, run_starts
 from ..errors import MappingError
 from ..network import ProjectionSpec
+from ..ppu.views import ADDRESS, ADDRESS_BITS
 from .cells import standard_name
-from .checks import check_delays, check_numbers, check_weights
+from .checks import check_delays, check_weights
 from .connectors import connect, values_at
 from .populations import cell_numbers
 from .simulator import Simulator
-from .synapses import SYNAPSE_TYPES
+from .synapse_checks import check_together, check_value
+from .synapse_recorder import SynapseRecorder, state_names
+from .synapses import SYNAPSE_TYPES, WEIGHT_DEPENDENCES
 
 _ADDRESS = ("presynaptic_index", "postsynaptic_index")
+_WEIGHTS = {"weight", "w_min", "w_max"}
 _COMBINE = {"sum": np.add, "min": np.minimum, "max": np.maximum}
 
 
@@ -31,13 +39,13 @@ class Connection(common.Connection):
         self.__dict__.update(_projection=projection, _position=position)
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or name not in (*_ADDRESS, *self._projection._spec.parameters):
+        if name.startswith("_") or name not in (*_ADDRESS, *self._projection._readable):
             raise AttributeError(f"a connection has no attribute {name!r}")
         return self._projection._column(name)[self._position].item()
 
     def __setattr__(self, name: str, value: float) -> None:
-        self._projection._check_names([name])
-        values = self._projection._spec.parameters[name].copy()
+        self._projection._check_names([name], writing=True)
+        values = self._projection._present(name)
         values[self._position] = value
         self._projection._store({name: values})
 
@@ -72,21 +80,30 @@ class Projection(common.Projection):
         self._parts: list[tuple[Ints, Ints, dict[str, Floats]]] = []
         connect(connector, self)
         self._pre, self._post, parameters = self._collect()
-        if guessing and not post.conductance_based and (parameters["weight"] < 0).any():
+        weights = parameters["w_max" if kind == "StopLearningSynapse" else "weight"]
+        if guessing and not post.conductance_based and (weights < 0).any():
             self.receptor_type = "inhibitory"
-        self._check(parameters)
         sources, targets = cell_numbers(pre)[self._pre], cell_numbers(post)[self._post]
-        self._spec = ProjectionSpec(
+        self._spec = spec = ProjectionSpec(
             str(self.label),
             kind,
             self.receptor_type == "inhibitory",
             sources.astype(np.int32),
             targets.astype(np.int32),
-            parameters,
+            {},
+            self.synapse_type.program if kind == "PPUSynapse" else None,
+            self._weight_dependence() if kind == "STDPMechanism" else "",
         )
+        if spec.program and spec.program.rewires:
+            spec.candidates, spec.picks = cell_numbers(pre), self._pre
+        self._check(parameters)
+        spec.parameters = parameters
         self._programmed: dict[str, Floats] = {}
-        self._programmed_at = -1
-        self._state.add_projection(self._spec)
+        self._programmed_at = (-1, -1)
+        jumps = getattr(getattr(post, "celltype", None), "voltage_based_synapses", False)
+        unit = "uS" if post.conductance_based else "mV" if jumps else "nA"
+        self._recorder = SynapseRecorder(self._state, spec, unit)
+        self._state.add_projection(spec)
 
     @property
     def _owner(self) -> str:
@@ -110,7 +127,22 @@ class Projection(common.Projection):
                 f"{self._owner} is of type {kind}, which {chip.name} does not run. It offers: "
                 f"{', '.join(chip.synapse_types)}."
             )
+        if kind == "STDPMechanism":
+            self._weight_dependence()
         return kind
+
+    def _weight_dependence(self) -> str:
+        stdp = self.synapse_type
+        name = standard_name(stdp.weight_dependence, WEIGHT_DEPENDENCES)
+        if (
+            not (name and isinstance(stdp.timing_dependence, SpikePairRule))
+            or stdp.voltage_dependence
+        ):
+            raise MappingError(
+                f"{self._owner} needs a SpikePairRule and one of PyNN's four weight dependences. "
+                "Write any other rule for a PPUSynapse."
+            )
+        return name
 
     def _convergent_connect(
         self, sources: Any, target: Any, location_selector: None = None, **parameters: Any
@@ -135,41 +167,58 @@ class Projection(common.Projection):
         }
         return pre[order], post[order], values
 
-    def _check(self, parameters: dict[str, Floats]) -> None:
-        for name, values in parameters.items():
-            if name == "weight":
-                inhibitory, conductances = (
-                    self.receptor_type == "inhibitory",
-                    self.post.conductance_based,
-                )
-                check_weights(self._owner, values, inhibitory=inhibitory, conductances=conductances)
-            elif name == "delay":
-                check_delays(self._owner, values, self._state.dt, self._state.delay_limits)
-            else:
-                check_numbers(self._owner, name, values)
+    def _check(self, changed: dict[str, Floats]) -> None:
+        spec, state = self._spec, self._state
+        candidate = replace(spec, parameters=spec.parameters | changed)
+        for name, values in changed.items():
+            if name == "delay":
+                check_delays(self._owner, values, state.dt, state.delay_limits)
+            elif name not in _WEIGHTS:
+                check_value(self._owner, name, values, spec.program)
+        if spec.are_plain_inputs(changed):
+            return  # a reward loop must be quick
+        state.chip.check_projection(candidate, state.options)
+        for name in changed.keys() & _WEIGHTS:
+            owner = self._owner + f" ({name})" * (name != "weight")
+            conductances = self.post.conductance_based
+            check_weights(
+                owner, changed[name], inhibitory=spec.inhibitory, conductances=conductances
+            )
+        check_together(self._owner, spec.synapse_type, candidate.parameters)
 
-    def _check_names(self, names: Any) -> None:
+    @property
+    def _readable(self) -> list[str]:
+        return list(dict.fromkeys([*self._spec.parameters, *state_names(self._spec)]))
+
+    def _check_names(self, names: Any, *, writing: bool = False) -> None:
+        known = list(self._spec.parameters) if writing else self._readable
         for name in names:
-            if name not in self._spec.parameters:
-                known = list(self._spec.parameters)
+            if name not in known:
                 raise errors.NonExistentParameterError(name, self._spec.synapse_type, known)
 
     # Reading. Connections that were dropped for lack of room do not appear.
 
     def _kept(self) -> Ints:
         options = self._state.options
+        kept = np.arange(len(self._spec))
         if options.synapse_loss and "capacity" in options.effects:
-            return np.flatnonzero(self._state.board.mapping.realised(self._spec))
-        return np.arange(len(self._spec))
+            kept = np.flatnonzero(self._state.board.mapping.realised(self._spec))
+        if self._spec.picks is not None:  # a rewired synapse may listen to no one
+            kept = kept[self._column(_ADDRESS[0])[kept] < self.pre.size]
+        return kept
 
     def _column(self, name: str) -> Array:
         """One value for each requested connection, as programmed."""
+        if name == _ADDRESS[0] and self._spec.picks is not None:
+            first = self._pre >> ADDRESS_BITS << ADDRESS_BITS
+            return first + np.nan_to_num(self._column(ADDRESS)).astype(np.int32)
         if name in _ADDRESS:
             return self._pre if name == _ADDRESS[0] else self._post
         self._check_names([name])
         board = self._state.board
-        if self._programmed_at != board.revision:
-            self._programmed, self._programmed_at = {}, board.revision
+        now = (board.revision, 0 if self._spec.is_static else board.learning_revision)
+        if self._programmed_at != now:
+            self._programmed, self._programmed_at = {}, now
         if name not in self._programmed:
             self._programmed[name] = board.mapping.parameter(self._spec, name)
         return self._programmed[name]
@@ -206,8 +255,10 @@ class Projection(common.Projection):
     def _get_attributes_as_arrays(
         self, names: list[str], multiple_synapses: str = "sum"
     ) -> list[Floats]:
-        kept = self._kept()
-        pre, post = self._pre[kept], self._post[kept]
+        kept, pre = self._kept(), self._column(_ADDRESS[0])
+        if self._spec.picks is not None:
+            kept = kept[np.lexsort((self._post[kept], pre[kept]))]
+        pre, post = pre[kept], self._post[kept]
         starts = run_starts(pre, post)
         matrices = []
         for name in names:
@@ -236,10 +287,12 @@ class Projection(common.Projection):
         Each can be a number, a list in the order of `get(..., "list")`, a pre × post array, a
         random distribution, or a function of distance.
         """
-        self._check_names(attributes)
+        self._check_names(attributes, writing=True)
         self._store({name: self._evaluate(name, value) for name, value in attributes.items()})
 
     def _evaluate(self, name: str, value: Any) -> Floats:
+        if value is None or isinstance(value, Real):
+            return np.full(len(self._spec), np.nan if value is None else float(value))
         if isinstance(value, RandomDistribution):
             return np.asarray(value.next(len(self._spec)), dtype=float)
         if isinstance(value, (list, tuple, np.ndarray)):
@@ -247,7 +300,8 @@ class Projection(common.Projection):
             if value.ndim == 1:
                 return self._from_list(name, value)
         space = ParameterSpace({name: value}, {name: float}, self.shape)
-        return values_at(self._handle_distance_expressions(space)[name], self._pre, self._post)
+        pre = np.minimum(self._column(_ADDRESS[0]), self.pre.size - 1)
+        return values_at(self._handle_distance_expressions(space)[name], pre, self._post)
 
     def _from_list(self, name: str, listed: Floats) -> Floats:
         if len(listed) == len(self._spec):
@@ -260,16 +314,57 @@ class Projection(common.Projection):
             raise errors.InvalidDimensionsError(
                 f"{self._owner} has {len(kept)} connections, but {name} has {len(listed)} values."
             )
-        values = self._spec.parameters[name].copy()
+        values = self._present(name)
         values[kept] = listed
         return values
 
+    def _present(self, name: str) -> Floats:
+        """A copy of the script's values, or of where learning has taken them."""
+        values = self._spec.parameters[name]
+        if name in state_names(self._spec):
+            return np.where(np.isnan(self._column(name)), values, self._column(name))
+        return values.copy()
+
     def _store(self, parameters: dict[str, Floats]) -> None:
         self._check(parameters)
-        self._spec.parameters.update(parameters)
-        self._state.board.wiring_changed(self._spec if "weight" in parameters else None)
+        self._state.set_synapses(self._spec, parameters)
 
     def initialize(self, **initial_values: Any) -> None:
-        """Set the state variables of the synapses."""
-        for name in initial_values:
-            raise errors.NonExistentParameterError(name, self._spec.synapse_type, [])
+        """Set the state of the synapses: `x`, or a rule's memory. `reset()` goes back to it."""
+        known = [name for name in state_names(self._spec) if name in self._spec.parameters]
+        for name, value in initial_values.items():
+            # Short-term plasticity always starts at rest, which is PyNN's default.
+            at_rest = name == "u" and "U" in self._spec.parameters and np.all(value == 0)
+            if name not in known and not at_rest:
+                raise errors.NonExistentParameterError(name, self._spec.synapse_type, known)
+        if chosen := {name: value for name, value in initial_values.items() if name in known}:
+            self.set(**chosen)
+
+    # Recording
+
+    def record(
+        self, variables: Any, connections: Any = None, sampling_interval: float | None = None
+    ) -> None:
+        """Record the state of synapses that learn. `record(None)` stops all recording.
+
+        Parameters
+        ----------
+        variables
+            Some of "weight", "x", "causal" and "anticausal" (mV), "address", and a rule's memory.
+        connections
+            Positions in the list that `get()` gives, as a list, slice or mask. By default, all.
+        sampling_interval
+            In ms. By default, the time step.
+        """
+        if variables is None:
+            self._recorder.stop()
+            return
+        chosen = self._kept()[slice(None) if connections is None else connections]
+        self._recorder.record(variables, np.atleast_1d(chosen), sampling_interval)
+
+    def get_data(self, variables: Any = "all", clear: bool = False) -> neo.Block:
+        """What `record()` has gathered: a signal for each variable, a channel for each synapse."""
+        labels = dict(
+            zip(("channel_index", *_ADDRESS), (np.arange(len(self._spec)), self._pre, self._post))
+        )
+        return self._recorder.get(variables, labels, clear=clear)

@@ -8,7 +8,7 @@ from .image import NO_CELL, Image
 from .request import Request
 
 
-def recurrent_columns(image: Image, request: Request, latency_steps: int) -> Ints:
+def recurrent_columns(image: Image, request: Request, latency_steps: int, prefix: str = "") -> Ints:
     """The column of each connection that can stay on the chip, and NO_ROOM for the rest.
 
     A pair of neurons has one such synapse. Without the `timing` effect a column's delay is
@@ -21,7 +21,7 @@ def recurrent_columns(image: Image, request: Request, latency_steps: int) -> Int
     winners = pairs[rank_within(pairs >> 32, -votes) == 0]
     column_delay = np.full(image.n_neurons, latency_steps)
     column_delay[winners >> 32] = winners & (2**32 - 1)
-    image.biases["recurrent_delay"] = column_delay * image.timestep
+    image.biases[f"{prefix}recurrent_delay"] = column_delay * image.timestep
 
     local = local[delay[local] == column_delay[column[local]]]
     _, first = np.unique(image.slots(column[local], request.neuron[local]), return_index=True)
@@ -63,10 +63,12 @@ def broadcast_columns(columns: Ints, request: Request, width: int) -> Bools:
     return ~placed & (columns != NO_ROOM)
 
 
-def hear_recurrent(image: Image, selected: Bools, first_input: int = 0) -> Heard:
+def hear_recurrent(image: Image, selected: Bools, first_input: int = 0, prefix: str = "") -> Heard:
     """The connections that the array's recurrent bits make."""
     column, neuron = np.nonzero(selected[: image.n_neurons] & (image.cells != NO_CELL)[:, None])
-    delay = np.rint(image.biases["recurrent_delay"][column] / image.timestep).astype(np.int64)
+    delay = np.rint(image.biases[f"{prefix}recurrent_delay"][column] / image.timestep).astype(
+        np.int64
+    )
     slot = image.slots(first_input + column, neuron)
     return Heard(slot, image.cells[column], delay, np.full(len(slot), ON_CHIP))
 

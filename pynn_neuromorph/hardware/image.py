@@ -1,11 +1,12 @@
 """What would be written to one synapse array and its neurons."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import NO_INTS, Array, Bools, Floats, Ints
+from ..ppu.program import Program
 
 NO_CELL = -1
 
@@ -18,14 +19,22 @@ class Register:
     bits: int
     first_input: int = 0  # for synapses: which input of the core the first row belongs to
     sets_weight: bool = False
+    learned: bool = False  # whether the chip itself changes it
+    trims: bool = False  # whether it belongs to the silicon, whatever network lies on it
 
     @classmethod
-    def zeros(cls, shape: tuple[int, ...], bits: int, first_input: int = 0) -> "Register":
-        return cls(np.zeros(shape, np.uint8 if bits <= 8 else np.uint16), bits, first_input)
+    def zeros(
+        cls, shape: tuple[int, ...], bits: int, first_input: int = 0, **roles: bool
+    ) -> "Register":
+        return cls(
+            np.zeros(shape, np.uint8 if bits <= 8 else np.uint16), bits, first_input, **roles
+        )
 
     @classmethod
-    def of_weights(cls, shape: tuple[int, ...], bits: int, first_input: int = 0) -> "Register":
-        return replace(cls.zeros(shape, bits, first_input), sets_weight=True)
+    def of_weights(
+        cls, shape: tuple[int, ...], bits: int, first_input: int = 0, **roles: bool
+    ) -> "Register":
+        return cls.zeros(shape, bits, first_input, sets_weight=True, **roles)
 
 
 class EventRoutes(NamedTuple):
@@ -34,6 +43,16 @@ class EventRoutes(NamedTuple):
     source: Ints = NO_INTS
     delay: Ints = NO_INTS
     address: Ints = NO_INTS
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """One projection's program on a plasticity processor."""
+
+    label: str
+    program: Program
+    period: float  # ms between sweeps, or NaN for back to back
+    stands_in: bool  # for a rule that the script gave in other terms
 
 
 @dataclass(eq=False)
@@ -47,8 +66,16 @@ class Image:
     neuron_biases: dict[str, Floats] = field(default_factory=dict)
     biases: dict[str, Floats] = field(default_factory=dict)
     routes: EventRoutes = EventRoutes()
-    # With the `weights` effect off, the ideal chip's analog weight for each slot, or NaN.
+    # With the `weights` effect off, the ideal chip's analog weight for each slot, or NaN. A
+    # bistable synapse has a second one for its depressed state.
     exact_weights: Floats | None = None
+    exact_depressed: Floats | None = None
+    # The analog settings of synapses, as [input, 1], or on an ideal chip as [input, neuron].
+    settings: dict[str, Floats] = field(default_factory=dict)
+    # The state of learning at `time`, per slot. It is NaN where a synapse has no such state.
+    states: dict[str, Floats] = field(default_factory=dict)
+    time: float = 0.0
+    tasks: list[Task] = field(default_factory=list)
 
     def __getitem__(self, register: str) -> Array:
         return self.registers[register].values
@@ -64,6 +91,35 @@ class Image:
         """The input and the neuron of each slot."""
         return np.divmod(slots, self.n_neurons)
 
+    def neuron_of(self, slots: Ints) -> Ints:
+        """The neuron that each synapse feeds. A de-multiplexer gives one the rows of several."""
+        shift = int(self["demux"][0]) if "demux" in self.registers else 0
+        return slots % self.n_neurons >> shift << shift
+
+    def setting(self, name: str, slots: Ints) -> Floats:
+        """An analog setting as each synapse sees it, or NaN."""
+        values = np.full(len(slots), np.nan)
+        if name in self.neuron_biases:
+            values = self.neuron_values(name)[self.neuron_of(slots)]
+        if name in self.settings:
+            inputs, neurons = self.position(slots)
+            table = self.settings[name]
+            own = table[np.minimum(inputs, len(table) - 1), neurons % table.shape[1]]
+            values = np.where(np.isnan(own) | (inputs >= len(table)), values, own)
+        return values
+
+    def store_setting(
+        self, name: str, slots: Ints, values: Floats | float, *, by_row: bool = False
+    ) -> None:
+        if name not in self.settings:
+            n_inputs = max(r.first_input for r in self.registers.values()) + self.width
+            self.settings[name] = np.full((n_inputs, 1 if by_row else self.n_neurons), np.nan)
+        inputs, neurons = self.position(slots)
+        self.settings[name][inputs, neurons % self.settings[name].shape[1]] = values
+
+    def state(self, name: str, slots: Ints) -> Floats:
+        return self.states[name][slots] if name in self.states else np.full(len(slots), np.nan)
+
     def neuron_values(self, name: str) -> Floats:
         """A bias as each neuron sees it."""
         values = self.neuron_biases[name]
@@ -77,3 +133,5 @@ class Image:
         if self.exact_weights is not None and register.sets_weight:
             slots = np.flatnonzero(where) + register.first_input * self.n_neurons
             self.exact_weights[slots] = np.nan
+            if self.exact_depressed is not None:
+                self.exact_depressed[slots] = np.nan

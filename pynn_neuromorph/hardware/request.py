@@ -1,5 +1,6 @@
 """What the mapper asks of one core."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
@@ -7,9 +8,10 @@ import numpy as np
 
 from brian2_models.hashing import mix
 
-from ..arrays import Array, Bools, Floats, Ints, rank_within
+from ..arrays import Array, Bools, Floats, Ints, positions_by_value, rank_within
 from ..network import Network
 from ..options import Options
+from .synapses import NativeSynapses
 
 
 @dataclass
@@ -24,6 +26,8 @@ class Connections:
     inhibitory: Bools
     weight: Floats  # without its sign, in nA, µS or mV as the neuron takes it
     peak: Floats  # the largest weight of this sign in the target's population
+    learns: Bools  # if so, `weight` is the most that it can reach
+    style: Ints  # equal for those that need the same of their row's driver; 0 if nothing
 
     def __len__(self) -> int:
         return len(self.number)
@@ -53,6 +57,25 @@ class Request:
     neuron: Ints  # per connection: where on the core its target is
     network: Network
     options: Options
+    synapses: list[NativeSynapses]  # per projection
+
+    @cached_property
+    def by_projection(self) -> list[tuple[NativeSynapses, Ints, Ints]]:
+        """Each projection here, where its connections are in the request, and where in itself."""
+        connections = self.connections
+        first = np.cumsum([0] + [len(native.spec) for native in self.synapses])
+        return [
+            (self.synapses[number], which, connections.number[which] - first[number])
+            for number, which in positions_by_value(connections.projection).items()
+        ]
+
+    def gather(self, read: Callable[[NativeSynapses], Floats | float | None]) -> Floats:
+        """A value for each connection, or NaN where `read` gives None for its projection."""
+        values = np.full(len(self.connections), np.nan)
+        for native, which, own in self.by_projection:
+            if (found := read(native)) is not None:
+                values[which] = np.broadcast_to(found, len(native.spec))[own]
+        return values
 
     def only(self, which: Array) -> "Request":
         return replace(self, connections=self.connections[which], neuron=self.neuron[which])

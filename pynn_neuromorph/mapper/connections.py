@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ..arrays import Bools, Floats, concatenate
+from ..arrays import Bools, Floats, Ints, concatenate
 from ..errors import MappingError
 from ..hardware.chip import Chip
 from ..hardware.request import Connections
+from ..hardware.synapses import NativeSynapses
 from ..network import Network
 from ..options import Options
 from .neurons import NeuronPlan
@@ -23,7 +24,7 @@ def input_gains(network: Network, plan: NeuronPlan) -> Floats:
 
 
 def native_connections(
-    network: Network, gains: Floats, chip: Chip, options: Options
+    network: Network, synapses: list[NativeSynapses], gains: Floats, chip: Chip, options: Options
 ) -> Connections:
     projections = network.projections
     sizes = np.array([len(projection) for projection in projections], dtype=np.int64)
@@ -32,17 +33,38 @@ def native_connections(
     asked_inhibitory = np.repeat(np.array([p.inhibitory for p in projections], dtype=bool), sizes)
     gain = gains[asked_inhibitory.astype(int), target]
     inhibitory = np.where(gain == 0, asked_inhibitory, gain < 0)
-    weight = np.abs(concatenate([p.parameters["weight"] for p in projections], float) * gain)
+    weight = np.abs(
+        concatenate([native.weight * native.factor for native in synapses], float) * gain
+    )
     delay_ms = concatenate([projection.parameters["delay"] for projection in projections], float)
     delay = np.maximum(np.floor(delay_ms / options.timestep + 0.5 + 1e-9), 1).astype(np.int64)
     if "timing" in options.effects:
         delay[network.cells_are_neurons()[source]] = chip.latency_steps(options.timestep)
     owner = 2 * network.population_of_cells()[target] + inhibitory
     peaks = np.zeros(2 * len(network.populations))
-    np.maximum.at(peaks, owner, weight)
+    # A program's rows have their own gain, and leave the static weights' scale alone.
+    scaled = np.repeat(np.array([native.program is None for native in synapses], bool), sizes)
+    np.maximum.at(peaks, owner, weight * scaled)
     projection = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
     number = np.arange(len(source))
-    return Connections(number, projection, source, target, delay, inhibitory, weight, peaks[owner])
+    learns = np.repeat(np.array([native.learns for native in synapses], dtype=bool), sizes)
+    if not chip.inhibition_can_learn and (learns & inhibitory).any():
+        raise chip.inhibitory_learning_error(
+            projections[projection[(learns & inhibitory).argmax()]]
+        )
+    columns = (number, projection, source, target, delay, inhibitory, weight, peaks[owner])
+    return Connections(*columns, learns, concatenate(_styles(synapses), np.int32))
+
+
+def _styles(synapses: list[NativeSynapses]) -> list[Ints]:
+    """Number the rows' keys in the order of the projections, from 0 for no key."""
+    numbers, styles = {0: 0}, []
+    for native in synapses:
+        keys = np.ravel(native.row_key)
+        keys, which = np.unique(keys[:1] if (keys == keys[:1]).all() else keys, return_inverse=True)
+        own = np.array([numbers.setdefault(key, len(numbers)) for key in keys.tolist()])
+        styles.append(np.broadcast_to(own[which], len(native.spec)))
+    return styles
 
 
 def within_fan_in(
@@ -52,14 +74,16 @@ def within_fan_in(
     kept = np.ones(len(connections), dtype=bool)
     if "capacity" not in options.effects or len(connections) == 0:
         return kept
-    counted = chip.needs_own_synapse(connections, network.population_of_cells()[connections.target])
-    fan_in = np.bincount(connections.target[counted], minlength=network.n_cells)
-    if fan_in.max() <= chip.inputs:
+    taken, most = chip.synapses_taken(connections, network), chip.most_inputs
+    array = 2 * connections.target + (connections.learns & chip.learning_has_own_array)
+    fan_in = np.bincount(array, taken).astype(np.int64)
+    if fan_in.max() <= most:
         return kept
     if not options.synapse_loss:
-        raise _fan_in_error(connections, counted, int(fan_in.argmax()), network, chip)
-    crowded = np.flatnonzero(counted & (fan_in[connections.target] > chip.inputs))
-    kept[crowded] = connections[crowded].strength_rank(connections.target[crowded]) < chip.inputs
+        worst = int(fan_in.argmax())
+        raise _fan_in_error(connections, int(fan_in[worst]), worst // 2, network, chip)
+    crowded = np.flatnonzero((taken > 0) & (fan_in[array] > most))
+    kept[crowded] = connections[crowded].strength_rank(array[crowded]) < most
     return kept
 
 
@@ -78,16 +102,18 @@ def name_projections(connections: Connections, network: Network) -> str:
 
 
 def _fan_in_error(
-    connections: Connections, counted: Bools, cell: int, network: Network, chip: Chip
+    connections: Connections, needed: int, cell: int, network: Network, chip: Chip
 ) -> MappingError:
     incoming = connections.target == cell
-    total, needed = np.count_nonzero(incoming), np.count_nonzero(incoming & counted)
+    total = np.count_nonzero(incoming)
     population = network.population_of(cell)
     culprits = name_projections(connections[incoming], network)
     amount = f"{total} synapses"
     if needed < total:
         amount += f", of which {needed} need {chip.fan_in_name}"
-    available = f"{chip.inputs}" + f" {chip.fan_in_name}" * (chip.fan_in_name != "synapses")
+    elif needed > total:
+        amount += f", which need {needed}, since a 12-bit weight takes two"
+    available = f"{chip.most_inputs}" + f" {chip.fan_in_name}" * (chip.fan_in_name != "synapses")
     return MappingError(
         f"{culprits} {'give' if culprits.startswith('projections') else 'gives'} neuron "
         f"{cell - population.first} of {population.label!r} {amount}, but a {chip.name} neuron "

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..hardware.biases import Sharing
+from ..hardware.synapses import Note
 from ..network import ProjectionSpec
 from .deviations import Deviation, differs, summarise
 from .mapping import Mapping
@@ -16,8 +18,36 @@ def synapse_deviations(mapping: Mapping) -> list[Deviation]:
     for projection in mapping.network.projections:
         deviations += _losses(mapping, projection)
         if mapping.realised(projection).any():
-            deviations += [*_weights(mapping, projection), *_delays(mapping, projection)]
-    return deviations
+            native = mapping.plan.synapses[projection]
+            deviations += [_from_note(projection.label, note) for note in native.notes]
+            for name in native.shares or ["weight"]:
+                deviations += _weights(mapping, projection, name)
+            deviations += [*_settings(mapping, projection), *_delays(mapping, projection)]
+    return deviations + [_from_note(subject, note) for subject, note in mapping.notes]
+
+
+def _from_note(subject: str, note: Note) -> Deviation:
+    requested, realised = (v if isinstance(v, (str, int)) else summarise(v) for v in note[1:3])
+    return Deviation(subject, note.parameter, requested, realised, *note[3:])
+
+
+def _settings(mapping: Mapping, projection: ProjectionSpec) -> Iterator[Deviation]:
+    chip, shared = mapping.chip, "parameters" in mapping.options.effects
+    biases = chip.biases
+    for name, wanted in mapping.plan.synapses[projection].settings.items():
+        realised = mapping.setting(projection, name)
+        changed = differs(wanted, realised)
+        if not changed.any():
+            continue
+        wanted, realised, bias = wanted[changed], realised[changed], biases[name]
+        reason, rounding = chip.why_shared(name), name == "tau_inact"
+        if not shared or bias.sharing is Sharing.NEURON:
+            reason = "it belongs to the target neuron, which has one value for all of its synapses"
+        elif not differs(bias.scale.nearest(wanted), realised).any():
+            reason = "the resolution and range of the bias"
+            rounding = bool(np.allclose(realised, wanted, rtol=_LARGEST_PLAIN_ROUNDING))
+        effect = "parameters" if shared else "model"
+        yield _from_note(projection.label, Note(name, wanted, realised, reason, effect, rounding))
 
 
 def initial_value_deviations(mapping: Mapping) -> Iterator[Deviation]:
@@ -38,21 +68,23 @@ def _losses(mapping: Mapping, projection: ProjectionSpec) -> Iterator[Deviation]
         yield Deviation(projection.label, "synapses", len(projection), realised, reason, "capacity")
 
 
-def _weights(mapping: Mapping, projection: ProjectionSpec) -> Iterator[Deviation]:
+def _weights(mapping: Mapping, projection: ProjectionSpec, name: str) -> Iterator[Deviation]:
     kept = mapping.realised(projection)
-    requested, realised = projection.parameters["weight"][kept], mapping.weights(projection)[kept]
+    requested, realised = projection.current(name)[kept], mapping.parameter(projection, name)[kept]
     label, chip = projection.label, mapping.chip
     if differs(requested, realised).any():
         size = np.linalg.norm(requested)
         error = float(np.linalg.norm(realised - requested) / size) if size else np.inf
-        reason = f"{chip.name} has {chip.weight_limit}"
+        program = projection.program
+        limit = f"{program.mode.weight_bits}-bit weights" if program else chip.weight_limit
+        reason = f"{chip.name} has {limit}"
         if size:
             reason += f"; the root-mean-square error is {100 * error:.2g} %"
         if vanished := np.count_nonzero((realised == 0) & (requested != 0)):
             reason += f"; {vanished} became zero"
         rounding = error <= _LARGEST_PLAIN_ROUNDING
         before, after = summarise(requested), summarise(realised)
-        yield Deviation(label, "weight", before, after, reason, "weights", rounding)
+        yield Deviation(label, name, before, after, reason, "weights", rounding)
 
 
 def _delays(mapping: Mapping, projection: ProjectionSpec) -> Iterator[Deviation]:

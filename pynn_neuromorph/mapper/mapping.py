@@ -1,20 +1,21 @@
-"""Maps a network onto chips, and reads the programmed values back."""
+"""A network on its chips, from which the programmed values are read back."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from brian2_models.stop_learning import THETA_X
+
 from ..arrays import Bools, Floats, Ints, positions_by_value
+from ..hardware.bistable import BistableChip
 from ..hardware.chip import NO_ROOM, Chip
-from ..hardware.image import NO_CELL, Image, Register
-from ..hardware.levels import nearest_level
+from ..hardware.image import Image
+from ..hardware.synapses import Note
 from ..network import Network, ProjectionSpec
 from ..options import Options
-from .connections import input_gains, native_connections, within_fan_in
 from .deviations import differs
 from .neurons import NeuronPlan
-from .placement import Placer
 
 
 @dataclass(eq=False)
@@ -29,37 +30,113 @@ class Mapping:
     core: dict[ProjectionSpec, Ints] = field(default_factory=dict)
     slot: dict[ProjectionSpec, Ints] = field(default_factory=dict)
     delay: dict[ProjectionSpec, Ints] = field(default_factory=dict)
+    notes: list[tuple[str, Note]] = field(default_factory=list)
 
     @property
     def n_chips(self) -> int:
         return len(self.images) // self.chip.cores
 
+    @property
+    def learners(self) -> list[ProjectionSpec]:
+        return [spec for spec, native in self.plan.synapses.items() if native.learns]
+
     def realised(self, projection: ProjectionSpec) -> Bools:
         return self.core[projection] != NO_ROOM
 
-    def synapses(self, projection: ProjectionSpec) -> Iterator[tuple[Image, Ints, Ints]]:
+    def synapses(self, projection: ProjectionSpec) -> list[tuple[Image, Ints, Ints]]:
         """For each image that holds part of the projection: those connections, and their slots."""
-        for core, which in positions_by_value(self.core[projection]).items():
-            if core != NO_ROOM:
-                yield self.images[core], which, self.slot[projection][which]
+        return [
+            (self.images[core], which, self.slot[projection][which])
+            for core, which in positions_by_value(self.core[projection]).items()
+            if core != NO_ROOM
+        ]
+
+    def read(self, projection: ProjectionSpec, read: Callable[[Image, Ints], Floats]) -> Floats:
+        """A value of each connection's synapse. Lost connections have NaN."""
+        values = np.full(len(projection), np.nan)
+        for image, which, slots in self.synapses(projection):
+            values[which] = read(image, slots)
+        return values
+
+    def setting(self, projection: ProjectionSpec, name: str) -> Floats:
+        return self.read(projection, lambda image, slots: self.chip.setting(image, name, slots))
+
+    def state(self, projection: ProjectionSpec, name: str) -> Floats:
+        return self.read(projection, lambda image, slots: self.chip.load_state(image, name, slots))
+
+    def learned(self, projection: ProjectionSpec) -> dict[str, Floats]:
+        """All that a new mapping needs, to go on from where learning has got to."""
+        names = {name for image, _, _ in self.synapses(projection) for name in image.states}
+        states = {name: self.state(projection, name) for name in names}
+        states = {k: np.nan_to_num(v) for k, v in states.items() if not np.isnan(v).all()}
+        return states | {"weight": self.weights(projection)}
 
     def parameter(self, projection: ProjectionSpec, name: str) -> Floats:
         """One of the projection's parameters as programmed, for each requested connection."""
-        readers = {"weight": self.weights, "delay": self.delays}
-        return readers[name](projection) if name in readers else projection.parameters[name]
+        native = self.plan.synapses[projection]
+        if len(projection) == 0:
+            return np.zeros(0)
+        if name in ("weight", "delay"):
+            return self.weights(projection) if name == "weight" else self.delays(projection)
+        if name in native.shares:
+            return self.weight_range(projection)[name == "w_max"]
+        if name not in native.parameters:
+            return self.state(projection, name)
+        planned, origin = native.parameters[name], native.origins.get(name)
+        if origin is None:
+            return planned
+        if origin in native.states:
+            return self.state(projection, origin)
+        realised = self.setting(projection, origin)
+        if origin not in native.settings:
+            return realised
+        return np.where(differs(native.settings[origin], realised), realised, planned)
 
     def weights(self, projection: ProjectionSpec) -> Floats:
         """What the registers hold now, in the script's units. Lost connections have 0."""
-        native = np.zeros(len(projection))
-        for image, which, slots in self.synapses(projection):
-            sign = np.where(self.chip.is_inhibitory(image, slots), -1, 1)
-            native[which] = sign * self.chip.weights(image, slots)
+        parameters = projection.parameters
+        requested = parameters["weight"] if "weight" in parameters else parameters["w_max"]
+        if self.plan.synapses[projection].shares:
+            low = self.state(projection, "x") <= THETA_X
+            requested = np.where(low, parameters["w_min"], requested)
+        return self._in_script_units(projection, self.chip.weights, requested)
+
+    def weight_range(self, projection: ProjectionSpec) -> tuple[Floats, Floats]:
+        """The weights of a synapse that learns, at the two ends of its state."""
+        chip = self.chip
+        if not isinstance(chip, BistableChip):
+            full = self.plan.synapses[projection].weight * self._script_sign(projection)
+            return np.zeros(len(full)), full
+
+        def end(side: int, name: str) -> Floats:
+            return self._in_script_units(
+                projection,
+                lambda image, slots: chip.pair(image, slots)[side],
+                projection.parameters[name],
+            )
+
+        return end(0, "w_min"), end(1, "w_max")
+
+    def _in_script_units(
+        self, projection: ProjectionSpec, read: Callable[[Image, Ints], Floats], requested: Floats
+    ) -> Floats:
+        def signed(image: Image, slots: Ints) -> Floats:
+            return np.where(self.chip.is_inhibitory(image, slots), -1, 1) * read(image, slots)
+
+        native = np.nan_to_num(self.read(projection, signed))
         gain = self.gains[int(projection.inhibitory), projection.targets]
-        requested = projection.parameters["weight"]
+        gain = gain * self.plan.synapses[projection].factor
         size = np.divide(native, gain, out=np.abs(requested), where=gain != 0)
-        if projection.inhibitory and len(projection) and not self._are_conductances(projection):
-            size = -size
+        size *= self._script_sign(projection)
         return np.where(differs(requested, size), size + 0.0, requested)
+
+    def _script_sign(self, projection: ProjectionSpec) -> int:
+        """PyNN's inhibitory currents have negative weights, and its conductances positive."""
+        if not projection.inhibitory or len(projection) == 0:
+            return 1
+        return (
+            1 if "e_rev_I" in self.network.population_of(projection.targets[0]).parameters else -1
+        )
 
     def delays(self, projection: ProjectionSpec) -> Floats:
         timestep = self.options.timestep
@@ -69,75 +146,3 @@ class Mapping:
             delays[from_neuron] = round(self.chip.realised_latency(timestep), 12)
         requested = projection.parameters["delay"]
         return np.where(differs(requested, delays), delays, requested)
-
-    def _are_conductances(self, projection: ProjectionSpec) -> bool:
-        return "e_rev_I" in self.network.population_of(projection.targets[0]).parameters
-
-
-def map_network(network: Network, plan: NeuronPlan, chip: Chip, options: Options) -> Mapping:
-    mapping = Mapping(network, chip, options, plan, input_gains(network, plan))
-    connections = native_connections(network, mapping.gains, chip, options)
-    kept = within_fan_in(connections, network, chip, options)
-    placer = Placer(network, plan.families, connections[kept], chip, options)
-    core_of = np.full(len(connections), NO_ROOM, dtype=np.int32)
-    slot_of = np.zeros(len(connections), dtype=np.int64)
-    neurons = _NeuronProgrammer(network, plan, chip)
-    for number, (image, request, slots) in enumerate(placer.place()):
-        request, slots = request.only(slots != NO_ROOM), slots[slots != NO_ROOM]
-        chip.set_weights(image, request, slots)
-        if "weights" not in options.effects:
-            image.exact_weights = np.full(chip.n_slots(image), np.nan)
-            image.exact_weights[slots] = request.connections.weight
-        neurons.program(image)
-        core_of[request.connections.number] = number
-        slot_of[request.connections.number] = slots
-        mapping.images.append(image)
-    ends = np.cumsum([len(projection) for projection in network.projections], dtype=np.int64)
-    mapping.core = dict(zip(network.projections, np.split(core_of, ends)))
-    mapping.slot = dict(zip(network.projections, np.split(slot_of, ends)))
-    mapping.delay = dict(
-        zip(network.projections, np.split(connections.delay.astype(np.int32), ends))
-    )
-    return mapping
-
-
-class _NeuronProgrammer:
-    """Writes the planned parameters into images, each as often as the chip stores it."""
-
-    def __init__(self, network: Network, plan: NeuronPlan, chip: Chip) -> None:
-        self._biases, self._group, self._plan = chip.biases, chip.bias_group, plan
-        self._shared_by_chip = chip.bias_group == chip.neurons
-        # One entry more than there are cells, which NO_CELL picks for the empty neurons.
-        self._values = {name: np.full(network.n_cells + 1, np.nan) for name in self._biases}
-        modes = {"adaptation": "b", "conductances": "e_rev_E"}
-        self._modes = {
-            mode: np.zeros(network.n_cells + 1, dtype=np.uint8)
-            for mode, bias in modes.items()
-            if bias in self._biases
-        }
-        self._family = np.zeros(network.n_cells, dtype=np.int64)
-        for number, family in enumerate(plan.families):
-            for native in family.members:
-                cells = native.population.cells
-                self._family[cells] = number
-                for name, values in plan.cells[native.population].values.items():
-                    self._values[name][cells] = values
-                for mode, bits in self._modes.items():
-                    bits[cells] = getattr(native, mode)
-
-    def program(self, image: Image) -> None:
-        cells = image.cells
-        for mode, bits in self._modes.items():
-            image.registers[mode] = Register(bits[cells], 1)
-        used = cells[cells != NO_CELL]
-        levels = self._plan.families[self._family[used[0]]].levels if len(used) else {}
-        for name, bias in self._biases.items():
-            values = self._values[name][cells]
-            if name in levels and len(levels[name]) == 2:
-                pair = bias.scale.nearest(levels[name])
-                choice = nearest_level(values, pair) * (cells != NO_CELL)
-                image.registers[f"{name}_select"] = Register(choice.astype(np.uint8), 1)
-                values = pair
-            elif name in levels:  # a bias group's first neuron is never empty unless all are
-                values = values[:1] if self._shared_by_chip else values[:: self._group]
-            image.neuron_biases[name] = values

@@ -9,13 +9,16 @@ from ..arrays import Floats
 from ..hardware.biases import Bias, Sharing
 from ..hardware.chip import Chip
 from ..hardware.levels import nearest_level
-from ..network import Network, PopulationSpec
+from ..hardware.synapses import NativeSynapses
+from ..network import Network, PopulationSpec, ProjectionSpec
 from ..options import Options
 from .deviations import Deviation, differs, summarise
 from .families import Family, form_families
-from .translation import NANO_TO_MICRO, RECEPTORS, NativeCells, translate
+from .synapses import request_biases, translate_synapses
+from .translation import NANO_TO_MICRO, OFF_BY_DEFAULT, RECEPTORS, NativeCells, translate
 
 _LARGEST_PLAIN_ROUNDING = 0.05  # relative
+_OF_PLASTICITY = {"calcium": "calcium", "scale": "scale", "isyn_nmda": "I_nmda"}
 
 
 class Observable(NamedTuple):
@@ -38,7 +41,7 @@ class ProgrammedCells:
         elif name in self.native.origins:
             native, factor = self.native.origins[name]
             if native not in self.values:
-                return np.zeros_like(requested) if name in ("a", "b", "delta_T") else requested
+                return np.zeros_like(requested) if name in OFF_BY_DEFAULT else requested
             realised = np.where(np.isnan(self.native.values[native]), np.nan, self.values[native])
             realised = realised / factor
         else:
@@ -59,6 +62,8 @@ class ProgrammedCells:
     def observable(self, name: str, timestep: float) -> Observable:
         native = self.native
         ones = np.ones(native.population.size)
+        if name in _OF_PLASTICITY:
+            return Observable(_OF_PLASTICITY[name], ones)
         if name == "v" or (name == "w" and native.adaptation):
             return Observable(name, ones)
         if name == "g_s" and native.adaptation:
@@ -86,14 +91,18 @@ class NeuronPlan:
     families: list[Family]
     cells: dict[PopulationSpec, ProgrammedCells]
     deviations: list[Deviation]
+    synapses: dict[ProjectionSpec, NativeSynapses]
 
 
 def plan_neurons(network: Network, chip: Chip, options: Options) -> NeuronPlan:
     natives = [translate(population, chip) for population in network.neuron_populations]
     deviations = [deviation for native in natives for deviation in native.deviations]
+    synapses = translate_synapses(network, natives, chip, options)
+    of_synapses = request_biases(synapses, natives, chip)  # the projections report on these
+    by_projection = dict(zip(network.projections, synapses))
     if "parameters" not in options.effects:
         exact = {native.population: ProgrammedCells(native, native.values) for native in natives}
-        return NeuronPlan([Family(natives)] if natives else [], exact, deviations)
+        return NeuronPlan([Family(natives)] if natives else [], exact, deviations, by_projection)
     families = form_families(natives, chip, options.chips and options.chips * chip.cores)
     cells = {}
     biases = chip.biases
@@ -105,9 +114,10 @@ def plan_neurons(network: Network, chip: Chip, options: Options) -> NeuronPlan:
                 if name in family.levels:
                     wanted = family.levels[name][nearest_level(wanted, family.levels[name])]
                 values[name] = bias.scale.nearest(wanted)
-                deviations += _deviation(native, name, values[name], bias, chip)
+                if name not in of_synapses:
+                    deviations += _deviation(native, name, values[name], bias, chip)
             cells[native.population] = ProgrammedCells(native, values)
-    return NeuronPlan(families, cells, deviations)
+    return NeuronPlan(families, cells, deviations, by_projection)
 
 
 def _deviation(

@@ -25,14 +25,13 @@ _POPULATION_COLOURS = (
     *("#1b9e77", "#e6ab02", "#7570b3", "#444444", "#e7298a", "#8c6d31", "#a6d854", "#17becf"),
 )
 _OTHER_POPULATIONS = "#bbbbbb"
-_PART_NAMES = {"rolls": ("learning", "programmable", "virtual")}
 
 
 def _matrix(chip: Chip, image: Image) -> Floats:
     """[input, neuron] → signed weight over the largest of its sign, or NaN for a deaf synapse."""
     matrix = np.full(chip.n_slots(image), np.nan)
     slots = chip.decode(image).slot
-    slots = slots[image.cells[image.position(slots)[1]] >= 0]
+    slots = slots[image.cells[image.neuron_of(slots)] >= 0]
     weights, inhibitory = chip.weights(image, slots), chip.is_inhibitory(image, slots)
     for sign, which in ((1, ~inhibitory), (-1, inhibitory)):
         matrix[slots[which]] = sign * weights[which] / (weights[which].max(initial=0) or 1)
@@ -117,7 +116,7 @@ def draw_matrices(mapping: Mapping, labels: list[str]) -> Figure:
     colours, panels = _weight_colours(), []
     for number, image in enumerate(images):
         axes, matrix = figure.add_subplot(rows, columns, number + 1), _matrix(chip, image)
-        parts = _PART_NAMES.get(chip.name)
+        parts = chip.array_parts
         shown = _last_part_stretched(matrix, image.width * (len(parts) - 1)) if parts else matrix
         drawn = axes.imshow(shown, colours, vmin=-1, vmax=1, aspect="auto", interpolation="none")
         name = f"chip {number // chip.cores}" + f", array {number % chip.cores}" * (chip.cores > 1)

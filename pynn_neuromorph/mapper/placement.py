@@ -13,7 +13,7 @@ from ..hardware.request import Connections, Request
 from ..network import Network
 from ..options import Options
 from .connections import name_projections
-from .families import Family
+from .neurons import NeuronPlan
 
 
 class Core(NamedTuple):
@@ -32,12 +32,13 @@ class Placer:
     def __init__(
         self,
         network: Network,
-        families: list[Family],
+        plan: NeuronPlan,
         connections: Connections,
         chip: Chip,
         options: Options,
     ) -> None:
         self._network, self._chip, self._options = network, chip, options
+        families, self._synapses = plan.families, list(plan.synapses.values())
         members = [member.population for family in families for member in family.members]
         self._queue = concatenate([population.cells for population in members], np.int64)
         self._family_ends = np.cumsum([family.size for family in families])
@@ -91,7 +92,9 @@ class Placer:
         cells[seats] = self._queue[start : start + len(seats)]
         span = slice(*self._first_connection[[start, start + len(seats)]])
         neuron = seats[self._turn[span] - start]
-        return Request(cells, self._connections[span], neuron, self._network, self._options)
+        return Request(
+            cells, self._connections[span], neuron, self._network, self._options, self._synapses
+        )
 
     def _connect(self, request: Request, width: int) -> Core:
         image = Image(request.cells, width, self._options.timestep)

@@ -14,15 +14,22 @@ from .deviations import Deviation, Value, summarise
 
 NANO_TO_MICRO = 1e-3
 RECEPTORS = ("E", "I")
+OFF_BY_DEFAULT = ("delta_T", "a", "b", "target_rate")
+_HERTZ = 1e-3  # per ms
 
 # What PyNN leaves fixed in its model of the first FACETS chip, as in pyNN.nest.
 _FACETS = {"cm": 0.2, "tau_refrac": 1.0, "e_rev_E": 0.0}
 _SAME_NAME = (
     *("tau_m", "v_rest", "v_reset", "v_thresh", "tau_refrac", "tau_syn_E", "tau_syn_I"),
-    *("e_rev_E", "e_rev_I", "delta_T", "v_spike", "b", "tau_w", "v_floor"),
+    *("e_rev_E", "e_rev_I", "delta_T", "v_spike", "b", "tau_w", "v_floor", "tau_homeostasis"),
 )
 # Script's name → native name, and native value per unit of the script's.
-_RENAMED = {"cm": ("C_m", 1.0), "a": ("a", NANO_TO_MICRO), "i_leak": ("I_leak", 1.0)}
+_RENAMED = {
+    "cm": ("C_m", 1.0),
+    "a": ("a", NANO_TO_MICRO),
+    "i_leak": ("I_leak", 1.0),
+    "target_rate": ("target_rate", _HERTZ),
+}
 _JUMP_TAU_MS = 0.5  # a current this brief stands in for a jump
 _NOMINAL_TAU_M_MS = 20.0  # for a neuron whose constant leak is zero
 
@@ -73,12 +80,13 @@ def translate(population: PopulationSpec, chip: Chip) -> NativeCells:
         _adapting_conductances(cells, script)
     _spike_onset(cells, chip)
     _adaptation(cells, chip)
+    _homeostasis(cells, chip)
     _synapses(cells, chip)
     _leak(cells, chip)
     unused = np.full(population.size, np.nan)
     off = np.zeros(population.size)
     cells.values = {
-        name: cells.values.get(name, off if name in ("delta_T", "a", "b") else unused)
+        name: cells.values.get(name, off if name in OFF_BY_DEFAULT else unused)
         for name in chip.biases
     }
     return cells
@@ -125,6 +133,18 @@ def _adaptation(cells: NativeCells, chip: Chip) -> None:
             requested = summarise(cells.values[name] / factor)
             cells.note(name, requested, 0.0, f"a {chip.name} neuron has no {lacks}")
     cells.adaptation &= "b" in chip.biases
+
+
+def _homeostasis(cells: NativeCells, chip: Chip) -> None:
+    values = cells.values
+    if "target_rate" not in values:
+        return
+    values["tau_homeostasis"] = np.where(
+        values["target_rate"] > 0, values["tau_homeostasis"], np.nan
+    )
+    if "target_rate" not in chip.biases and values["target_rate"].any():
+        requested = summarise(values["target_rate"] / _HERTZ)
+        cells.note("target_rate", requested, 0.0, f"a {chip.name} neuron has no homeostasis")
 
 
 def _synapses(cells: NativeCells, chip: Chip) -> None:

@@ -5,17 +5,22 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..arrays import Array, Bools, Floats, Ints
-from ..hardware import crossbar
+from ..arrays import Array, Bools, Floats, Ints, positions_by_value
 from ..hardware.biases import Bias, Scale, Sharing, nearest_in_ranges
-from ..hardware.chip import NO_ROOM, Bus, Chip, Heard, Shortage
+from ..hardware.bistable import GATE_ALWAYS_OPEN_MV, BistableChip
+from ..hardware.chip import Bank, Bus, Heard, Shortage
 from ..hardware.die import Die
 from ..hardware.facts import assumed, published
-from ..hardware.image import EventRoutes, Image, Register
+from ..hardware.image import Image
 from ..hardware.levels import fit_levels, nearest_level
 from ..hardware.request import Connections, Request
+from ..hardware.short_term import inactivation_time, make_static, tsodyks_markram_bank
+from ..hardware.synapses import NativeSynapses
+from ..network import Network, ProjectionSpec
+from ..options import Options
+from . import layout
 from .addresses import address_map
-from .virtual import choose_virtual, could_be_virtual
+from .virtual import could_be_virtual
 
 
 @dataclass(frozen=True)
@@ -27,17 +32,27 @@ class Integrator(Scale):
     bits: int = 1
 
     def nearest(self, values: Floats) -> Floats:
-        return self.charge / nearest_in_ranges(self.charge / values, self.currents, self.bits)
+        """Zero stands for a circuit that is switched off."""
+        wanted = self.charge / np.where(values == 0, 1, values)
+        return (values != 0) * self.charge / nearest_in_ranges(wanted, self.currents, self.bits)
 
 
 @dataclass(frozen=True)
-class Rolls(Chip):
+class Rolls(BistableChip):
     name: ClassVar[str] = "rolls"
     native_neuron: ClassVar[str] = "AdEx with exponential currents"
+    synapse_types: ClassVar[tuple[str, ...]] = (
+        *("StaticSynapse", "TsodyksMarkramSynapse", "StopLearningSynapse"),
+    )
+    array_parts: ClassVar[tuple[str, ...]] = ("learning", "programmable", "virtual")
+    learning_has_own_array: ClassVar[bool] = True
+    inhibition_can_learn: ClassVar[bool] = False
     input_name: ClassVar[str] = "column"
-    fan_in_name: ClassVar[str] = "programmable synapses"
+    fan_in_name: ClassVar[str] = "synapses in one array"
     fan_in_advice: ClassVar[str] = "give more of them one weight (for a virtual synapse), "
-    weight_limit: ClassVar[str] = "four weights of each sign, and one for each virtual synapse"
+    weight_limit: ClassVar[str] = (
+        "four programmable weights of each sign, two learning ones, and one virtual of each sign"
+    )
 
     neurons: int = published(256, "neurons")
     inputs: int = published(256, "synapses per neuron in each array")
@@ -54,6 +69,7 @@ class Rolls(Chip):
     event_time: float = assumed(200.0, "ns")
     neuron_mismatch: float = assumed(0.08, "relative standard deviation")
     synapse_mismatch: float = assumed(0.15, "relative standard deviation")
+    scale_limit: float = assumed(16.0, "times, up or down, for homeostasis", positive=True)
 
     @property
     def power(self) -> float:
@@ -62,107 +78,157 @@ class Rolls(Chip):
     @property
     def biases(self) -> dict[str, Bias]:
         charge = self.integrator_capacitance * self.thermal_voltage / self.slope_factor
-        least_current = self.bias_ranges[0] / (2**self.bias_bits - 1)
-        shortest, longest = charge / self.bias_ranges[-1], charge / least_current
-        times = Integrator(shortest, longest, charge, self.bias_ranges, self.bias_bits)
-        plain = ("C_m", "v_rest", "v_reset", "v_thresh", "v_spike", "delta_T", "a", "b")
+        longest = charge / (self.bias_ranges[0] / (2**self.bias_bits - 1))
+        times = Integrator(0.0, longest, charge, self.bias_ranges, self.bias_bits)
+        plain = ["C_m", "v_rest", "v_reset", "v_thresh", "v_spike", "delta_T", "a", "b"]
+        plain += ["target_rate", "tau_homeostasis", "v_gate", "U", "tau_inact"]
+        integrators = ("tau_syn_E", "tau_syn_I", "tau_w", "tau_nmda", "tau_ca", "tau_rec")
         return {
-            "tau_m": Bias(Sharing.TWO_WAY, times),
-            "tau_refrac": Bias(Sharing.TWO_WAY),
+            **self.learning_biases,
+            **dict.fromkeys(("tau_m", "tau_refrac"), Bias(Sharing.TWO_WAY, times)),
             **dict.fromkeys(plain, Bias(Sharing.SHARED)),
-            **dict.fromkeys(("tau_syn_E", "tau_syn_I", "tau_w"), Bias(Sharing.SHARED, times)),
+            **dict.fromkeys(integrators, Bias(Sharing.SHARED, times)),
         }
 
-    def needs_own_synapse(self, connections: Connections, population: Ints) -> Bools:
-        return ~could_be_virtual(connections, population, self.inputs)
+    def complete_neurons(self, values: dict[str, Floats], image: Image) -> dict[str, Floats]:
+        ones = np.ones(image.n_neurons)
+        limit = max(self.scale_limit, 1 / self.scale_limit)
+        return super().complete_neurons(values, image) | {
+            "scale": ones,
+            "scale_limit": limit * ones,
+        }
+
+    # From connections to an image
+
+    def translate(self, native: NativeSynapses) -> None:
+        """A setting that one projection asks for is there for all, since the chip shares it."""
+        spec, projections = native.spec, native.network.projections
+        if spec.synapse_type == "StopLearningSynapse":
+            self.translate_stop_learning(native)
+            self.without_short_term_learning(native)
+            if any(map(_wants_slow_integrator, projections)):
+                native.adopt("tau_nmda", "v_gate")
+        elif _depresses(spec):
+            native.change("tau_facil", 0.0, f"the synapses of {self.name} can only depress")
+            native.adopt("U", "tau_rec")
+            native.settings["tau_inact"] = inactivation_time(native)
+            native.factor = native.parameters["U"]  # a synapse at rest gives its whole weight
+            native.separate_rows(1.0)
+        elif spec.synapse_type == "TsodyksMarkramSynapse":
+            make_static(native, f"the inhibitory synapses of {self.name} do not depress")
+        elif not spec.inhibitory and any(map(_depresses, projections)):
+            native.settings["U"], native.gives_way = np.zeros(len(spec)), True
+
+    def why_shared(self, name: str) -> str:
+        if name in ("U", "tau_rec", "tau_inact"):
+            return "all excitatory programmable synapses of a chip depress alike"
+        return super().why_shared(name)
+
+    @property
+    def most_inputs(self) -> int:
+        return self.inputs * self.neurons  # through the de-multiplexer
+
+    def synapses_taken(self, connections: Connections, network: Network) -> Ints:
+        population = network.population_of_cells()[connections.target]
+        return (~could_be_virtual(connections, population, self.most_inputs)).astype(np.int8)
+
+    def most_neurons(self, request: Request) -> int:
+        rows = np.maximum.accumulate(layout.rows_needed(request, self.inputs, self.weight_bits))
+        return int(np.count_nonzero(rows * np.arange(1, len(rows) + 1) <= self.neurons))
 
     def connect(self, image: Image, request: Request) -> Ints:
-        shape, first = (image.width, image.n_neurons), address_map(image)
-        image.registers |= {
-            "weight": Register.of_weights(shape, self.weight_bits, first.programmable),
-            "inhibitory": Register.of_weights(shape, 1, first.programmable),
-            "recurrent": Register.zeros(shape, 1, first.programmable),
-            "broadcast": Register.zeros(shape, 1, first.programmable),
-        }
-        connections = request.connections
-        virtual = choose_virtual(request, image.width, 2**self.weight_bits)
-        rest = np.flatnonzero(~virtual)
-        kept = rest[connections[rest].strength_rank(request.neuron[rest]) < image.width]
-        column = np.where(
-            connections.inhibitory, first.virtual_inhibitory, first.virtual_excitatory
-        )
-        slots = np.where(virtual, image.slots(column, request.neuron), NO_ROOM)
-        slots[kept], array_routes = self._connect_array(image, request.only(kept))
-        virtual_routes = (connections.source[virtual], connections.delay[virtual], slots[virtual])
-        image.routes = EventRoutes(*map(np.concatenate, zip(array_routes, virtual_routes)))
-        return slots
-
-    def _connect_array(self, image: Image, request: Request) -> tuple[Ints, EventRoutes]:
-        first, connections = address_map(image), request.connections
-        columns = crossbar.recurrent_columns(image, request, self.latency_steps(image.timestep))
-        recurrent = columns != NO_ROOM
-        broadcast = crossbar.broadcast_columns(columns, request, image.width)
-        crossbar.fill_free_columns(columns, request, image.width)
-        image["recurrent"][columns, request.neuron] = recurrent
-        image["broadcast"][columns, request.neuron] = broadcast
-        image["inhibitory"][columns, request.neuron] = connections.inhibitory
-        slots = image.slots(first.programmable + columns, request.neuron)
-        address = np.where(broadcast, first.broadcast + first.programmable + columns, slots)
-        address, one_each = np.unique(address[~recurrent], return_index=True)
-        routed = connections[np.flatnonzero(~recurrent)[one_each]]
-        return slots, EventRoutes(routed.source, routed.delay, address)
+        return layout.connect(image, request, self.weight_bits, self.latency_steps(image.timestep))
 
     def shortage(self, request: Request) -> Shortage:
-        virtual = choose_virtual(request, self.inputs, 2**self.weight_bits)
-        resource = "programmable synapses on one neuron (a virtual synapse has one weight a chip)"
-        return Shortage(resource, int(request.fan_in(~virtual).max()), self.inputs)
+        rows = int(layout.rows_needed(request, self.inputs, self.weight_bits).max())
+        neurons = int(np.count_nonzero(request.cells >= 0))
+        resource = (
+            f"rows of {self.inputs} synapses (the de-multiplexer gives {rows} to each of {neurons} "
+            "neurons, and a virtual synapse has one weight a chip)"
+        )
+        return Shortage(resource, rows * neurons, self.neurons)
 
     def set_weights(self, image: Image, request: Request, slots: Ints) -> None:
-        weight, inhibitory = request.connections.weight, request.connections.inhibitory
+        connections = request.connections
+        weight, inhibitory, learns = connections.weight, connections.inhibitory, connections.learns
         virtual = self._is_virtual(image, slots)
+        programmable = ~virtual & ~learns
         levels, virtual_weights = np.zeros((2, 2**self.weight_bits)), np.zeros(2)
         for sign, of_sign in enumerate((~inhibitory, inhibitory)):
             virtual_weights[sign] = weight[of_sign & virtual].max(initial=0)
-            mine = of_sign & ~virtual
+            mine = of_sign & programmable
             # A sign that the script does not use gets the other's levels, for a flipped sign bit.
-            levels[sign] = fit_levels(weight[mine if mine.any() else ~virtual], levels.shape[1])
+            levels[sign] = fit_levels(weight[mine if mine.any() else programmable], levels.shape[1])
             offsets = slots[mine] - image.width * image.n_neurons
             image["weight"].flat[offsets] = nearest_level(weight[mine], levels[sign])
-        image.biases |= {"weight_levels": levels, "virtual_weights": virtual_weights}
+        pair = np.concatenate(
+            [fit_levels(wanted[learns], 1) for wanted in self.wanted_pair(request)]
+        )
+        image.biases |= {
+            "weight_levels": levels,
+            "virtual_weights": virtual_weights,
+            "learning_levels": pair,
+        }
+
+    # From an image to behaviour
 
     def decode(self, image: Image) -> Heard:
-        first, address = address_map(image), image.routes.address
-        direct = np.flatnonzero(address < first.broadcast)
-        broadcasts = np.flatnonzero(address >= first.broadcast)
-        column = address[broadcasts] - first.broadcast
-        which, neuron = np.nonzero(image["broadcast"][column - first.programmable])
-        return crossbar.hear_all(
-            crossbar.hear_recurrent(image, image["recurrent"] == 1, first.programmable),
-            crossbar.hear_routes(image, broadcasts[which], image.slots(column[which], neuron)),
-            crossbar.hear_routes(image, direct, address[direct]),
-        )
+        return layout.decode(image)
+
+    def _is_learning(self, image: Image, slots: Ints) -> Bools:
+        return slots < image.width * image.n_neurons
+
+    def learns(self, image: Image, slots: Ints) -> Bools:
+        return self._is_learning(image, slots) & (image.setting("tau_ca", slots) > 0)
 
     def _is_virtual(self, image: Image, slots: Ints) -> Bools:
         return image.position(slots)[0] >= address_map(image).virtual_excitatory
 
     def _field(self, image: Image, register: str, slots: Ints) -> Array:
         """A programmable synapse's bits. What it gives for other slots means nothing."""
-        return image[register].flat[slots % (image.width * image.n_neurons)]
+        return image[register].ravel()[slots % (image.width * image.n_neurons)]
 
     def is_inhibitory(self, image: Image, slots: Ints) -> Bools:
         return np.where(
             self._is_virtual(image, slots),
             image.position(slots)[0] >= address_map(image).virtual_inhibitory,
-            self._field(image, "inhibitory", slots) == 1,
+            (self._field(image, "inhibitory", slots) == 1) & ~self._is_learning(image, slots),
         )
 
-    def coded_weights(self, image: Image, slots: Ints) -> Floats:
-        sign = self.is_inhibitory(image, slots).astype(int)
-        return np.where(
+    def coded_pair(self, image: Image, slots: Ints) -> tuple[Floats, Floats]:
+        sign, learning = (
+            self.is_inhibitory(image, slots).astype(int),
+            self._is_learning(image, slots),
+        )
+        fixed = np.where(
             self._is_virtual(image, slots),
             image.biases["virtual_weights"][sign],
             image.biases["weight_levels"][sign, self._field(image, "weight", slots)],
         )
+        low, high = (np.where(learning, level, fixed) for level in image.biases["learning_levels"])
+        return low, high
+
+    def setting(self, image: Image, name: str, slots: Ints) -> Floats:
+        values = image.setting(name, slots)
+        if name == "U":
+            steady = self._is_virtual(image, slots) | self._is_learning(image, slots)
+            values[steady | self.is_inhibitory(image, slots)] = 0
+        return values
+
+    def banks(self, image: Image, die: Die, options: Options) -> list[Bank]:
+        heard = self.decode(image)
+        kinds = 2 * self.learns(image, heard.slot) + (self.setting(image, "U", heard.slot) > 0)
+        banks = []
+        for kind, which in positions_by_value(kinds).items():
+            learns, depresses = divmod(kind, 2)
+            bank = self.static_bank(image, heard.only(which), die, options)
+            if learns:
+                bank = self.learning_bank(image, bank, die, options)
+                bank.target = "I_nmda"
+            elif depresses:
+                bank = tsodyks_markram_bank(self, image, bank, first_spike_is_full=True)
+            banks.append(bank)
+        return banks
 
     def vary_weights(self, image: Image, slots: Ints, weights: Floats, die: Die) -> Floats:
         column, neuron = image.position(slots)
@@ -173,17 +239,35 @@ class Rolls(Chip):
     def n_slots(self, image: Image) -> int:
         return address_map(image).broadcast
 
+    def output_event_ms(self) -> float:
+        return self.event_time * 1e-6
+
     def bus(self, image: Image) -> Bus:
-        return Bus(np.zeros_like(image.routes.address), self.event_time * 1e-6, drops=False)
+        return Bus(np.zeros_like(image.routes.address), self.output_event_ms(), drops=False)
 
     def usage(self, image: Image, slots: Ints) -> dict[str, tuple[int, int]]:
-        virtual = self._is_virtual(image, slots)
-        total = self.inputs * self.neurons
-        recurrent = self._field(image, "recurrent", slots[~virtual])
+        virtual, learning = self._is_virtual(image, slots), self._is_learning(image, slots)
+        programmable, total = ~virtual & ~learning, self.inputs * self.neurons
+        recurrent = self._field(image, "recurrent", slots[programmable]).sum()
+        recurrent += self._field(image, "learning_recurrent", slots[learning]).sum()
         broadcasts = np.count_nonzero(image.routes.address >= address_map(image).broadcast)
+        lent = np.count_nonzero(image.cells >= 0) * (2 ** int(image["demux"][0]) - 1)
         return {
-            "synapses": (int(np.count_nonzero(~virtual)), total),
-            "recurrent synapses": (int(recurrent.sum()), total),
-            "broadcast columns": (int(broadcasts), self.inputs),
+            "synapses": (int(np.count_nonzero(programmable)), total),
+            "learning synapses": (int(np.count_nonzero(learning)), total),
+            "recurrent synapses": (int(recurrent), 2 * total),
+            "broadcast columns": (int(broadcasts), 2 * self.inputs),
             "virtual synapses": (len(np.unique(slots[virtual])), 2 * self.neurons),
+            **({"neurons lost to the de-multiplexer": (int(lent), self.neurons)} if lent else {}),
         }
+
+
+def _depresses(spec: ProjectionSpec) -> bool:
+    return spec.synapse_type == "TsodyksMarkramSynapse" and not spec.inhibitory
+
+
+def _wants_slow_integrator(spec: ProjectionSpec) -> bool:
+    if "tau_nmda" not in spec.parameters:
+        return False
+    gated = spec.parameters["v_gate"] != GATE_ALWAYS_OPEN_MV
+    return bool((gated | ~np.isnan(spec.parameters["tau_nmda"])).any())

@@ -11,10 +11,15 @@ def _commonest(weights: Floats) -> float:
     return float(distinct[counts.argmax()])
 
 
+def _static_by_sign(connections: Connections) -> tuple[Bools, Bools]:
+    static = ~connections.learns & (connections.style == 0)
+    return static & connections.inhibitory, static & ~connections.inhibitory
+
+
 def _with_commonest_weight(connections: Connections, among: Bools) -> Bools:
     """For each sign, the connections that have the weight most often found `among` some."""
     chosen = np.zeros(len(connections), dtype=bool)
-    for sign in (connections.inhibitory, ~connections.inhibitory):
+    for sign in _static_by_sign(connections):
         if (among & sign).any():
             chosen |= sign & (connections.weight == _commonest(connections.weight[among & sign]))
     return chosen
@@ -31,10 +36,13 @@ def could_be_virtual(connections: Connections, population: Ints, width: int) -> 
 
 
 def choose_virtual(request: Request, width: int, n_levels: int) -> Bools:
-    """Use a virtual synapse where the array has too few synapses or too few weights."""
+    """Use a virtual synapse where the array has too few synapses or weights, or would depress."""
     connections = request.connections
-    chosen = _with_commonest_weight(connections, request.fan_in()[request.neuron] > width)
-    for sign in (connections.inhibitory, ~connections.inhibitory):
+    needy = request.fan_in(~connections.learns)[request.neuron] > width
+    if connections.style.any() and "parameters" in request.options.effects:
+        needy |= ~connections.inhibitory
+    chosen = _with_commonest_weight(connections, needy)
+    for sign in _static_by_sign(connections):
         if not (chosen & sign).any() and len(np.unique(connections.weight[sign])) > n_levels:
             chosen |= _with_commonest_weight(
                 connections, sign & _of_uniform_projections(connections)

@@ -1,18 +1,21 @@
 """The programmed chips. They are mapped when first needed, and again after the network changes."""
 
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array, Bools
+from ..arrays import Array, Bools, Floats, Ints
 from ..errors import MappingWarning
 from ..hardware.chip import Chip
 from ..mapper.departures import initial_value_deviations, synapse_deviations
 from ..mapper.deviations import Deviation
-from ..mapper.mapping import Mapping, map_network
+from ..mapper.mapping import Mapping
 from ..mapper.neurons import NeuronPlan, plan_neurons
-from ..network import Network, ProjectionSpec
+from ..mapper.programming import map_network
+from ..network import Network, PopulationSpec, ProjectionSpec
 from ..options import Options
+from .tuning import Tuning
 
 
 class Board:
@@ -25,25 +28,63 @@ class Board:
         self._synapse_deviations: list[Deviation] = []
         self._written: dict[tuple[int, str], Bools] = {}  # per core and register
         self._reweighted: set[ProjectionSpec] = set()
+        self._tuning = Tuning()
+        self._read_back: Callable[[], None] | None = None  # brings the images up to date
+        self._has_learned = False  # since the network was mapped
+        self.learning_revision = 0  # rises whenever the state of learning changes
 
-    def neurons_changed(self) -> None:
-        self._plan = None
-        self.wiring_changed()
+    def neurons_changed(
+        self, population: PopulationSpec, names: set[str], indices: Ints | slice
+    ) -> None:
+        self.network_changed()
+        self._tuning.forget(population, names, indices)
 
-    def wiring_changed(self, reweighted: ProjectionSpec | None = None) -> None:
-        self._outdated = True
+    def network_changed(self, reweighted: ProjectionSpec | None = None) -> None:
+        """Call this before a projection's parameters change, to keep what it has learned."""
+        if self._has_learned:
+            for projection in self.mapping.learners:
+                projection.learned = self.mapping.learned(projection)
+        self._plan, self._outdated, self._has_learned = None, True, False
         self.revision += 1
         if reweighted is not None:
             self._reweighted.add(reweighted)
 
+    def learning_went_on(self, read_back: Callable[[], None]) -> None:
+        self._read_back, self._has_learned = read_back, True
+        self.learning_revision += 1
+
+    def forget_learning(self) -> None:
+        learners = [spec for spec in self.network.projections if not spec.is_static]
+        if self._has_learned or self._tuning or any(spec.learned for spec in learners):
+            self._read_back, self._has_learned, self._tuning = None, False, Tuning()
+            for projection in learners:
+                projection.learned = {}
+                self.network_changed(projection if "w_max" in projection.parameters else None)
+
+    def set_input(self, projection: ProjectionSpec, variable: str, values: Floats) -> None:
+        """Change a value that a program reads, which needs no new mapping."""
+        self.learning_revision += 1
+        if self._mapping and not self._outdated:
+            for image, which, slots in self._mapping.synapses(projection):
+                image.states[variable][slots] = values[which]
+
+    def _catch_up(self) -> None:
+        if self._read_back and self._mapping:
+            read_back, self._read_back = self._read_back, None
+            read_back()
+            self._tuning.collect(self._mapping)
+
     @property
     def plan(self) -> NeuronPlan:
+        self._catch_up()
         if self._plan is None:
             self._plan = plan_neurons(self.network, self.chip, self.options)
+            self._tuning.apply(self._plan)
         return self._plan
 
     @property
     def mapping(self) -> Mapping:
+        self._catch_up()
         if self._mapping is None or self._outdated:
             earlier, mapping = (
                 self._mapping,
@@ -72,16 +113,25 @@ class Board:
     def _write_again(self, earlier: Mapping, mapping: Mapping) -> None:
         """Keep the user's register writes, except where the script has since set the synapse."""
         if not _same_layout(earlier, mapping):
-            names = ", ".join(sorted({name for _, name in self._written}))
-            self._written = {}
-            message = f"The network has moved on the chips, which undoes your writes to: {names}."
-            warnings.warn(message, MappingWarning, stacklevel=2)
-            return
+            kept = {
+                (core, name): where
+                for (core, name), where in self._written.items()
+                if core < len(mapping.images)
+                and mapping.images[core].registers[name].trims
+                and mapping.images[core][name].shape == where.shape
+            }
+            if names := ", ".join(sorted({name for _, name in self._written.keys() - kept.keys()})):
+                message = (
+                    f"The network has moved on the chips, which undoes your writes to: {names}."
+                )
+                warnings.warn(message, MappingWarning, stacklevel=2)
+            self._written = kept
         for (core, name), where in self._written.items():
             image = mapping.images[core]
             register = image.registers[name]
-            for projection, cores in mapping.core.items():
-                reweighted = register.sets_weight and projection in self._reweighted
+            for projection, cores in mapping.core.items() if not register.trims else ():
+                relearns = register.learned and mapping.plan.synapses[projection].learns
+                reweighted = (register.sets_weight or relearns) and projection in self._reweighted
                 if where.ndim == 2 and (reweighted or projection not in earlier.core):
                     slots = mapping.slot[projection][cores == core]
                     offsets = slots - register.first_input * image.n_neurons

@@ -32,7 +32,7 @@ class ChipImage:
     @property
     def biases(self) -> Mapping[str, Array]:
         """The analog settings, in ms, mV, nA, nF and µS. NaN marks one that is not in use."""
-        return self._gather(lambda image: image.neuron_biases | image.biases)
+        return self._gather(lambda image: image.neuron_biases | image.biases | _settings(image))
 
     @property
     def cells(self) -> Array:
@@ -89,6 +89,12 @@ class ChipImage:
 
     def _gather(self, read: Callable[[Image], dict[str, Array]]) -> Mapping[str, Array]:
         cores = [read(image) for image in self._images]
-        return MappingProxyType(
-            {name: read_only(self._stacked([core[name] for core in cores])) for name in cores[0]}
-        )
+        gathered = {}
+        for name, known in {name: array for core in cores for name, array in core.items()}.items():
+            unused = np.full(known.shape, np.nan)
+            gathered[name] = read_only(self._stacked([core.get(name, unused) for core in cores]))
+        return MappingProxyType(gathered)
+
+
+def _settings(image: Image) -> dict[str, Array]:
+    return {f"synapse_{name}": values for name, values in image.settings.items()}

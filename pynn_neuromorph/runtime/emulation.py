@@ -11,6 +11,8 @@ from ..engines.base import Currents, Engine, Probe, Spikes
 from ..network import PopulationSpec
 from .board import Board
 from .flight import SpikesInFlight, merged
+from .learning import Learning
+from .output_bus import OutputBuses
 
 
 class Emulation:
@@ -18,6 +20,8 @@ class Emulation:
         """Start from the initial values, or go on from where `earlier` has got to."""
         self.mapping, self.revision = board.mapping, board.revision
         network, options = board.network, board.options
+        for image in self.mapping.images:
+            image.time = step * options.timestep
         self.circuit = build_circuit(
             self.mapping.images, network.n_cells, board.chip, options, trial
         )
@@ -29,6 +33,8 @@ class Emulation:
             self._flight: SpikesInFlight = earlier._flight.handed_to(self.circuit, step)
         else:
             self._flight = SpikesInFlight(self.circuit)
+        self.learning = Learning(self.circuit, self.mapping)
+        self._output: OutputBuses = OutputBuses(self.mapping, earlier._output if earlier else None)
         self._counts_at_start = self._counts()
         # A fallback has been warned of once, and stays.
         kind: str = (
@@ -55,14 +61,18 @@ class Emulation:
         sent = merged([self._flight.take(stop), *inputs])
         spikes, samples = self.engine.advance(n_steps, sent, currents, probes)
         self._flight.note(stop, sent, spikes)
-        return spikes, samples
+        return self._output.pass_on(spikes, stop), samples
 
-    def blown_up_cell(self) -> int | None:
+    def blown_up_cell(self, probes: list[Probe], samples: list[Floats]) -> int | None:
         for group in self.circuit.groups:
             neurons = group.neurons
             finite = np.isfinite(neurons.values["v"])
             if not finite.all():
                 return int(neurons.keys[finite.argmin()])
+        for probe, values in zip(probes, samples):
+            now = probe.elements.values[probe.variable][probe.positions]
+            if not (finite := np.isfinite(values).all(axis=0) & np.isfinite(now)).all():
+                return int(probe.elements.keys[probe.positions[finite.argmin()]])
         return None
 
     def event_counts(self) -> Counter[str]:
@@ -73,7 +83,7 @@ class Emulation:
         buses, lines = self.circuit.buses, (pathway.lines for pathway in self.circuit.pathways)
         return Counter(
             lost=int(buses.lost.sum()),
-            delayed=int(buses.steps_waited.sum()),
+            delayed=int(buses.steps_waited.sum()) + self._output.steps_waited,
             merged=int(
                 sum(some.values["merged"].sum() for some in lines if "merged" in some.values)
             ),

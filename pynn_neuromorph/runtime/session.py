@@ -5,6 +5,7 @@ import threading
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from time import perf_counter
 from typing import Any
 
@@ -22,10 +23,11 @@ from .emulation import Emulation
 from .inputs import Inputs
 from .notices import Notices, event_deviations
 from .recording import Recording
+from .synapse_taps import SynapseTaps
 from .taps import Taps
 
 # A run proceeds in chunks, between which Python can draw progress and take Ctrl-C.
-_CHUNK_SECONDS = {"compiled": 0.02, "brian2": 0.5}
+_CHUNK_SECONDS = {"compiled": 0.02, "brian2": 0.25}
 _FIRST_CHUNK_STEPS = 256
 _MOST_CURRENT_VALUES = 1 << 22  # in one chunk
 
@@ -54,6 +56,7 @@ class Session:
         self.board = Board(self.network, chip, options)
         self.inputs = Inputs(self.network, options)
         self.recordings: dict[PopulationSpec, Recording] = {}
+        self.synapse_recordings: dict[ProjectionSpec, Recording] = {}
         self.step = 0
         self.trial = 0
         self.running = False  # whether this trial has begun
@@ -77,21 +80,35 @@ class Session:
         self.recordings[population] = Recording(population.size, self.trial, self.step)
         if population.is_source:
             self.inputs.add_source(population)
-            self.board.wiring_changed()
-        else:
-            self.board.neurons_changed()
+        self.board.network_changed()
 
     def add_projection(self, projection: ProjectionSpec) -> None:
         self.network.projections.append(projection)
-        self.board.wiring_changed()
+        self.board.network_changed()
 
-    def parameters_changed(self, population: PopulationSpec, names: set[str]) -> None:
+    def set_synapses(self, projection: ProjectionSpec, parameters: dict[str, Floats]) -> None:
+        program = projection.program
+        if program and projection.are_plain_inputs(parameters):
+            for name, values in parameters.items():
+                self.board.set_input(projection, program.inputs[name], values)
+                if self._emulation and self._emulation.revision == self.board.revision:
+                    self._emulation.learning.write(projection, program.inputs[name], values)
+        else:
+            self.board.network_changed(projection if parameters.keys() & {"weight", "x"} else None)
+            memory = program.memory if program else {}
+            for name in parameters:
+                projection.learned.pop(memory[name].name if name in memory else name, None)
+        projection.parameters.update(parameters)
+
+    def parameters_changed(
+        self, population: PopulationSpec, names: set[str], indices: Ints | slice = slice(None)
+    ) -> None:
         if population.is_source:
             self.inputs.source_changed(population)
         elif names == {"i_offset"}:
             self._offsets_changed = True
         else:
-            self.board.neurons_changed()
+            self.board.neurons_changed(population, names, indices)
 
     def initial_values_changed(self, population: PopulationSpec, name: str, indices: Ints) -> None:
         self._unchecked = True
@@ -103,8 +120,9 @@ class Session:
 
     def reset(self, annotations: dict[str, Any]) -> None:
         self.trial += 1
-        for recording in self.recordings.values():
+        for recording in [*self.recordings.values(), *self.synapse_recordings.values()]:
             recording.next_trial(self.trial, annotations)
+        self.board.forget_learning()
         self.inputs.next_trial(self.trial)
         self._replace_emulation(None)
         self._initializations.clear()
@@ -128,21 +146,28 @@ class Session:
 
     def run_until(self, stop: int, on_progress: Callable[[int], object]) -> None:
         emulation = self._prepare()
-        taps = Taps(emulation, self.recordings)
+        taps = self._taps(emulation)
         self.running = True
         channels = sum(waveform.n_channels for waveform in self.inputs.waveforms)
         longest = max(1, _MOST_CURRENT_VALUES // max(1, channels))
         while True:
             n_steps = min(stop - self.step, self._chunk_steps, longest)
+            n_steps = int(min(n_steps, emulation.learning.steps_until_wake(self.step)))
             began = perf_counter()
             with _interrupts_deferred():
-                self._advance(emulation, taps, n_steps)
+                self._advance(emulation, *taps, n_steps)
             self._adapt_chunk(n_steps, perf_counter() - began, emulation)
             on_progress(n_steps)
             if self.step >= stop:
                 break
+            if emulation.revision != self.board.revision:
+                emulation = self._prepare()
+                taps = self._taps(emulation)
         if self._notices.watching_events and "timing" in self.options.effects:
             self._notices.tell(self._event_deviations())
+
+    def _taps(self, emulation: Emulation) -> tuple[Taps, SynapseTaps]:
+        return Taps(emulation, self.recordings), SynapseTaps(emulation, self.synapse_recordings)
 
     def _adapt_chunk(self, n_steps: int, seconds: float, emulation: Emulation) -> None:
         budget = _CHUNK_SECONDS[emulation.engine.name]
@@ -161,7 +186,7 @@ class Session:
         if emulation is None or outdated:
             emulation = Emulation(self.board, self.trial, self.step, emulation)
             self._replace_emulation(emulation)
-            self._offsets_changed = True
+            self._offsets_changed, self._chunk_steps = True, _FIRST_CHUNK_STEPS
         for population, name, indices in self._initializations:
             emulation.initialize(population, name, indices)
         self._initializations.clear()
@@ -176,15 +201,25 @@ class Session:
             self._event_counts += self._emulation.event_counts()
         self._emulation = emulation
 
-    def _advance(self, emulation: Emulation, taps: Taps, n_steps: int) -> None:
+    def _advance(
+        self, emulation: Emulation, taps: Taps, synapse_taps: SynapseTaps, n_steps: int
+    ) -> None:
         start, stop = self.step, self.step + n_steps
         sent = self.inputs.spikes_until(stop)
         inputs = [Spikes(s.stamps, s.indices + population.first) for population, s in sent.items()]
         currents = self.inputs.currents(start, stop)
-        spikes, samples = emulation.advance(n_steps, inputs, currents, taps.probes)
-        self._check_finite(emulation, start, stop)
+        spikes, samples = emulation.advance(
+            n_steps, inputs, currents, taps.probes + synapse_taps.probes
+        )
+        self._check_finite(emulation, emulation.blown_up_cell(taps.probes, samples), start, stop)
         self.step = stop
         taps.store(start, samples)
+        if emulation.learning:
+            self.board.learning_went_on(partial(emulation.learning.read_back, stop))
+            self.board.revision += emulation.learning.circuit_has_changed(stop)
+            synapse_taps.store(start, stop, samples[len(taps.probes) :])
+        for recording in self.synapse_recordings.values():
+            recording.current.stop = stop
         for population, recording in self.recordings.items():
             segment = recording.current
             segment.stop = stop
@@ -199,8 +234,8 @@ class Session:
                 own = np.flatnonzero((indices >= 0) & (indices < population.size))
                 segment.add_spikes(indices[own], self.time_of(spikes.stamps[own]))
 
-    def _check_finite(self, emulation: Emulation, start: int, stop: int) -> None:
-        if (cell := emulation.blown_up_cell()) is None:
+    def _check_finite(self, emulation: Emulation, cell: int | None, start: int, stop: int) -> None:
+        if cell is None:
             return
         emulation.engine.step = start  # a further run meets the same error, until reset()
         population = self.network.population_of(cell)

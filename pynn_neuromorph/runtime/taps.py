@@ -6,9 +6,16 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..engines.base import Probe
+from ..errors import MappingError
 from ..network import PopulationSpec
 from .emulation import Emulation
 from .recording import Recording, Samples, Trace
+
+_NEEDS = {
+    "calcium": "StopLearningSynapse",
+    "isyn_nmda": "StopLearningSynapse with tau_nmda or v_gate, on rolls",
+    "scale": "homeostasis (a target_rate, on rolls)",
+}
 
 
 class _Tap(NamedTuple):
@@ -29,6 +36,11 @@ class Taps:
                 indices = np.flatnonzero(trace.recorded)
                 for neurons, which, positions in circuit.locate(population.first + indices):
                     present = variable in neurons.values
+                    if not present and name in _NEEDS:
+                        raise MappingError(
+                            f"population {population.label!r} cannot record {name}, since some of "
+                            f"its neurons have no {_NEEDS[name]}."
+                        )
                     source = variable if variable and present else "v"
                     self.probes.append(
                         Probe(neurons, source, positions, trace.origin, trace.interval)

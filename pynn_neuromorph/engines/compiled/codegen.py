@@ -62,6 +62,7 @@ class _PathwayCode:
         self.on_event = Scope({"": self.lines}).translate(models.line.on_event)
         self.on_pre = scope.translate(models.synapse.on_pre)
         self.on_post = scope.translate(models.synapse.on_post) if models.synapse.on_post else None
+        self.sweeps = [scope.translate(sweep) for sweep in models.synapse.sweeps]
 
 
 @dataclass

@@ -111,7 +111,14 @@ class CompiledEngine(Engine):
             inputs = np.argsort(targets, kind="stable")
             indices["first_input"] = first_of_each(targets, n_neurons)
             indices["inputs"] = inputs
-            indices["input_lines"] = np.repeat(np.arange(len(lengths)), lengths)[inputs]
+            indices["input_lines"] = pathway.line_of_synapse[inputs]
+        if len(pathway.turns) != len(pathway.synapse_model.sweeps):
+            raise IndexError("the circuit's sweeps and turns do not match")
+        for number, turns in enumerate(pathway.turns):
+            self._sizes[f"{name}_period"] = pathway.period
+            order = np.argsort(np.broadcast_to(turns, lengths.shape), kind="stable")
+            indices[f"sweep{number}_lines"] = order
+            indices[f"sweep{number}_turns"] = _checked(turns[order], pathway.period)
         for role, array in indices.items():
             self._arrays[f"{name}_{role}"] = array.astype(np.int32, copy=False)
 

@@ -136,6 +136,34 @@ INLINE const double* arbitrate(Fabric& f, int64 step) {
     return f.granted;
 }
 
+// Says which line is swept next, and when. `turns` are steps within the period, in rising order.
+struct Rota {
+    const int32 *turns, *lines;
+    int64 size, period, start, index, next;
+
+    Rota(const int32* turns, const int32* lines, int64 size, int64 period, int64 step)
+        : turns(turns), lines(lines), size(size), period(period), start(step - step % period) {
+        int64 low = 0, high = size;
+        while (low < high) {
+            const int64 middle = (low + high) / 2;
+            if (start + turns[middle] < step) low = middle + 1; else high = middle;
+        }
+        go_to(low);
+    }
+
+    void go_to(int64 position) {
+        index = position < size ? position : 0;
+        if (position == size) start += period;
+        next = start + turns[index];
+    }
+
+    int32 take() {
+        const int32 line = lines[index];
+        go_to(index + 1);
+        return line;
+    }
+};
+
 INLINE void sample(Chunk& c, int64 step) {
     for (int64 p = 0; p < c.n_probes; p++) {
         Probe& probe = c.probes[p];

@@ -60,12 +60,20 @@ INLINE double fn_exprel(double x) {
     return power == 1 ? series : (power * (1 + r * series) - 1) / x;
 }
 
-// The same bits as brian2_models.hashing.keyed_normal.
-INLINE double fn_keyed_normal(double key, double counter) {
+// The next three give the same bits as brian2_models.hashing.
+INLINE uint64 mix(double key, double counter) {
     uint64 bits = (uint64)(int64)key + (uint64)((int64)fn_floor(counter + 0.5) + 1) * HASH_INCREMENT;
     bits = (bits ^ (bits >> 30)) * HASH_MULTIPLIER_0;
     bits = (bits ^ (bits >> 27)) * HASH_MULTIPLIER_1;
-    bits ^= bits >> 31;
+    return bits ^ (bits >> 31);
+}
+
+INLINE double fn_keyed_uniform(double key, double counter) {
+    return (double)(int64)(mix(key, counter) >> 32) / 4294967296.0;
+}
+
+INLINE double fn_keyed_normal(double key, double counter) {
+    const uint64 bits = mix(key, counter);
     const int64 sum = (bits & 0xFFFF) + (bits >> 16 & 0xFFFF) + (bits >> 32 & 0xFFFF) + (bits >> 48);
     return ((double)sum - HASH_SUM_MEAN) * HASH_SUM_SCALE;
 }

@@ -1,0 +1,96 @@
+"""The numbers of the DLS prototype (Friedmann et al. 2016, IEEE Trans. Biomed. Circuits Syst.)."""
+
+import math
+from dataclasses import dataclass
+
+from brian2_models.processor import WEIGHT_BITS
+
+from ..hardware.biases import Scale
+from ..hardware.chip import Chip
+from ..hardware.facts import assumed, published
+from ..ppu.views import ADDRESS_BITS
+
+
+@dataclass(frozen=True)
+class DlsFacts(Chip):
+    neurons: int = published(64, "neurons")
+    inputs: int = published(32, "rows")
+    weight_bits: int = published(WEIGHT_BITS, "bits")
+    address_bits: int = published(ADDRESS_BITS, "bits")
+    speed_up: float = published(1000.0, "times biological speed")
+    row_rate: float = published(125e6, "events per second of chip time")
+    digital_power: float = published(32.0, "mW")
+    latency: float = assumed(1.0, "ms")
+    neuron_mismatch: float = assumed(0.05, "relative standard deviation")
+    parameter_bits: int = assumed(10, "bits", positive=True)
+    voltage_step: float = assumed(0.25, "mV", positive=True)
+    time_constant_step: float = assumed(0.1, "ms", positive=True)
+
+    # The weight converter. The three errors are chosen to give the paper's mean and worst INL.
+    dac_offset: float = published(22.79, "nA")
+    dac_step: float = published(11.52, "nA")
+    synapse_mismatch: float = assumed(0.027, "relative standard deviation")
+    dac_offset_mismatch: float = assumed(0.5, "steps, standard deviation")
+    dac_jump: float = assumed(2.5, "steps too many from code 31 to 32")
+
+    # The correlation sensor
+    trace_limit: float = published(1300.0, "mV")
+    leak_rates: tuple[float, float] = published((0.14, 1.7), "mV per ms of chip time")
+    leak_temperatures: tuple[float, float] = published((25.0, 50.0), "°C, for those rates")
+    width_range: tuple[float, float] = published((12.31, 228.73), "µs, reached by both branches")
+    causal_range: tuple[float, float] = published((200.0, 910.0), "mV")
+    anticausal_range: tuple[float, float] = published((150.0, 910.0), "mV")
+    range_pairs: int = published(32, "pairs, for those amplitudes")
+    width_mismatch: float = published(10 / 30, "relative standard deviation")
+    causal_mismatch: float = published(180 / 600, "relative standard deviation")
+    anticausal_mismatch: float = published(140 / 400, "relative standard deviation")
+    trace_noise: float = published(8.0, "mV, standard deviation")
+    calibration_bits: int = published(2, "bits each for time constant and gain")
+    gain_mismatch: float = assumed(0.29, "the part of those two that the branches share")
+    calibration_step: float = assumed(0.2, "relative change for each code")
+
+    # The ADC
+    adc_bits: int = published(8, "bits")
+    adc_range: float = published(1000.0, "mV")
+    adc_time: float = published(560.0, "ns for a row")
+    adc_offset: float = assumed(31.25, "mV")
+    adc_offset_mismatch: float = assumed(10.0, "mV, standard deviation")
+
+    # The processor. The two overheads are fitted to the paper's Table III.
+    clock: float = published(500.0, "MHz")
+    memory: int = published(16384, "bytes")
+    vector_bits: int = published(256, "bits, in two slices")
+    instruction_cycles: int = published(3, "cycles of the single-port register file")
+    instruction_bytes: int = published(4, "bytes")
+    row_cycles: int = assumed(65, "cycles to open and close a row")
+    adc_transfer_cycles: int = assumed(12, "cycles for each vector of traces")
+    start_up_bytes: int = assumed(1024, "bytes of memory for start-up code and stack")
+    ideal_period: float = assumed(1.0, "ms between sweeps without the timing effect", positive=True)
+
+    @property
+    def neutral_calibration(self) -> int:
+        return int(2 ** (self.calibration_bits - 1))
+
+    @property
+    def sensor_times(self) -> Scale:
+        """In biological ms. The paper's widths are at half the height."""
+        return Scale(*(width * self.speed_up / 1000 / math.log(2) for width in self.width_range))
+
+    @property
+    def sensor_gains(self) -> dict[str, Scale]:
+        """In mV for one pair."""
+        ranges = {"eta_plus": self.causal_range, "eta_minus": self.anticausal_range}
+        return {k: Scale(*(end / self.range_pairs for end in ends)) for k, ends in ranges.items()}
+
+    @property
+    def trace_leak(self) -> float:
+        """In mV per biological ms. It grows exponentially with temperature."""
+        (cool, warm), (slow, fast) = self.leak_temperatures, self.leak_rates
+        return (
+            float(slow * (fast / slow) ** ((self.temperature - cool) / (warm - cool)))
+            / self.speed_up
+        )
+
+    def top_code(self, weight_bits: int) -> float:
+        """The largest weight, in steps of one row's converter."""
+        return float((2**weight_bits - 1) / 2 ** (weight_bits - self.weight_bits))

@@ -1,0 +1,67 @@
+"""Checks the parameters of plastic synapses where the script gives them."""
+
+from collections.abc import Callable
+
+import numpy as np
+from pyNN.errors import InvalidParameterValueError
+
+from ..arrays import Bools, Floats
+from ..ppu.program import Program
+
+_Rule = tuple[Callable[[Floats], Bools], str]
+_FINITE: _Rule = (np.isfinite, "a finite number")
+_SHARE: _Rule = (lambda v: (v >= 0) & (v <= 1), "from 0 to 1")
+_ABOVE_ZERO: _Rule = (lambda v: np.isfinite(v) & (v > 0), "finite and above zero")
+_NOT_NEGATIVE: _Rule = (lambda v: np.isfinite(v) & (v >= 0), "finite, and zero or more")
+_RULES: dict[str, _Rule] = {
+    **dict.fromkeys(
+        ("U", "alpha", "x", "jump_up", "jump_down", "dendritic_delay_fraction"), _SHARE
+    ),
+    **dict.fromkeys(("tau_ca", "tau_plus", "tau_minus", "tau_nmda", "period"), _ABOVE_ZERO),
+    **dict.fromkeys(("tau_rec", "tau_facil", "drift_up", "drift_down"), _NOT_NEGATIVE),
+    **dict.fromkeys(("eta_plus", "eta_minus", "mu_plus", "mu_minus"), _NOT_NEGATIVE),
+    **dict.fromkeys(("tau_u", "tau_R"), (lambda v: v >= 0, "zero or more (inf for no decay)")),
+    "learning": (lambda v: (v == 0) | (v == 1), "True or False"),
+}
+_LEFT_TO_THE_CHIP = ("theta_v", "tau_nmda", "period")  # by NaN, which stands for None
+_ORDERS = (("ca_up_min", "ca_up_max"), ("ca_down_min", "ca_down_max"))
+
+
+def _require(owner: str, name: str, values: Floats, good: Bools, rule: str) -> None:
+    if not good.all():
+        found = values[good.argmin()]
+        raise InvalidParameterValueError(f"{owner}: {name} must be {rule}, but is {found:g}.")
+
+
+def check_value(owner: str, name: str, values: Floats, program: Program | None) -> None:
+    if program and (name in program.inputs or name in program.memory):
+        one = 2 ** (program.mode.bits - 1)
+        good = (values >= -one) & (values < one) & (np.floor(values) == values)
+        rule = f"a whole number from {-one} to {one - 1}, since the processor has no floats"
+        _require(owner, name, values, good, f"{rule} (one half is {one // 2})")
+        return
+    test, rule = _RULES.get(name, _FINITE)
+    _require(
+        owner, name, values, test(values) | (np.isnan(values) & (name in _LEFT_TO_THE_CHIP)), rule
+    )
+
+
+def check_together(owner: str, kind: str, parameters: dict[str, Floats]) -> None:
+    """The rules that tie several parameters together."""
+    for low, high in _ORDERS if kind == "StopLearningSynapse" else ():
+        good = parameters[low] <= parameters[high]
+        if not good.all():
+            rule = f"at most {high} ({parameters[high][good.argmin()]:g})"
+            _require(
+                f"{owner} has thresholds in an impossible order", low, parameters[low], good, rule
+            )
+    if kind == "STDPMechanism":
+        good = np.abs(parameters["w_min"]) <= np.abs(parameters["w_max"])
+        _require(owner, "w_min", parameters["w_min"], good, "no further from zero than w_max")
+    elif kind == "PPUSynapse":
+        weight, w_max, period = (parameters[name] for name in ("weight", "w_max", "period"))
+        _require(owner, "w_max", w_max, w_max != 0, "other than zero")
+        good = np.abs(weight) <= np.abs(w_max) * (1 + 1e-9)
+        _require(owner, "weight", weight, good, "no further from zero than w_max")
+        for name, values in (("w_max", w_max), ("period", np.nan_to_num(period))):
+            _require(owner, name, values, values == values[:1], "the same for all connections")

@@ -1,0 +1,181 @@
+"""What ROLLS, the switched-capacitor chip and F-LANN share: stop-learning, bistable synapses."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from brian2_models.model import NeuronModel
+from brian2_models.stop_learning import (
+    THETA_X,
+    stop_learning_synapse,
+    with_calcium,
+    with_drift_clock,
+)
+
+from ..arrays import Bools, Floats, Ints
+from ..options import Options
+from .biases import Bias, Sharing
+from .chip import Bank, Chip, NeuronMode, voltage_span
+from .die import Die
+from .facts import assumed
+from .image import Image
+from .request import Request
+from .synapses import NativeSynapses
+
+CALCIUM_WINDOWS = ("ca_up_min", "ca_up_max", "ca_down_min", "ca_down_max")
+NEURON_SIDE = ("theta_v", "tau_ca", *CALCIUM_WINDOWS)
+SYNAPSE_SIDE = ("jump_up", "jump_down", "drift_up", "drift_down")
+GATE_ALWAYS_OPEN_MV = -1000.0
+
+
+def has_short_term(native: NativeSynapses) -> bool:
+    return bool((native.parameters["U"] != 1).any() or native.parameters["alpha"].any())
+
+
+@dataclass(frozen=True)
+class BistableChip(Chip):
+    neuron_settings: ClassVar[tuple[str, ...]] = (*NEURON_SIDE, "tau_nmda", "v_gate")
+    calcium_on_chip: ClassVar[bool] = True  # with three analog thresholds, and not four
+
+    theta_v_share: float = assumed(0.8, "of the way from reset to threshold")
+
+    # The neuron
+
+    @property
+    def learning_biases(self) -> dict[str, Bias]:
+        biases = dict.fromkeys((*NEURON_SIDE, *SYNAPSE_SIDE), Bias(Sharing.SHARED))
+        if not self.calcium_on_chip:
+            biases |= dict.fromkeys(("tau_ca", *CALCIUM_WINDOWS), Bias(Sharing.NEURON))
+        return biases
+
+    def soma(self, mode: NeuronMode, options: Options) -> NeuronModel:
+        return super().neuron_model(mode, options)
+
+    def neuron_model(self, mode: NeuronMode, options: Options) -> NeuronModel:
+        soma = self.soma(mode, options)
+        return with_calcium(soma) if mode.calcium else soma
+
+    def vary_neurons(self, values: dict[str, Floats], die: Die) -> dict[str, Floats]:
+        varied = super().vary_neurons(values, die)
+        neurons = np.arange(len(values["theta_v"]))
+        error = die.factor("theta_v", self.neuron_mismatch, neurons) - 1
+        varied["theta_v"] = values["theta_v"] + error * voltage_span(values)
+        if not self.calcium_on_chip:
+            return varied | {"tau_ca": values["tau_ca"]}
+        for name in CALCIUM_WINDOWS:
+            comparator = "ca_min" if name.endswith("min") else name
+            varied[name] = values[name] * die.factor(comparator, self.neuron_mismatch, neurons)
+        return varied
+
+    def complete_neurons(self, values: dict[str, Floats], image: Image) -> dict[str, Floats]:
+        return values | dict.fromkeys(("theta_up", "theta_down"), values["theta_v"])
+
+    # From connections to an image
+
+    def translate_stop_learning(self, native: NativeSynapses) -> None:
+        parameters = native.parameters
+        sizes = {name: np.abs(parameters[name]) for name in ("w_min", "w_max")}
+        native.learns, native.weight = True, np.maximum(*sizes.values())
+        largest = np.where(native.weight > 0, native.weight, 1)
+        native.shares = {name: size / largest for name, size in sizes.items()}
+        native.states["x"], native.origins["x"] = native.spec.current("x"), "x"
+        reset, threshold = native.at_target("v_reset"), native.at_target("v_thresh")
+        defaults = {
+            "theta_v": reset + self.theta_v_share * (threshold - reset),
+            "tau_nmda": np.nan_to_num(native.at_target("tau_syn_E")),
+        }
+        for name, default in defaults.items():
+            parameters[name] = np.where(np.isnan(parameters[name]), default, parameters[name])
+        if self.calcium_on_chip and "parameters" in native.options.effects:
+            reason = f"{self.name} has three calcium thresholds: both windows start at the same one"
+            native.change("ca_down_min", parameters["ca_up_min"], reason, "parameters")
+        native.adopt(*NEURON_SIDE, *SYNAPSE_SIDE)
+        if not parameters["learning"].all():
+            for name in ("jump_up", "jump_down"):
+                native.settings[name] = parameters[name] * parameters["learning"]
+
+    def without_short_term_learning(self, native: NativeSynapses) -> None:
+        native.factor = native.parameters["U"]
+        if has_short_term(native):
+            reason = f"a learning synapse of {self.name} has no short-term plasticity"
+            reason += "; every spike acts like the first, with weight·U"
+            native.change("alpha", 0.0, reason)
+            native.change("tau_u", 0.0, reason)
+
+    def without_slow_integrator(self, native: NativeSynapses) -> None:
+        reason = f"{self.name} has no slow, gated integrator"
+        native.change("tau_nmda", np.nan_to_num(native.at_target("tau_syn_E")), reason)
+        native.change("v_gate", GATE_ALWAYS_OPEN_MV, reason)
+
+    def wanted_pair(self, request: Request) -> tuple[Floats, Floats]:
+        """Each connection's weights when depressed and potentiated: equal if it is static."""
+        weight = request.connections.weight
+        if not request.connections.learns.any():
+            return weight, weight
+        low = request.gather(lambda native: native.shares.get("w_min", 1.0))
+        high = request.gather(lambda native: native.shares.get("w_max", 1.0))
+        return weight * low, weight * high
+
+    def set_exact_weights(self, image: Image, request: Request, slots: Ints) -> None:
+        super().set_exact_weights(image, request, slots)
+        if request.connections.learns.any():
+            assert image.exact_weights is not None
+            image.exact_depressed = image.exact_weights.copy()
+            image.exact_depressed[slots], image.exact_weights[slots] = self.wanted_pair(request)
+
+    # From an image to behaviour
+
+    @abstractmethod
+    def coded_pair(self, image: Image, slots: Ints) -> tuple[Floats, Floats]:
+        """The weights of the depressed and of the potentiated state."""
+
+    def learns(self, image: Image, slots: Ints) -> Bools:
+        return ~np.isnan(image.state("x", slots))
+
+    def pair(self, image: Image, slots: Ints) -> tuple[Floats, Floats]:
+        low, high = self.coded_pair(image, slots)
+        if image.exact_weights is None:
+            return low, high
+        lows = image.exact_weights if image.exact_depressed is None else image.exact_depressed
+        known = ~np.isnan(image.exact_weights[slots])
+        return np.where(known, lows[slots], low), np.where(known, image.exact_weights[slots], high)
+
+    def _is_potentiated(self, image: Image, slots: Ints) -> Bools:
+        return image["potentiated"].ravel()[slots % image["potentiated"].size] == 1
+
+    def weights(self, image: Image, slots: Ints) -> Floats:
+        low, high = self.pair(image, slots)
+        return np.where(self._is_potentiated(image, slots), high, low)
+
+    def store_states(self, image: Image, slots: Ints, states: dict[str, Floats]) -> None:
+        super().store_states(image, slots, states)
+        image["potentiated"].ravel()[slots] = states["x"] > THETA_X
+
+    def load_state(self, image: Image, name: str, slots: Ints) -> Floats:
+        """Writing the `potentiated` bit sets x to the end of its range."""
+        x, bit = image.state(name, slots), self._is_potentiated(image, slots)
+        return np.where(np.isnan(x) | ((x > THETA_X) != bit), bit, x)
+
+    def rule_error(self, image: Image, name: str, slots: Ints, die: Die) -> Floats:
+        """A die's factor on a jump or a drift."""
+        return die.factor(name, self.synapse_mismatch, *image.position(slots))
+
+    def learning_bank(self, image: Image, bank: Bank, die: Die, options: Options) -> Bank:
+        """Make a static bank's synapses learn."""
+        slots = bank.heard.slot
+        values = dict(zip(("w_min", "w_max"), self.pair(image, slots)))
+        rule = {name: self.setting(image, name, slots) for name in SYNAPSE_SIDE}
+        if "mismatch" in options.effects:
+            gain = self.vary_weights(image, slots, np.ones(len(slots)), die)
+            values = {name: weights * gain for name, weights in values.items()}
+            rule = {k: v * self.rule_error(image, k, slots, die) for k, v in rule.items()}
+        return replace(
+            bank,
+            synapse_model=stop_learning_synapse,
+            synapse_values={"x": self.load_state(image, "x", slots), **values, **rule},
+            line_model=with_drift_clock(bank.line_model),
+            # In a model, a step's events carry the time at which the step began.
+            line_values={**bank.line_values, "t_jump": image.time - options.timestep},
+        )
