@@ -1,5 +1,6 @@
 """The state that PyNN's common classes expect of a backend."""
 
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -72,15 +73,16 @@ class State(Session):
         return int(1 / max(load_per_step, 1e-15)) + 1
 
     def _check_recordings(self, stop: int) -> None:
-        sizes = {
-            population: recording.size(stop) + self._expected_spikes(population, stop)
-            for population, recording in self.recordings.items()
-        }
-        currents = [w for w in self.inputs.waveforms if w.recorded is not None]
-        total = sum(sizes.values()) + sum(stop - w.recorded_from for w in currents)
-        largest = max(sizes, key=sizes.__getitem__, default=None)
-        culprit = f"population {largest.label!r}" if largest and sizes[largest] else "currents"
-        check_recording_size(f"recording {culprit} until {self.time_of(stop):g} ms", total)
+        sizes: Counter[str] = Counter()
+        for population, recording in self.recordings.items():
+            expected = round(self._expected_spikes(population, stop))
+            sizes[f"population {population.label!r}"] += recording.size(stop) + expected
+        for projection, recording in self.synapse_recordings.items():
+            sizes[f"projection {projection.label!r}"] += recording.size(stop)
+        currents = (w for w in self.inputs.waveforms if w.recorded is not None)
+        sizes["currents"] = sum(stop - waveform.recorded_from for waveform in currents)
+        largest = max(sizes, key=sizes.__getitem__)
+        check_recording_size(f"recording {largest} until {self.time_of(stop):g} ms", sizes.total())
 
     def _expected_spikes(self, population: PopulationSpec, stop: int) -> float:
         """Of the recorded sources with a steady rate, from now until `stop`."""

@@ -82,6 +82,14 @@ def test_too_large_a_recording_is_refused_before_the_run(what):
     assert sim.get_current_time() == 0
 
 
+def test_recorded_weights_count_too():
+    cells = neurons(ideal(), 100, record=[])
+    stdp = sim.STDPMechanism(sim.SpikePairRule(), sim.AdditiveWeightDependence())
+    sim.Projection(cells, cells, sim.AllToAllConnector(), stdp, label="plastic").record("weight")
+    with pytest.raises(MappingError, match="recording projection 'plastic'"):
+        sim.run(10_000)
+
+
 def test_earlier_trials_count_until_they_are_cleared(monkeypatch):
     monkeypatch.setattr(limits, "MAX_RECORDED_VALUES", 150)
     cells = neurons(ideal())

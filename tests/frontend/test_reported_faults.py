@@ -122,7 +122,6 @@ def test_spike_array_is_set_from_a_matrix():
     assert trains(cells) == [[2, 3], [4, 5]]
 
 
-@pytest.mark.xfail(raises=TypeError, strict=True, reason="PyNN's cell type cannot read a matrix")
 def test_spike_array_is_created_from_a_matrix():
     sim = ideal()
     cells = sources(sim, 2, sim.SpikeSourceArray(spike_times=np.array([[2.0, 3.0], [4.0, 5.0]])))

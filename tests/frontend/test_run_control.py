@@ -166,10 +166,7 @@ def test_a_source_that_starts_late_does_not_flood_one_chunk(monkeypatch):
 )
 @pytest.mark.parametrize("cell_type", ["IF_curr_exp", "IF_cond_exp", "EIF_cond_exp_isfa_ista"])
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-def test_a_blow_up_is_an_error_and_never_reaches_a_recording(sim, cell_type, receptors, request):
-    if sim.simulator.chip.name == "flann" and receptors == ["inhibitory"]:
-        reason = "only v is checked, and the floor keeps it finite"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_a_blow_up_is_an_error_and_never_reaches_a_recording(sim, cell_type, receptors):
     sim.setup(effects="none")
     source = sim.Population(1, sim.SpikeSourceArray(spike_times=np.arange(50, 51, 0.001)))
     cells = sim.Population(2, getattr(sim, cell_type)(), label="fragile")
