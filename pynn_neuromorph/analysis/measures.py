@@ -46,7 +46,7 @@ def irregularity(spikes: Spikes, trial_ends: list[float]) -> float | None:
     enough = (counts >= _LEAST_INTERVALS) & (means > 0)
     if not enough.any():
         return None
-    return float(np.mean(np.sqrt(squares[enough] / counts[enough]) / means[enough]))
+    return round(float(np.mean(np.sqrt(squares[enough] / counts[enough]) / means[enough])), 9)
 
 
 def _overlap(first: Floats, second: Floats) -> float:

@@ -75,10 +75,11 @@ def _traces(axes: Any, activity: Activity, colour: str, _busiest: int) -> None:
 def weight_figure(reference: Learning, chip: Learning) -> bytes:
     figure = Figure(figsize=(_WIDTH_INCHES, 2.6), layout="constrained")
     spread, pairs = figure.subplots(1, 2)
-    edges = np.histogram_bin_edges(np.append(reference.final, chip.final).astype(np.float32), 32)
+    both = np.append(reference.final, chip.final)
+    margin = 0.01 * np.abs(both).max() or 1.0  # the weights may all be equal
+    edges = np.linspace(both.min() - margin, both.max() + margin, 33)
     for side, learning in (("reference", reference), ("chip", chip)):
-        final = learning.final.astype(np.float32)  # or equal weights could differ too little to bin
-        spread.hist(final, list(edges), histtype="step", color=_COLOURS[side], label=side)
+        spread.hist(learning.final, list(edges), histtype="step", color=_COLOURS[side], label=side)
     spread.set(xlabel="final weight", ylabel="synapses")
     spread.legend(frameon=False)
     if len(reference.final) == len(chip.final):

@@ -101,7 +101,7 @@ class _Execution:
             if not hasattr(synapses, p.synapse_type)
         ]
         kinds += ["register writes"] * bool(state.board._written)
-        kinds += ["Projection.record()"] * bool(getattr(state, "synapse_recordings", None))
+        kinds += ["Projection.record()"] * bool(state.synapse_recordings)
         result.chip_only = sorted(set(kinds))
         if self._job.picture:
             import matplotlib.style  # late, since it is slow to import
