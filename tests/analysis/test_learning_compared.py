@@ -80,7 +80,7 @@ def test_depression_agrees_with_nest_and_brian2s_fault_is_named(script, quick_re
         (
             "dls",
             "from pynn_neuromorph.ppu import causal_stdp\n"
-            "join(sim.PPUSynapse(causal_stdp, weight=0.1, w_max=0.3))",
+            "join(sim.PPUSynapse(causal_stdp(), weight=0.1, w_max=0.3))",
             "PPUSynapse",
             True,
         ),
