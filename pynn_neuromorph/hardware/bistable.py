@@ -60,8 +60,13 @@ class BistableChip(Chip):
     def vary_neurons(self, values: dict[str, Floats], die: Die) -> dict[str, Floats]:
         varied = super().vary_neurons(values, die)
         neurons = np.arange(len(values["theta_v"]))
-        error = die.factor("theta_v", self.neuron_mismatch, neurons) - 1
-        varied["theta_v"] = values["theta_v"] + error * voltage_span(values)
+        # theta_v keeps its place between rest and threshold, or some neurons could never learn.
+        span = voltage_span(values)
+        gap = np.clip(values["v_thresh"] - values["theta_v"], 0, span)
+        share = 1 - np.divide(gap, span, out=np.zeros(len(span)), where=span > 0)
+        error = (die.factor("theta_v", self.neuron_mismatch, neurons) - 1) * gap * share
+        shift = share * (varied["v_thresh"] - values["v_thresh"])
+        varied["theta_v"] = values["theta_v"] + shift + error
         if not self.calcium_on_chip:
             return varied | {"tau_ca": values["tau_ca"]}
         for name in CALCIUM_WINDOWS:
@@ -92,9 +97,8 @@ class BistableChip(Chip):
             reason = f"{self.name} has three calcium thresholds: both windows start at the same one"
             native.change("ca_down_min", parameters["ca_up_min"], reason, "parameters")
         native.adopt(*NEURON_SIDE, *SYNAPSE_SIDE)
-        if not parameters["learning"].all():
-            for name in ("jump_up", "jump_down"):
-                native.settings[name] = parameters[name] * parameters["learning"]
+        # Not through the jumps' biases: they are shared, and decide where a population is placed.
+        native.states["learning"] = parameters["learning"]
 
     def without_short_term_learning(self, native: NativeSynapses) -> None:
         native.factor = native.parameters["U"]
@@ -167,6 +171,8 @@ class BistableChip(Chip):
         slots = bank.heard.slot
         values = dict(zip(("w_min", "w_max"), self.pair(image, slots)))
         rule = {name: self.setting(image, name, slots) for name in SYNAPSE_SIDE}
+        for name in ("jump_up", "jump_down"):
+            rule[name] = np.where(image.state("learning", slots) == 0, 0, rule[name])
         if "mismatch" in options.effects:
             gain = self.vary_weights(image, slots, np.ones(len(slots)), die)
             values = {name: weights * gain for name, weights in values.items()}

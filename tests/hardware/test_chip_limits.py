@@ -6,7 +6,8 @@ import pytest
 from pynn_neuromorph import MappingError, dls, dls_full, flann, rolls, sc28
 
 NEURONS = {"dls": 64, "dls_full": 512, "rolls": 256, "sc28": 64, "flann": 128}
-INPUTS = {"dls": 32, "dls_full": 256, "rolls": 256, "sc28": 128, "flann": 128}
+# The de-multiplexer of ROLLS can give one neuron the rows of all.
+INPUTS = {"dls": 32, "dls_full": 256, "rolls": 256 * 256, "sc28": 128, "flann": 128}
 
 
 def name(sim):
@@ -117,14 +118,24 @@ def test_an_sc28_row_is_one_source_for_the_whole_chip():
 
 
 def test_a_rolls_virtual_synapse_takes_any_number_of_inputs_at_one_weight():
-    rolls.setup()
-    cell = neurons(rolls, 1)
+    rolls.setup(chips=1)
+    cell = neurons(rolls, 256)[:1]
     many = feed(rolls, cell, [0.25] * 1000)
     assert report(rolls)["usage"]["virtual synapses"]["used"] == 1
     assert weights_of(many).tolist() == [0.25] * 1000
-    feed(rolls, cell, [0.5] * 257)
-    with pytest.raises(MappingError, match="257 need programmable synapses.* has 256"):
+    feed(rolls, cell, [0.5] * 256)
+    assert report(rolls)["usage"]["synapses"]["used"] == 256
+    feed(rolls, cell, [0.5])
+    with pytest.raises(MappingError, match="needs 512 rows.*2 to each of 256 neurons.* has 256"):
         rolls.run(1.0)
+
+
+def test_a_full_rolls_chip_has_no_rows_to_lend_and_drops_the_weakest():
+    rolls.setup(chips=1, synapse_loss=True, effects=["capacity"])
+    weights = np.random.default_rng(0).permutation(np.linspace(1, 2, 265))
+    projection = feed(rolls, neurons(rolls, 129)[:1], weights)
+    assert deviation(rolls, "synapses")["realised"] == 256 + 1  # with the virtual synapse
+    assert set(np.sort(weights)[-256:]) <= set(weights_of(projection))
 
 
 @pytest.mark.parametrize("chip", [rolls, flann])
@@ -201,10 +212,7 @@ def test_neurons_have_one_latency_and_sources_keep_their_delay(sim):
 
 
 def counted_input(sim, n_sources, times):
-    """How many events a neuron that does not leak has received, from moment to moment.
-
-    An event whose turn on a bus comes just as a time step ends may count in either step.
-    """
+    """How many events a neuron that does not leak has received, from moment to moment."""
     sim.setup(effects=["timing"])
     kind = sim.IF_constant_leak(i_leak=0) if sim is flann else sim.IF_curr_exp(tau_syn_E=1e12)
     cell = sim.Population(1, kind)
@@ -217,21 +225,20 @@ def counted_input(sim, n_sources, times):
 
 def test_the_flann_bus_loses_what_exceeds_one_event_in_200_ns():
     assert counted_input(flann, 100, [1.0] * 5)[-1] == 500
-    received = counted_input(flann, 100, [1.0] * 7)[-1]
-    assert received == pytest.approx(500, abs=1)
-    assert deviation(flann, "events lost")["realised"] == 700 - received
+    assert counted_input(flann, 100, [1.0] * 7)[-1] == 500
+    assert deviation(flann, "events lost")["realised"] == 200
 
 
 def test_the_rolls_bus_delays_what_exceeds_one_event_in_200_ns():
     received = np.unique(counted_input(rolls, 100, [1.0] * 12))
-    assert received == pytest.approx([0, 500, 1000, 1200], abs=1) and received[-1] == 1200
-    assert deviation(rolls, "event delay")["realised"] == sum(1200 - received[1:])
+    assert received.tolist() == [0, 500, 1000, 1200]
+    assert deviation(rolls, "event delay")["realised"] == 700 + 200
 
 
 @pytest.mark.parametrize("chip", [dls, dls_full])
 def test_a_dls_row_takes_125_events_in_a_biological_ms(chip):
     received = counted_input(chip, 1, [1.0] * 250)
-    assert received[[19, 29, 39]] == pytest.approx([0, 125, 250], abs=1) and received[-1] == 250
+    assert received[[19, 29, 39, -1]].tolist() == [0, 125, 250, 250]
     assert deviation(chip, "event delay")["realised"] > 0
 
 

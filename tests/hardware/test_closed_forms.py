@@ -30,10 +30,10 @@ def intervals(sim, cell_type, duration=200.0):
     return [np.diff(train.magnitude) for train in trains]
 
 
-def assert_within_a_step(measured, periods, timestep=DT):
+def assert_within_a_step(measured, periods, timestep=DT, allowance=1e-9):
     """A spike shows at the end of the step in which the threshold is crossed."""
     for gaps, period in zip(measured, periods, strict=True):
-        np.testing.assert_allclose(gaps, period + timestep / 2, rtol=0, atol=timestep / 2 + 1e-9)
+        assert period - 1e-9 <= gaps.min() and gaps.max() <= period + timestep + allowance
 
 
 def response(sim, cell_type, weight, receptor):
@@ -57,16 +57,17 @@ def test_the_period_of_a_leaky_neuron(chip, timestep):
     assert_within_a_step(measured, 2.3 + 13.7 * np.log((v_end + 68.3) / (v_end + 51.1)), timestep)
 
 
+@pytest.mark.parametrize("timestep", [0.1, 0.01])
 @pytest.mark.parametrize("chip", ["dls_full", "rolls"])
-def test_the_period_of_an_exponential_neuron_at_a_fine_step(chip):
+def test_the_period_of_an_exponential_neuron(chip, timestep):
     def ms_per_mv(v, current):
         return 1 / ((-65.0 - v + 2.0 * np.exp((v + 51.1) / 2.0)) / 13.7 + current / 0.5)
 
-    sim = backend(chip, 0.01)
+    sim = backend(chip, timestep)
     measured = intervals(sim, sim.EIF_curr_exp_isfa_ista(**ADEX, tau_refrac=2.3, i_offset=CURRENTS))
     periods = [2.3 + quad(ms_per_mv, -68.3, -40.0, args=(current,))[0] for current in CURRENTS]
-    # The steep rise before a spike lags by a few steps, so the error shrinks with the step.
-    np.testing.assert_allclose([gaps.mean() for gaps in measured], periods, rtol=0, atol=0.05)
+    # The upswing is integrated to 0.01 ms, so a crossing just before a step ends may show late.
+    assert_within_a_step(measured, periods, timestep, allowance=0.01)
 
 
 def test_the_period_of_a_constant_leak_neuron():

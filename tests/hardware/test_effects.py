@@ -20,9 +20,11 @@ def voltages(cells):
 
 def probe(sim, **options):
     """Two equal neurons with equal input, in a script that every effect must change."""
-    sim.setup(synapse_loss=True, **options)
+    sim.setup(synapse_loss=True, chips=1, **options)
     resets = [-66.1, -66.1, -61.3]
     cells = sim.Population(3, native(sim, v_reset=resets, i_offset=2.0))
+    if sim is rolls:  # leave the de-multiplexer no rows to lend
+        sim.Population(253, native(sim, v_reset=-66.1))
     sources = sim.Population(260, sim.SpikeSourceArray(spike_times=[[n / 10] for n in range(260)]))
     weights = np.tile(np.linspace(0.001, 0.002, 260)[:, None], 2)
     synapse = sim.StaticSynapse(weight=weights, delay=1.0)
@@ -124,7 +126,8 @@ def test_a_large_network_spreads_over_chips_and_spikes_cross_them(sim):
     spikes = chain(sim, ["capacity"])
     report = sim.get_mapping().to_dict()
     assert report["chips"] == len(sim.get_chips()) == -(-600 // per_chip[report["chip"]])
-    assert report["deviations"] == []
+    noted = [(d["parameter"], d["realised"]) for d in report["deviations"]]
+    assert noted == [("boards", 2)] * (sim is flann)  # a board links four of its five chips
     assert report["populations"][-1]["chips"][-1] == report["chips"] - 1
     # Each spike has moved on by six places, and all took the same time.
     travel = np.roll(spikes[:, 0], -6) - np.arange(1, 101) / 10

@@ -7,8 +7,9 @@ import pytest
 
 BITS = {
     "dls": {"weight": 6, "address": 6, "row_inhibitory": 1},
-    "rolls": {"weight": 2, "inhibitory": 1, "recurrent": 1, "broadcast": 1},
-    "sc28": {"weight": 4, "inhibitory": 1},
+    "rolls": {"weight": 2, "inhibitory": 1, "recurrent": 1, "broadcast": 1}
+    | {"potentiated": 1, "learning_recurrent": 1, "learning_broadcast": 1},
+    "sc28": {"weight": 4, "weight_potentiated": 4, "potentiated": 1, "inhibitory": 1},
     "flann": {"recurrent": 1, "inhibitory": 1, "potentiated": 1},
 }
 BITS["dls_full"] = BITS["dls"]
@@ -35,9 +36,11 @@ def decode_dls(registers, biases, cells, routes):
 def decode_sc28(registers, biases, cells, routes):
     assert len({row for _, row in routes}) == len(routes)
     for source, row in routes:
-        for neuron in np.flatnonzero(registers["weight"][row]):
+        state = registers["potentiated"][row]
+        codes = np.where(state, registers["weight_potentiated"][row], registers["weight"][row])
+        for neuron in np.flatnonzero(codes):
             sign = int(registers["inhibitory"][row, neuron])
-            weight = registers["weight"][row, neuron] * biases["weight_step"][sign, neuron // 16]
+            weight = codes[neuron] * biases["weight_step"][sign, neuron // 16]
             yield source, neuron, weight * (-1) ** sign
 
 
@@ -54,22 +57,28 @@ def decode_flann(registers, biases, cells, routes):
 
 
 def decode_rolls(registers, biases, cells, routes):
-    heard = [(cells[j], 256 + j, neuron) for j, neuron in np.argwhere(registers["recurrent"])]
+    def both_arrays(name):
+        return np.vstack([registers[f"learning_{name}"], registers[name]])
+
+    heard = [(cells[j % 256], j, row) for j, row in np.argwhere(both_arrays("recurrent"))]
+    broadcast = both_arrays("broadcast")
     for source, address in routes:
         if (column := address - 133120) >= 0:
-            listeners = np.flatnonzero(registers["broadcast"][column - 256])
-            heard += [(source, column, neuron) for neuron in listeners]
+            heard += [(source, column, row) for row in np.flatnonzero(broadcast[column])]
         else:
             heard.append((source, *divmod(address, 256)))
-    for source, column, neuron in heard:
-        assert 256 <= column < 520
-        if column >= 512:
+    rows_per_neuron = 2 ** int(registers["demux"][0])
+    for source, column, row in heard:
+        assert 0 <= column < 520
+        if column < 256:
+            sign, weight = 0, biases["learning_levels"][registers["potentiated"][column, row]]
+        elif column < 512:
+            sign = int(registers["inhibitory"][column - 256, row])
+            weight = biases["weight_levels"][sign, registers["weight"][column - 256, row]]
+        else:
             sign = int(column >= 516)
             weight = biases["virtual_weights"][sign]
-        else:
-            sign = int(registers["inhibitory"][column - 256, neuron])
-            weight = biases["weight_levels"][sign, registers["weight"][column - 256, neuron]]
-        yield source, neuron, weight * (-1) ** sign
+        yield source, row - row % rows_per_neuron, weight * (-1) ** sign
 
 
 DECODERS = {"rolls": decode_rolls, "sc28": decode_sc28, "flann": decode_flann}
@@ -84,7 +93,7 @@ def arrays_of(image):
 
 
 def random_network(sim, chip, seed):
-    """From nearly empty to overfull, with repeated pairs, several delays and both signs."""
+    """From nearly empty to overfull, with repeated pairs, several delays, signs and learning."""
     rng = np.random.default_rng(seed)
     inputs, neurons = SHAPES[chip][-2:]
     sim.setup(synapse_loss=True, chips=[None, 3][seed % 2], chip_seed=seed)
@@ -101,8 +110,13 @@ def random_network(sim, chip, seed):
         weights = rng.uniform(0.01, 1, n) if rng.random() < 0.7 else np.full(n, rng.random())
         targets = rng.integers(min(post.size, rng.choice([4, neurons])), size=n)
         rows = zip(rng.integers(pre.size, size=n), targets, sign * weights, rng.integers(1, 3, n))
-        connector, receptor = sim.FromListConnector(list(rows)), post.receptor_types[int(sign < 0)]
-        projections.append(sim.Projection(pre, post, connector, receptor_type=receptor))
+        rows, receptor = np.array(list(rows)), post.receptor_types[int(sign < 0)]
+        connector, synapse = sim.FromListConnector(rows), None
+        if not chip.startswith("dls") and (sign > 0 or chip == "sc28") and rng.random() < 0.5:
+            rows = np.column_stack([rows, rows[:, 2] / 3, rng.random(n)])
+            connector = sim.FromListConnector(rows, column_names=["w_max", "delay", "w_min", "x"])
+            synapse = sim.StopLearningSynapse()
+        projections.append(sim.Projection(pre, post, connector, synapse, receptor_type=receptor))
     return cells, projections
 
 
