@@ -1,0 +1,138 @@
+"""The networks that are timed. Each takes a PyNN backend and returns its recorded neurons."""
+
+import numpy as np
+
+LEAKY = {"tau_m": 20.0, "cm": 1.0, "tau_refrac": 2.0, "tau_syn_E": 5.0, "tau_syn_I": 5.0}
+SPREAD_OF_V = ("uniform", (-65.0, -50.0))
+
+
+def _random(sim, name, parameters, seed):
+    return sim.RandomDistribution(name, parameters, rng=sim.NumpyRNG(seed))
+
+
+def _neurons(sim, size, cell_type):
+    cells = sim.Population(size, cell_type, initial_values={"v": _random(sim, *SPREAD_OF_V, 1)})
+    cells.record("spikes")
+    return cells
+
+
+def _poisson(sim, size, rate):
+    return sim.Population(size, sim.SpikeSourcePoisson(rate=rate))
+
+
+def full_dls(sim, rate=20.0):
+    """a: 2048 synapses with sensors, under the paper's STDP program."""
+    from pynn_neuromorph import ppu
+
+    cells = _neurons(sim, 64, sim.IF_curr_exp(**LEAKY))
+    synapse = sim.PPUSynapse(ppu.multiplicative_stdp(learning_rate=0.2), weight=0.3, w_max=0.6)
+    sim.Projection(_poisson(sim, 32, rate), cells, sim.AllToAllConnector(), synapse)
+    return cells
+
+
+def full_rolls(sim):
+    """b: 65,536 learning and 65,536 depressing synapses, and 1 kHz on each virtual one."""
+    adex = sim.EIF_curr_exp_isfa_ista(
+        **LEAKY, v_rest=-65.0, v_reset=-65.0, v_thresh=-52.0, a=4.0, b=0.01, tau_w=100.0
+    )
+    cells, everyone = _neurons(sim, 256, adex), sim.AllToAllConnector()
+    learning = sim.StopLearningSynapse(w_max=0.005, x=_random(sim, "uniform", (0, 1), 2))
+    sim.Projection(_poisson(sim, 256, 20.0), cells, everyone, learning)
+    sim.Projection(cells, cells, everyone, sim.TsodyksMarkramSynapse(weight=0.01, U=0.3))
+    for weight, receptor in ((0.45, "excitatory"), (-0.15, "inhibitory")):
+        sim.Projection(
+            _poisson(sim, 256, 1000.0),
+            cells,
+            sim.OneToOneConnector(),
+            sim.StaticSynapse(weight=weight),
+            receptor_type=receptor,
+        )
+    return cells
+
+
+def full_sc28(sim):
+    """c: 8192 learning synapses on rows with short-term plasticity."""
+    cells = _neurons(sim, 64, sim.IF_curr_exp(**LEAKY))
+    x = _random(sim, "uniform", (0, 1), 2)
+    synapse = sim.StopLearningSynapse(w_min=0.3, w_max=0.6, x=x, U=0.5, alpha=0.2)
+    sim.Projection(_poisson(sim, 128, 20.0), cells, sim.AllToAllConnector(), synapse)
+    return cells
+
+
+def full_flann(sim):
+    """d: 16,384 learning synapses, half of them recurrent."""
+    neuron = sim.IF_constant_leak(i_leak=0.2, tau_refrac=2.0, b=0.01, i_offset=0.4)
+    cells, everyone = _neurons(sim, 128, neuron), sim.AllToAllConnector()
+    x = _random(sim, "uniform", (0, 1), 2)
+    for sources in (_poisson(sim, 64, 50.0), cells[:64]):
+        sim.Projection(sources, cells, everyone, sim.StopLearningSynapse(0.05, 0.15, x))
+    return cells
+
+
+def feed_forward(sim, rate=20.0, size=64):
+    """e and f: 32 inputs to 64 neurons."""
+    cells, inputs = _neurons(sim, size, sim.IF_curr_exp(**LEAKY)), _poisson(sim, 32, rate)
+    synapse = sim.StaticSynapse(weight=_random(sim, "uniform", (0.1, 0.6), 2), delay=1.0)
+    sim.Projection(inputs, cells, sim.AllToAllConnector(), synapse)
+    cells.inputs = inputs
+    return cells
+
+
+def recurrent(sim):
+    """e: 256 inputs to 256 recurrent neurons, with 128 synapses from each."""
+    cells = _neurons(sim, 256, sim.IF_curr_exp(**LEAKY))
+    for sources, weights, receptor in (
+        (_poisson(sim, 256, 20.0), (0.0, 0.2), "excitatory"),
+        (cells, (-0.04, 0.0), "inhibitory"),
+    ):
+        sim.Projection(
+            sources,
+            cells,
+            sim.FixedNumberPreConnector(128, rng=sim.NumpyRNG(3)),
+            sim.StaticSynapse(weight=_random(sim, "uniform", weights, 2), delay=1.0),
+            receptor_type=receptor,
+        )
+    return cells
+
+
+def _vogels_abbott(sim, cell_type, weights):
+    """Benchmarks 1 and 2 of Brette et al. (2007), which PyNN's VAbenchmarks example builds."""
+    initial = {"v": _random(sim, "uniform", (-60.0, -50.0), 1)}
+    cells = sim.Population(4000, cell_type, initial_values=initial)
+    cells.record("spikes")
+    for seed, sources, receptor in ((2, cells[:3200], "excitatory"), (3, cells[3200:], "inhibitory")):
+        sparse = sim.FixedProbabilityConnector(0.02, rng=sim.NumpyRNG(seed))
+        synapse = sim.StaticSynapse(weight=weights[receptor], delay=0.2)
+        sim.Projection(sources, cells, sparse, synapse, receptor_type=receptor)
+    return cells
+
+
+_VOGELS_ABBOTT = {
+    **{"cm": 0.2, "tau_m": 20.0, "v_reset": -60.0, "v_thresh": -50.0, "tau_refrac": 5.0},
+    **{"tau_syn_E": 5.0, "tau_syn_I": 10.0},
+}
+
+
+def cuba(sim):
+    """e: 4000 neurons with current synapses."""
+    cell_type = sim.IF_curr_exp(**_VOGELS_ABBOTT, v_rest=-49.0)
+    return _vogels_abbott(sim, cell_type, {"excitatory": 0.0162, "inhibitory": -0.09})
+
+
+def coba(sim):
+    """e: 4000 neurons with conductances, kicked into activity."""
+    cell_type = sim.IF_cond_exp(**_VOGELS_ABBOTT, v_rest=-60.0, e_rev_I=-80.0)
+    cells = _vogels_abbott(sim, cell_type, {"excitatory": 0.004, "inhibitory": 0.051})
+    kick = sim.Population(20, sim.SpikeSourcePoisson(rate=100.0, duration=50.0))
+    sparse = sim.FixedProbabilityConnector(0.01, rng=sim.NumpyRNG(4))
+    sim.Projection(kick, cells, sparse, sim.StaticSynapse(weight=0.1, delay=0.2))
+    return cells
+
+
+def train(sim, cells, rounds):
+    """f: the loop of a training script."""
+    rates = np.random.default_rng(0).uniform(0, 40, (rounds, 32))
+    for pattern in rates:
+        cells.inputs.set(rate=pattern)
+        sim.run(20.0)
+        cells.get_spike_counts()
