@@ -100,7 +100,10 @@ def _vogels_abbott(sim, cell_type, weights):
     initial = {"v": _random(sim, "uniform", (-60.0, -50.0), 1)}
     cells = sim.Population(4000, cell_type, initial_values=initial)
     cells.record("spikes")
-    for seed, sources, receptor in ((2, cells[:3200], "excitatory"), (3, cells[3200:], "inhibitory")):
+    for seed, sources, receptor in (
+        (2, cells[:3200], "excitatory"),
+        (3, cells[3200:], "inhibitory"),
+    ):
         sparse = sim.FixedProbabilityConnector(0.02, rng=sim.NumpyRNG(seed))
         synapse = sim.StaticSynapse(weight=weights[receptor], delay=0.2)
         sim.Projection(sources, cells, sparse, synapse, receptor_type=receptor)

@@ -10,9 +10,19 @@ from ..arrays import Array, Bools, Floats
 
 _ABOVE_ZERO = {
     *("cm", "g_leak", "tau_m", "tau_syn_E", "tau_syn_I", "tau_w", "tau_sfa", "tau_rr"),
-    *("alpha", "dt"),
+    *("alpha", "dt", "tau_homeostasis"),
 }
-_NOT_NEGATIVE = {"tau_refrac", "delta_T", "rate", "beta", "start", "duration", "stdev", "q_rr"}
+_NOT_NEGATIVE = {
+    "tau_refrac",
+    "delta_T",
+    "rate",
+    "beta",
+    "start",
+    "duration",
+    "stdev",
+    "q_rr",
+    "target_rate",
+}
 _MAY_BE_INFINITE = {"duration", "stop"}
 
 

@@ -6,8 +6,13 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
+from ..configuration.archive import write_archive
+from ..configuration.loading import load
+from ..configuration.saving import gather
 from ..hardware.facts import with_assumptions
 from ..mapper.report import MappingReport
 from ..options import Options, is_number, parse_effects
@@ -19,7 +24,7 @@ Callback = Callable[[float], float]
 
 _OWN_ARGUMENTS = (
     *("timestep", "min_delay", "max_delay", "effects", "chip_seed", "rng_seed", "chips"),
-    *("synapse_loss", "strict", "engine", "assumptions"),
+    *("synapse_loss", "strict", "engine", "assumptions", "temperature", "speed_up"),
 )
 _MISSPELT_IN_PYNN = {
     "dt": "timestep",
@@ -88,6 +93,8 @@ class Control:
         synapse_loss: bool = False,
         strict: bool = False,
         engine: str = "auto",
+        temperature: float | None = None,
+        speed_up: float | None = None,
         assumptions: Mapping[str, float] | None = None,
         **extra_params: Any,
     ) -> int:
@@ -112,6 +119,10 @@ class Control:
             Make any departure from the script an error, rounding included.
         engine
             "compiled", "brian2", or "auto" for the first of these that works.
+        temperature
+            In °C, 25 by default. It sets the leakage of the DLS sensors and of sc28.
+        speed_up
+            For sc28, from 1 to 100. It changes the silicon's time and power, and no result.
         assumptions
             New values for hardware numbers that the chip's paper leaves open.
         **extra_params
@@ -129,7 +140,9 @@ class Control:
             "strict": strict,
             "engine": engine,
         } | simulator.overrides
-        changes = {**(assumptions or {}), **chosen.pop("assumptions", {})}
+        conditions = {"temperature": temperature, "speed_up": speed_up}
+        changes = {name: value for name, value in conditions.items() if value is not None}
+        changes |= {**(assumptions or {}), **chosen.pop("assumptions", {})}
         options = Options(effects=parse_effects(chosen.pop("effects")), **chosen)
         least = _delay_limit("min_delay", min_delay, options.timestep, "the time step")
         most = _delay_limit("max_delay", max_delay, least or options.timestep, "min_delay")
@@ -195,6 +208,17 @@ class Control:
         """The image of each chip: its registers, biases and routes."""
         board = self._simulator.state.board
         return [ChipImage(board, number) for number in range(board.mapping.n_chips)]
+
+    def save_configuration(self, path: str | PathLike[str]) -> None:
+        """Write the chips' registers, biases, routes, die and learned states to one file."""
+        write_archive(Path(path), gather(self._simulator.state.board))
+
+    def load_configuration(self, path: str | PathLike[str]) -> None:
+        """Put a saved configuration on the network, which must have the same cells and synapses.
+
+        `reset()` then goes back to the loaded state. A file that does not fit changes nothing.
+        """
+        load(self._simulator.state, Path(path))
 
     def get_current_time(self) -> float:
         """In ms."""

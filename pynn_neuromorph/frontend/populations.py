@@ -165,7 +165,7 @@ class _Cells(_Recordable):
         if self._spec.is_source:
             self._state.admit_input(self._spec, parameters)
         self._spec.parameters.update(parameters)
-        self._state.parameters_changed(self._spec, set(changed))
+        self._state.parameters_changed(self._spec, set(changed), self._indices)
 
     def initialize(self, **initial_values: Any) -> None:
         """Set state variables now, and for the start of each later trial."""

@@ -10,8 +10,8 @@ from pyNN import errors
 from pyNN.recording import Variable
 
 from ..arrays import Ints
-from ..options import is_number
 from ..runtime.recording import Recording, Segment
+from .synapse_recorder import steps_of_interval
 
 
 def merge_blocks(blocks: list[neo.Block], sizes: list[int]) -> neo.Block:
@@ -79,12 +79,7 @@ class Recorder:
 
     def _set_interval(self, interval: float) -> None:
         label, timestep = self.population.label, self._state.dt
-        steps = interval / timestep if is_number(interval) else 0
-        if round(steps) < 1 or abs(steps - round(steps)) > 1e-6:
-            raise ValueError(
-                f"population {label!r}: sampling_interval must be a multiple of the time step "
-                f"({timestep:g} ms), not {interval!r}."
-            )
+        steps_of_interval(f"population {label!r}", interval, timestep)
         if self._recording.current.traces and not np.isclose(interval, self.sampling_interval):
             raise ValueError(
                 f"population {label!r} is already sampled every {self.sampling_interval:g} ms, and "
@@ -109,8 +104,10 @@ class Recorder:
         description = f"{population.size} cells of type {population._spec.cell_type}"
         block = neo.Block(name=population.label, description=description)
         segments = recording.finished + [recording.current] * self._state.running
+        everything = "all" in ([variables] if isinstance(variables, str) else variables)
         for segment in segments:
-            block.segments.append(self._segment(segment, self._names(variables), np.sort(indices)))
+            names = ["spikes", *segment.traces] if everything else self._names(variables)
+            block.segments.append(self._segment(segment, names, np.sort(indices)))
         block.rec_datetime = (segments or [recording.current])[0].created
         block.annotate(**self.metadata)
         if clear:

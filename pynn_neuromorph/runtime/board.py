@@ -26,9 +26,9 @@ class Board:
         self._mapping: Mapping | None = None
         self._outdated = True
         self._synapse_deviations: list[Deviation] = []
-        self._written: dict[tuple[int, str], Bools] = {}  # per core and register
+        self.written: dict[tuple[int, str], Bools] = {}  # per core and register
         self._reweighted: set[ProjectionSpec] = set()
-        self._tuning = Tuning()
+        self.tuning = Tuning()
         self._read_back: Callable[[], None] | None = None  # brings the images up to date
         self._has_learned = False  # since the network was mapped
         self.learning_revision = 0  # rises whenever the state of learning changes
@@ -37,7 +37,7 @@ class Board:
         self, population: PopulationSpec, names: set[str], indices: Ints | slice
     ) -> None:
         self.network_changed()
-        self._tuning.forget(population, names, indices)
+        self.tuning.forget(population, names, indices)
 
     def network_changed(self, reweighted: ProjectionSpec | None = None) -> None:
         """Call this before a projection's parameters change, to keep what it has learned."""
@@ -55,11 +55,17 @@ class Board:
 
     def forget_learning(self) -> None:
         learners = [spec for spec in self.network.projections if not spec.is_static]
-        if self._has_learned or self._tuning or any(spec.learned for spec in learners):
-            self._read_back, self._has_learned, self._tuning = None, False, Tuning()
+        if self._has_learned or self.tuning or any(spec.learned for spec in learners):
+            self._read_back, self._has_learned, self.tuning = None, False, Tuning()
             for projection in learners:
                 projection.learned = {}
                 self.network_changed(projection if "w_max" in projection.parameters else None)
+
+    def start_afresh(self, options: Options) -> None:
+        """Forget all that was learned and written, since the network's values are replaced."""
+        self.options, self.written, self.tuning = options, {}, Tuning()
+        self._read_back, self._has_learned = None, False
+        self.network_changed()
 
     def set_input(self, projection: ProjectionSpec, variable: str, values: Floats) -> None:
         """Change a value that a program reads, which needs no new mapping."""
@@ -72,14 +78,14 @@ class Board:
         if self._read_back and self._mapping:
             read_back, self._read_back = self._read_back, None
             read_back()
-            self._tuning.collect(self._mapping)
+            self.tuning.collect(self._mapping)
 
     @property
     def plan(self) -> NeuronPlan:
         self._catch_up()
         if self._plan is None:
             self._plan = plan_neurons(self.network, self.chip, self.options)
-            self._tuning.apply(self._plan)
+            self.tuning.apply(self._plan)
         return self._plan
 
     @property
@@ -91,7 +97,7 @@ class Board:
                 map_network(self.network, self.plan, self.chip, self.options),
             )
             self._synapse_deviations = synapse_deviations(mapping)
-            if earlier and self._written:
+            if earlier and self.written:
                 self._write_again(earlier, mapping)
             self._mapping, self._outdated = mapping, False
             self._reweighted.clear()
@@ -107,7 +113,7 @@ class Board:
 
     def write(self, core: int, name: str, where: Bools, values: Array) -> None:
         self.mapping.images[core].overwrite(name, where, values)
-        self._written[core, name] = self._written.get((core, name), False) | where
+        self.written[core, name] = self.written.get((core, name), False) | where
         self.revision += 1
 
     def _write_again(self, earlier: Mapping, mapping: Mapping) -> None:
@@ -115,18 +121,18 @@ class Board:
         if not _same_layout(earlier, mapping):
             kept = {
                 (core, name): where
-                for (core, name), where in self._written.items()
+                for (core, name), where in self.written.items()
                 if core < len(mapping.images)
                 and mapping.images[core].registers[name].trims
                 and mapping.images[core][name].shape == where.shape
             }
-            if names := ", ".join(sorted({name for _, name in self._written.keys() - kept.keys()})):
+            if names := ", ".join(sorted({name for _, name in self.written.keys() - kept.keys()})):
                 message = (
                     f"The network has moved on the chips, which undoes your writes to: {names}."
                 )
                 warnings.warn(message, MappingWarning, stacklevel=2)
-            self._written = kept
-        for (core, name), where in self._written.items():
+            self.written = kept
+        for (core, name), where in self.written.items():
             image = mapping.images[core]
             register = image.registers[name]
             for projection, cores in mapping.core.items() if not register.trims else ():

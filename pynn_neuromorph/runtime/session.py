@@ -110,6 +110,19 @@ class Session:
         else:
             self.board.neurons_changed(population, names, indices)
 
+    def start_from(self, network: Network, options: Options) -> None:
+        """Take over the values of a copy of the network. `reset()` then goes back to these."""
+        self.options = options
+        self.board.start_afresh(options)
+        for own, copy in zip(self.network.populations, network.populations):
+            own.parameters.update(copy.parameters)
+        for projection, twin in zip(self.network.projections, network.projections):
+            projection.parameters, projection.picks, projection.learned = (
+                twin.parameters,
+                twin.picks,
+                {},
+            )
+
     def initial_values_changed(self, population: PopulationSpec, name: str, indices: Ints) -> None:
         self._unchecked = True
         if self._emulation:

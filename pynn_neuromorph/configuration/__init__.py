@@ -1,0 +1,1 @@
+"""Saves what is on the chips to a file, and puts it back."""

@@ -1,0 +1,64 @@
+"""The container: a NumPy .npz archive without pickles, whose `header` entry is JSON text."""
+
+import json
+import os
+import secrets
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+
+FORMAT = "pynn-neuromorph configuration"
+VERSION = 1
+
+
+class Archive(NamedTuple):
+    header: dict[str, Any]
+    arrays: dict[str, Array]
+
+
+def write_archive(path: Path, archive: Archive) -> None:
+    """Whatever happens, `path` is left with either its old content or all of the new."""
+    header = json.dumps({"format": FORMAT, "version": VERSION, **archive.header})
+    entries: dict[str, Any] = {"header": np.frombuffer(header.encode(), np.uint8), **archive.arrays}
+    target = path.resolve()  # a link stays a link
+    scratch = target.with_name(f".{secrets.token_hex(8)}.partial")
+    try:
+        with scratch.open("xb") as file:
+            np.savez_compressed(file, **entries)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.is_file():
+            scratch.chmod(target.stat().st_mode)
+        scratch.replace(target)
+    except OSError as error:
+        raise type(error)(error.errno, error.strerror, str(path)) from None
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def read_archive(path: Path) -> Archive:
+    with path.open("rb") as file:
+        try:
+            with np.lib.npyio.NpzFile(file, allow_pickle=False) as entries:
+                damaged = entries.zip.testzip()
+                arrays = {name: np.asarray(entries[name]) for name in entries.files}
+            header = json.loads(arrays.pop("header").tobytes())
+            usable = not damaged and header["format"] == FORMAT and header["version"] >= 1
+        # Damage shows as any of a dozen errors, from zipfile, zlib, NumPy or json.
+        except Exception as error:
+            raise damage(path, error) from None
+    if not usable:
+        raise damage(path, "its checksum or its header is wrong")
+    if header["version"] > VERSION:
+        raise ValueError(
+            f"{path} has the newer format {header['version']}, and this release reads up to "
+            f"{VERSION}. Update pynn-neuromorph."
+        )
+    return Archive(header, arrays)
+
+
+def damage(path: Path, cause: object) -> ValueError:
+    return ValueError(f"{path} is damaged, or is not a saved configuration ({cause}).")

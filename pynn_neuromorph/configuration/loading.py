@@ -1,0 +1,142 @@
+"""Puts a saved configuration on the chips. Nothing changes until all of it has been checked."""
+
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Bools, Floats
+from ..errors import MappingWarning
+from ..network import Network
+from ..runtime.board import Board
+from ..runtime.session import Session
+from .archive import Archive, damage, read_archive
+from .saving import analog_values, describe, layout
+
+_Writes = dict[tuple[int, str], tuple[Bools, Array]]
+
+
+class _Refusal(Exception):
+    """A sound file that is not for this network."""
+
+
+def load(session: Session, path: Path) -> None:
+    archive = read_archive(path)
+    try:
+        _check_identity(archive, session.board)
+        options = replace(session.options, chip_seed=archive.header["chip_seed"])
+        trial = Board(_network(archive, session.network), session.chip, options)
+        in_place = _lies_as_saved(archive, trial)
+        writes, lost = _writes(archive, trial, in_place=in_place)
+        biases = _biases(archive, trial) if in_place else []
+    except _Refusal as refusal:
+        raise ValueError(f"{path} {refusal}.") from None
+    except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
+        raise damage(path, f"{type(error).__name__}: {error}") from None
+    if not in_place:
+        message = (
+            f"{path} was saved with other setup() options, so the network is mapped anew: it keeps "
+            "its parameters and learned states, but its synapses may lie elsewhere on the die."
+        )
+        message += f" Your writes to these registers are left out: {', '.join(lost)}." * bool(lost)
+        warnings.warn(message, MappingWarning, stacklevel=3)
+    session.start_from(trial.network, options)
+    for (core, name), (where, values) in writes.items():
+        session.board.write(core, name, where, values)
+    for core, name, values in biases:
+        analog_values(session.board.mapping.images[core])[name][...] = values
+
+
+def _check_identity(archive: Archive, board: Board) -> None:
+    header, network = archive.header, board.network
+    if header["chip"] != board.chip.name:
+        raise _Refusal(f"is for the chip {header['chip']!r}, and this is {board.chip.name!r}")
+    for kind, own in describe(network).items():
+        if len(saved := header[kind]) != len(own):
+            raise _Refusal(f"is for another network: it has {len(saved)} {kind}, not {len(own)}")
+        for theirs, ours in zip(saved, own):
+            for key in (key for key in ours if key != "label" and theirs[key] != ours[key]):
+                raise _Refusal(
+                    f"is for another network: the {key} of {kind[:-1]} {ours['label']!r} is "
+                    f"{ours[key]!r}, but in the file {theirs[key]!r}"
+                )
+    for number, projection in enumerate(network.projections):
+        for end in ("sources", "targets"):
+            if not np.array_equal(
+                archive.arrays[f"projection{number}/{end}"], getattr(projection, end)
+            ):
+                raise _Refusal(
+                    f"is for another network: projection {projection.label!r} joins other cells "
+                    "in the file. Give a random connector a seeded rng"
+                )
+
+
+def _entry(archive: Archive, name: str, like: Array) -> Array:
+    array = archive.arrays[name]
+    if array.shape != like.shape or not np.can_cast(array.dtype, like.dtype, "same_kind"):
+        raise ValueError(f"{name} has the wrong shape or type")
+    return array.astype(like.dtype)
+
+
+def _network(archive: Archive, network: Network) -> Network:
+    def parameters(owner: str, present: dict[str, Floats]) -> dict[str, Floats]:
+        return {k: _entry(archive, f"{owner}/parameters/{k}", v) for k, v in present.items()}
+
+    populations = [
+        p if p.is_source else replace(p, parameters=parameters(f"population{n}", p.parameters))
+        for n, p in enumerate(network.populations)
+    ]
+    projections = []
+    for number, projection in enumerate(network.projections):
+        saved: dict[str, Any] = {
+            "parameters": parameters(f"projection{number}", projection.parameters)
+        }
+        if projection.picks is not None:
+            saved["picks"] = _entry(archive, f"projection{number}/picks", projection.picks)
+        projections.append(replace(projection, learned={}, **saved))
+    return Network(populations, projections)
+
+
+def _lies_as_saved(archive: Archive, board: Board) -> bool:
+    header, options = archive.header, board.options
+    arrays = layout(board.mapping)
+    return (
+        set(header["effects"]) == options.effects
+        and header["timestep"] == options.timestep
+        and all(np.array_equal(archive.arrays.get(k, ()), array) for k, array in arrays.items())
+    )
+
+
+def _writes(archive: Archive, board: Board, *, in_place: bool) -> tuple[_Writes, list[str]]:
+    """What makes the registers those of the file, and the registers for which that is not done."""
+    writes: _Writes = {}
+    for core, image in enumerate(board.mapping.images):
+        for name, register in image.registers.items():
+            entry, own = f"core{core}/registers/{name}", register.values
+            if not in_place and not (
+                register.trims and np.shape(archive.arrays.get(entry, ())) == own.shape
+            ):
+                continue
+            values = _entry(archive, entry, own)
+            if archive.arrays[entry].max(initial=0) >> register.bits:
+                raise ValueError(f"{entry} is out of range")
+            where = np.zeros(own.shape, dtype=bool)
+            if (mask := f"core{core}/written/{name}") in archive.arrays:
+                where = _entry(archive, mask, where)
+            if "weights" in board.options.effects:  # or else they only approximate the weights
+                where |= values != own
+            if where.any():
+                writes[core, name] = (where, values)
+    written = {name.rpartition("/")[2] for name in archive.arrays if "/written/" in name}
+    return writes, sorted(written - {name for _, name in writes})
+
+
+def _biases(archive: Archive, board: Board) -> list[tuple[int, str, Floats]]:
+    return [
+        (core, name, _entry(archive, f"core{core}/{name}", values))
+        for core, image in enumerate(board.mapping.images)
+        for name, values in analog_values(image).items()
+        if f"core{core}/{name}" in archive.arrays
+    ]
