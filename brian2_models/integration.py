@@ -66,6 +66,6 @@ def exponential_mean(
         if (growth := _growth_rate(derivative, name)) != 0:
             # The next two terms of a spike's upswing. The bound acts only in its last step.
             statements.append(f"_{name}_growth = clip(dt*({sympy_to_str(growth)}), 0, 10)")
-            change += f"*(1 + _{name}_growth*(0.5 + _{name}_growth/3))"
+            change += f"*(1 + _{name}_growth*(0.5 + _{name}_growth*{1 / 3!r}))"
         statements.append(f"_{name} = {name} + {word_substitute(change, means)}")
     return "\n".join(statements + [f"{name} = _{name}" for name in derivatives])

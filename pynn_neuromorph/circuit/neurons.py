@@ -12,6 +12,7 @@ from ..hardware.image import NO_CELL, Image
 from ..options import Options
 from .circuit import Elements, NeuronGroup
 
+_BIAS_ERROR = 0.05  # relative
 _NOISE_TAU_MS = 20.0  # sets the noise of a neuron that has no time constant
 
 
@@ -45,6 +46,10 @@ def build_groups(
 
 def _core_values(image: Image, die: Die, chip: Chip, options: Options) -> dict[str, Floats]:
     values = {name: image.neuron_values(name) for name in image.neuron_biases}
+    # As in NEST, a refractory period is rounded up, but not for the error of a bias.
+    steps = values["tau_refrac"] / options.timestep
+    slack = _BIAS_ERROR * steps if "parameters" in options.effects else 1e-6
+    values["tau_refrac"] = np.maximum(np.ceil(steps - slack), steps) * options.timestep
     if "mismatch" in options.effects:
         values = chip.vary_neurons(values, die)
     values = chip.complete_neurons(values, image)

@@ -43,7 +43,7 @@ def _counting(projection: Any) -> Iterator[None]:
     add = projection._convergent_connect
     total = sum(map(len, projection._state.network.projections))
 
-    def counted(sources: Any, *arguments: Any, **parameters: Any) -> None:
+    def counted(sources: Any, /, *arguments: Any, **parameters: Any) -> None:
         nonlocal total
         total += np.size(sources)
         check_synapse_count(projection._owner, total)

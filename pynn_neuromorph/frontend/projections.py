@@ -145,7 +145,7 @@ class Projection(common.Projection):
         return name
 
     def _convergent_connect(
-        self, sources: Any, target: Any, location_selector: None = None, **parameters: Any
+        self, sources: Any, target: Any, /, location_selector: None = None, **parameters: Any
     ) -> None:
         """Add connections. The target and each parameter are one value, or one per source."""
         if location_selector is not None:

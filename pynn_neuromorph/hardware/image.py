@@ -132,6 +132,8 @@ class Image:
         register.values[where] = values[where]
         if self.exact_weights is not None and register.sets_weight:
             slots = np.flatnonzero(where) + register.first_input * self.n_neurons
+            if register.learned:  # a state bit picks one of two weights, and sets neither
+                slots = slots[np.isnan(self.state("x", slots))]
             self.exact_weights[slots] = np.nan
             if self.exact_depressed is not None:
                 self.exact_depressed[slots] = np.nan

@@ -60,6 +60,7 @@ class Session:
         self.step = 0
         self.trial = 0
         self.running = False  # whether this trial has begun
+        self.has_loaded = False  # a saved configuration
         self._emulation: Emulation | None = None
         self._notices = Notices(chip, strict=options.strict)
         self._event_counts: Counter[str] = Counter()  # of the emulations that have ended
@@ -112,7 +113,7 @@ class Session:
 
     def start_from(self, network: Network, options: Options) -> None:
         """Take over the values of a copy of the network. `reset()` then goes back to these."""
-        self.options = options
+        self.options, self.has_loaded = options, True
         self.board.start_afresh(options)
         for own, copy in zip(self.network.populations, network.populations):
             own.parameters.update(copy.parameters)

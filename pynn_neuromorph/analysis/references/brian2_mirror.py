@@ -73,7 +73,7 @@ class _Brian2Mirror(Mirror):
                     f"its {spec.cell_type} has one fixed {name} for all cells of {spec.label!r}"
                 )
         if "tau_refrac" in values:
-            steps = np.rint(values["tau_refrac"] / self._dt) + 1
+            steps = np.ceil(values["tau_refrac"] / self._dt - 1e-6) + 1
             values = values | {"tau_refrac": steps * self._dt}
         return super()._cell_parameters(spec, values, new=new)
 

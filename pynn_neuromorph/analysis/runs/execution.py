@@ -100,7 +100,8 @@ class _Execution:
             for p in state.network.projections
             if not hasattr(synapses, p.synapse_type)
         ]
-        kinds += ["register writes"] * bool(state.board._written)
+        kinds += ["register writes"] * bool(state.board.written)
+        kinds += ["load_configuration()"] * state.has_loaded
         kinds += ["Projection.record()"] * bool(state.synapse_recordings)
         result.chip_only = sorted(set(kinds))
         if self._job.picture:

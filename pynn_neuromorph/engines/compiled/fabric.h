@@ -65,7 +65,7 @@ INLINE void send(Fabric& f, int64 source, int64 stamp, int64 now) {
     }
 }
 
-INLINE void send_inputs(Fabric& f, Chunk& c, int64 now) {
+STAGE void send_inputs(Fabric& f, Chunk& c, int64 now) {
     int64 i = c.next_input;
     for (; i < c.n_inputs && c.input_stamps[i] <= now; i++)
         send(f, c.input_sources[i], c.input_stamps[i], now);
@@ -78,7 +78,7 @@ INLINE void emit(Fabric& f, Chunk& c, int64 source, int64 stamp) {
     send(f, source, stamp, stamp);
 }
 
-INLINE void arrive(Fabric& f, int64 stamp) {
+STAGE void arrive(Fabric& f, int64 stamp) {
     Slot& slot = f.ring[stamp & f.ring_mask];
     int64 n_active = f.n_active;
     for (int64 i = 0; i < slot.size; i++) {
@@ -116,7 +116,7 @@ static void share_out(Fabric& f, int64 step) {
 }
 
 // Return how many events each active line may pass on in this step.
-INLINE const double* arbitrate(Fabric& f, int64 step) {
+STAGE const double* arbitrate(Fabric& f, int64 step) {
     if (!f.n_buses) return f.pending;
     const int64 opens = step * BUS_TICKS_PER_STEP;
     bool overloaded = false;

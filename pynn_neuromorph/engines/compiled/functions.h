@@ -4,6 +4,9 @@ typedef __INT32_TYPE__ int32;
 typedef __INT64_TYPE__ int64;
 typedef __UINT64_TYPE__ uint64;
 #define INLINE static inline __attribute__((always_inline))
+#ifndef STAGE  // -DSTAGE=static with -fno-inline-functions-called-once shows the stages in a profile
+#define STAGE INLINE
+#endif
 #define INFINITY __builtin_inf()
 
 INLINE double fn_abs(double x) { return __builtin_fabs(x); }
