@@ -6,18 +6,20 @@ import numpy as np
 import pynn_neuromorph.rolls as sim
 
 CURRENTS_NA = np.linspace(1.0, 3.0, 9)
-STEP_MS = 500.0
+SETTLING_MS, COUNTING_MS = 300.0, 500.0
 
 
-def rates(chip_seed, currents=CURRENTS_NA):
+def rates(chip_seed):
     """In Hz, as [current, neuron]."""
     sim.setup(chip_seed=chip_seed)
     neurons = sim.Population(256, sim.EIF_curr_exp_isfa_ista(tau_w=150.0))
     neurons.record("spikes")
     measured = []
-    for current in currents:
+    for current in CURRENTS_NA:
         neurons.set(i_offset=current)
-        sim.run(STEP_MS)
+        sim.run(SETTLING_MS)  # adaptation
+        neurons.get_data(clear=True)
+        sim.run(COUNTING_MS)
         trains = neurons.get_data(clear=True).segments[0].spiketrains
         intervals = [np.diff(train.magnitude) for train in trains]
         measured.append([1000 / gaps.mean() if len(gaps) else 0.0 for gaps in intervals])
@@ -41,6 +43,7 @@ def main(n_dies=8):
     axes.fill_between(CURRENTS_NA, mean - deviation, mean + deviation, alpha=0.3)
     axes.set(xlabel="current (nA)", ylabel="rate (Hz)", title="256 neurons of die 0: mean ± s.d.")
     figure.savefig("rolls_figure5.png")
+    return spreads
 
 
 if __name__ == "__main__":

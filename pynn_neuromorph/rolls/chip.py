@@ -68,7 +68,7 @@ class Rolls(BistableChip):
     latency: float = assumed(0.001, "ms")
     event_time: float = assumed(200.0, "ns")
     # Chosen so that examples/rolls/figure5_fi_curves.py measures the paper's 9.4 %.
-    neuron_mismatch: float = assumed(0.079, "relative standard deviation")
+    neuron_mismatch: float = assumed(0.075, "relative standard deviation")
     synapse_mismatch: float = assumed(0.15, "relative standard deviation")
     scale_limit: float = assumed(16.0, "times, up or down, for homeostasis", positive=True)
 
