@@ -175,6 +175,9 @@ class Dls(DlsFacts):
         wide = [n for n, task in enumerate(image.tasks) if rows_of_weight(task.program) > 1]
         return np.isin(image.setting("program", slots), wide)
 
+    def weight_slots(self, image: Image, slots: Ints) -> Ints:
+        return np.append(slots, slots[self._is_wide(image, slots)] + image.n_neurons)
+
     def store_states(self, image: Image, slots: Ints, states: dict[str, Floats]) -> None:
         super().store_states(image, slots, states)
         weights, code = image["weight"].ravel(), states[WEIGHT]
@@ -195,7 +198,9 @@ class Dls(DlsFacts):
         code[wide] += weights[slots[wide] + image.n_neurons] / 2**self.weight_bits
         if image.exact_weights is not None:
             exact, steps = image.exact_weights[slots], self._steps(image, slots)
-            np.divide(exact, steps, out=code, where=~np.isnan(exact) & (steps > 0))
+            # A second row that no longer fits the exact weight has been written since.
+            fits = ~wide | (np.abs(exact - code * steps) < 1.001 * steps / 2**self.weight_bits)
+            np.divide(exact, steps, out=code, where=~np.isnan(exact) & (steps > 0) & fits)
         return code
 
     def decode(self, image: Image) -> Heard:
@@ -245,8 +250,7 @@ class Dls(DlsFacts):
         return Bus(image.routes.address >> self.address_bits, event_ms, drops=False)
 
     def usage(self, image: Image, slots: Ints) -> dict[str, tuple[int, int]]:
-        slots = np.append(slots, slots[self._is_wide(image, slots)] + image.n_neurons)
-        usage = super().usage(image, slots)
+        usage = super().usage(image, self.weight_slots(image, slots))
         usage["addresses"] = (len(image.routes.address), self.inputs << self.address_bits)
         if image.tasks:
             used = processor.memory_in_use(self, image) + processor.reserved_memory(self)

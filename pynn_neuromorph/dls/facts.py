@@ -26,12 +26,12 @@ class DlsFacts(Chip):
     voltage_step: float = assumed(0.25, "mV", positive=True)
     time_constant_step: float = assumed(0.1, "ms", positive=True)
 
-    # The weight converter. The three errors are chosen to give the paper's mean and worst INL.
+    # The weight converter. The three errors are fitted to the paper's mean and worst INL.
     dac_offset: float = published(22.79, "nA")
     dac_step: float = published(11.52, "nA")
-    synapse_mismatch: float = assumed(0.027, "relative standard deviation")
-    dac_offset_mismatch: float = assumed(0.5, "steps, standard deviation")
-    dac_jump: float = assumed(2.5, "steps too many from code 31 to 32")
+    synapse_mismatch: float = assumed(0.025, "relative standard deviation")
+    dac_offset_mismatch: float = assumed(0.6, "steps, standard deviation")
+    dac_jump: float = assumed(3.0, "steps too many from code 31 to 32")
 
     # The correlation sensor
     trace_limit: float = published(1300.0, "mV")

@@ -55,13 +55,12 @@ def reserved_memory(chip: DlsFacts) -> int:
 
 
 def check_memory(chip: DlsFacts, program: Program, label: str, needed: int) -> None:
-    if needed + reserved_memory(chip) > chip.memory:
+    if (total := needed + reserved_memory(chip)) > chip.memory:
         kept = [name for name, value in program.memory.items() if value.scope == Scope.SYNAPSE]
+        now = f" (now: {', '.join(kept)})" if kept else ""
         raise program.refusal(
-            f"with projection {label!r}, one processor needs {needed + reserved_memory(chip)} bytes "
-            f"of memory, but has {chip.memory}. Use fewer synapses, or keep fewer values for each"
-            + f" (now: {', '.join(kept)})"
-            * bool(kept)
+            f"with projection {label!r}, one processor needs {total} bytes of memory, but has "
+            f"{chip.memory}. Use fewer synapses, or keep fewer values for each{now}"
         )
 
 
@@ -90,12 +89,25 @@ def memory_in_use(chip: DlsFacts, image: Image) -> int:
     return total
 
 
+def _check_one_writer(image: Image) -> None:
+    writers: dict[tuple[str, int], int] = {}
+    for number, task in enumerate(image.tasks):
+        for name in task.program.tunes:
+            for neuron in np.unique(image.neuron_of(program_slots(image, number))).tolist():
+                if (first := writers.setdefault((name, neuron), number)) != number:
+                    raise task.program.refusal(
+                        f"projections {image.tasks[first].label!r} and {task.label!r} both write "
+                        f"{name} of one neuron. Leave that to one of them"
+                    )
+
+
 def schedule(chip: DlsFacts, images: list[Image], options: Options) -> list[tuple[str, Note]]:
     """Give each row its `turn` and `period`. Processors that share a projection keep in step."""
     timing, timestep = "timing" in options.effects, options.timestep
     busy = [image for image in images if image.tasks]
     longest: dict[object, float] = {}
     for image in busy:
+        _check_one_writer(image)
         if "capacity" in options.effects:
             check_memory(
                 chip, image.tasks[-1].program, image.tasks[-1].label, memory_in_use(chip, image)

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from brian2_models.correlation import BRANCHES
+
 from ..arrays import is_same_for_each
 from ..errors import MappingError
 from ..hardware.short_term import ROW_SHARES_SETTING, TSODYKS_MARKRAM, inactivation_time
@@ -80,6 +82,7 @@ def _load_program(chip: DlsFacts, native: NativeSynapses) -> None:
             native.notes.append(
                 Note("idle synapses", "deaf", "weight code 0", reason, "mismatch", True)
             )
+    native.states |= dict.fromkeys(BRANCHES, np.zeros(len(spec)))
     native.states |= {name: values for name, values in spec.learned.items() if name not in fresh}
     top = chip.top_code(program.mode.weight_bits)
     code = np.minimum(np.abs(spec.current("weight")) / native.weight, 1) * top

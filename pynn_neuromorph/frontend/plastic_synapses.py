@@ -137,7 +137,7 @@ class PPUSynapse(_ChipSynapse):
         weight_bits: int = 6,
         **parameters: Any,
     ) -> None:
-        wanted = (bits or (16 if weight_bits == 12 else 8), weight_bits)
+        wanted = ((16 if weight_bits == 12 else 8) if bits is None else bits, weight_bits)
         if wanted not in _MODES:
             raise InvalidParameterValueError(
                 f"bits and weight_bits must be 8 and 6, 16 and 6, or 16 and 12, not {wanted}."

@@ -34,6 +34,9 @@ def _require(owner: str, name: str, values: Floats, good: Bools, rule: str) -> N
 
 
 def check_value(owner: str, name: str, values: Floats, program: Program | None) -> None:
+    if program and name in program.memory and program.memory[name].bits == 1:
+        _require(owner, name, values, (values == 0) | (values == 1), "0 or 1, since it holds flags")
+        return
     if program and (name in program.inputs or name in program.memory):
         one = 2 ** (program.mode.bits - 1)
         good = (values >= -one) & (values < one) & (np.floor(values) == values)

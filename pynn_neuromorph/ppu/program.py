@@ -56,6 +56,11 @@ class Program:
         arguments = list(inspect.signature(rule).parameters.values())
         if not arguments or arguments[0].kind > inspect.Parameter.POSITIONAL_OR_KEYWORD:
             raise self.refusal("its first argument must be the synapse")
+        if arguments[0].default is not _NO_DEFAULT:
+            raise self.refusal(
+                "its first argument must be the synapse, which has no default. If it makes a rule, "
+                f"call it: {getattr(rule, '__name__', 'rule')}()"
+            )
         for argument in (rest := arguments[1:]):
             if argument.kind not in (argument.POSITIONAL_OR_KEYWORD, argument.KEYWORD_ONLY):
                 raise self.refusal(f"its argument {argument.name!r} must be a plain, named one")
@@ -101,7 +106,11 @@ class Program:
     def instructions(self, *, per_row: bool) -> int:
         """For one vector of each row, or for one vector of neurons once in a sweep."""
         nodes = {*self._row_nodes, *self._neuron_nodes}
-        counted = (n.instructions for n in nodes if (n.scope == Scope.SYNAPSE) == per_row)
+        counted = (
+            node.instructions * max(node.bits // self.mode.bits, 1)  # twice as wide: two vectors
+            for node in nodes
+            if (node.scope == Scope.SYNAPSE) == per_row
+        )
         return sum(counted) + (per_row and bool(self._trace.resets))
 
     def code(self, *, exact: bool, noise: bool) -> Code:

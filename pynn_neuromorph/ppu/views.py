@@ -199,6 +199,8 @@ class Synapse(_View):
         trace = self._trace
         if name == "weight":
             (node,) = lanes(value)
+            if node.bits <= trace.mode.weight_bits:
+                raise Refusal("a 12-bit weight needs a 16-bit vector. Convert with ppu.resize()")
             trace.stores[WEIGHT] = operation(
                 Arithmetic.store_weight,
                 node,

@@ -44,6 +44,9 @@ class Learning:
         # A program's writes to addresses and neurons change the circuit, so the host applies them.
         self._watched: list[tuple[Floats, Floats]] = []
         self._wakes: set[tuple[int, int]] = set()  # a period, and the step after its sweep
+        # The host's values are not read back, since the images may already hold newer ones.
+        programs = (mapping.plan.synapses[spec].program for spec in mapping.learners)
+        self._inputs = {name for program in programs if program for name in program.inputs.values()}
         for spec in mapping.learners:
             if program := spec.program:
                 names = [*map(neuron_variable, program.tunes), *[ADDRESS] * program.rewires]
@@ -76,7 +79,7 @@ class Learning:
         for pathway in self._pathways:
             synapses = pathway.synapses
             fetch = present_values(pathway, np.arange(len(synapses)))
-            states = {name: synapses.values[name] for name in synapses.state_names}
+            states = {k: synapses.values[k] for k in synapses.state_names if k not in self._inputs}
             for name, expression in pathway.synapse_model.readouts:
                 states[name] = read_out(expression, step, mapping.options.timestep, fetch)
             cores, slots = np.divmod(synapses.keys, SLOTS_PER_CORE)
