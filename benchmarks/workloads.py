@@ -20,13 +20,13 @@ def _poisson(sim, size, rate):
     return sim.Population(size, sim.SpikeSourcePoisson(rate=rate))
 
 
-def full_dls(sim, rate=20.0):
+def full_dls(sim):
     """a: 2048 synapses with sensors, under the paper's STDP program."""
     from pynn_neuromorph import ppu
 
     cells = _neurons(sim, 64, sim.IF_curr_exp(**LEAKY))
     synapse = sim.PPUSynapse(ppu.multiplicative_stdp(learning_rate=0.2), weight=0.3, w_max=0.6)
-    sim.Projection(_poisson(sim, 32, rate), cells, sim.AllToAllConnector(), synapse)
+    sim.Projection(_poisson(sim, 32, 20.0), cells, sim.AllToAllConnector(), synapse)
     return cells
 
 
@@ -69,9 +69,10 @@ def full_flann(sim):
     return cells
 
 
-def feed_forward(sim, rate=20.0, size=64):
+def feed_forward(sim, size=64, input_duration=1e10):
     """e and f: 32 inputs to 64 neurons."""
-    cells, inputs = _neurons(sim, size, sim.IF_curr_exp(**LEAKY)), _poisson(sim, 32, rate)
+    cells = _neurons(sim, size, sim.IF_curr_exp(**LEAKY))
+    inputs = sim.Population(32, sim.SpikeSourcePoisson(rate=20.0, duration=input_duration))
     synapse = sim.StaticSynapse(weight=_random(sim, "uniform", (0.1, 0.6), 2), delay=1.0)
     sim.Projection(inputs, cells, sim.AllToAllConnector(), synapse)
     cells.inputs = inputs
@@ -92,6 +93,14 @@ def recurrent(sim):
             sim.StaticSynapse(weight=_random(sim, "uniform", weights, 2), delay=1.0),
             receptor_type=receptor,
         )
+    return cells
+
+
+def many_flanns(sim):
+    """100 full chips of static synapses, each neuron with 128 random sources among all."""
+    cells = _neurons(sim, 100 * 128, sim.IF_constant_leak(i_offset=0.3))
+    sources = sim.FixedNumberPreConnector(128, with_replacement=True, rng=sim.NumpyRNG(3))
+    sim.Projection(cells, cells, sources, sim.StaticSynapse(weight=0.01))
     return cells
 
 

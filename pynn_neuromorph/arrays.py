@@ -16,8 +16,11 @@ _CACHE_LINE_BYTES = 64
 
 
 def aligned(size: int, values: Floats | float) -> Floats:
-    """A copy that starts on a cache line, where vector instructions are fastest."""
-    padded = np.empty(size + _CACHE_LINE_BYTES // 8)
+    """A copy that starts on a cache line, where vector instructions are fastest.
+
+    A kernel may read and write on to the end of its last cache line.
+    """
+    padded = np.zeros(size + 2 * _CACHE_LINE_BYTES // 8)
     start = -padded.ctypes.data % _CACHE_LINE_BYTES // 8
     array = padded[start : start + size]
     array[:] = values
@@ -81,6 +84,8 @@ def read_only(array: Array) -> Array:
 
 def is_same_for_each(values: Floats, owners: Ints) -> bool:
     """Whether all of an owner's items have one value."""
+    if not np.count_nonzero(values != values[:1]):
+        return True
     of_owner = np.zeros(owners.max(initial=0) + 1)
     of_owner[owners] = values
     return bool((of_owner[owners] == values).all())

@@ -26,6 +26,8 @@ def parse_effects(effects: str | Iterable[str]) -> frozenset[str]:
 
 
 def is_number(value: Any) -> bool:
+    if type(value) is float:  # the test for Real is slow
+        return math.isfinite(value)
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 

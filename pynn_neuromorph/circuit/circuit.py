@@ -108,6 +108,8 @@ class Buses:
     of_line: Ints
     ticks_per_event: Ints  # per line
     drops: Bools  # per bus
+    # A line's event can stand for many addresses, so `lost` and `steps_waited` count ticks.
+    ticks_per_address: float = 1.0
 
     def __post_init__(self) -> None:
         self.busy_until = np.zeros(len(self.drops), dtype=np.int64)

@@ -1,6 +1,6 @@
 """Turns what the synapses of all cores hear into lines, routes and buses.
 
-Synapses of one core that hear the same signals on the same bus, and that need the same values of
+Synapses that hear the same signals on the same bus, and that need the same values of
 their line, share one.
 """
 
@@ -92,6 +92,7 @@ def build_wiring(
         concatenate([part.bus for part in wired], np.int32),
         concatenate([part.ticks for part in wired], np.int64),
         drops,
+        max(_ticks(bus, options.timestep), 1) if images and (bus := chip.bus(images[0])) else 1,
     )
     return [part.pathway for part in wired], Routes(source[order], delay[order], line[order]), buses
 
@@ -100,6 +101,10 @@ def _input_variable(model: NeuronModel, inhibitory: bool, preferred: str | None)
     suffix = "inh" if inhibitory else "exc"
     names = (preferred, f"I_{suffix}", f"g_{suffix}", f"jump_{suffix}")
     return next(name for name in names if name and name in model.state_names)
+
+
+def _ticks(bus: Bus, timestep: float) -> float:
+    return bus.event_ms / timestep * BUS_TICKS_PER_STEP
 
 
 def _select(entries: _Entries, which: Array) -> _Entries:
@@ -149,8 +154,7 @@ def _entries(bank: Bank, image: Image, core: int, bus: Bus | None, first_bus: in
         route = heard.route[routed]
         entries["bus"][routed] = first_bus + bus.of_route[route]
         # The synapses that hear one event share the time for which it holds the bus.
-        event_ticks = bus.event_ms / image.timestep * BUS_TICKS_PER_STEP
-        entries["ticks"][routed] = event_ticks / np.bincount(route)[route]
+        entries["ticks"][routed] = _ticks(bus, image.timestep) / np.bincount(route)[route]
     return _select(entries, cell != NO_CELL)
 
 
@@ -162,9 +166,7 @@ def _wire(entries: _Entries, kind: _Kind, model: SynapseModel, group: int) -> _W
     bus = np.maximum.reduceat(entries["bus"], starts)
     # A sum of hashes stands for the set of signals.
     signals = np.add.reduceat(mix(mix(0, entries["source"]), entries["delay"]), starts)
-    line, leader = _share_lines(
-        mix(mix(signals, synapses["synapse"] // SLOTS_PER_CORE), bus), synapses
-    )
+    line, leader = _share_lines(mix(signals, bus), synapses)
     order = np.lexsort((synapses["position"], line))
 
     def values(prefix: str, which: Ints) -> _Entries:

@@ -55,7 +55,7 @@ class Engine(ABC):
 
     @abstractmethod
     def advance(
-        self, n_steps: int, inputs: Spikes, currents: Currents, probes: list[Probe]
+        self, n_steps: int, inputs: list[Spikes], currents: Currents, probes: list[Probe]
     ) -> tuple[Spikes, list[Floats]]:
         """Run on, and return the neurons' spikes and each probe's samples × positions.
 

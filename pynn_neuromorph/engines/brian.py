@@ -52,9 +52,10 @@ class BrianEngine(Engine):
         self._copy_to_brian(parameters=True)
 
     def advance(
-        self, n_steps: int, inputs: Spikes, currents: Currents, probes: list[Probe]
+        self, n_steps: int, inputs: list[Spikes], currents: Currents, probes: list[Probe]
     ) -> tuple[Spikes, list[Floats]]:
-        self._send(inputs)
+        for spikes in inputs:
+            self._send(spikes)
         self._currents = currents
         self._samples = [(probe, []) for probe in probes]
         self._spikes = []

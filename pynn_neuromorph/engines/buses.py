@@ -22,9 +22,10 @@ def grant(buses: Buses, pending: Floats, step: int) -> Floats:
         start = max(buses.busy_until[bus], opens)
         granted[line] = min(pending[line], max(0, -((start - closes) // ticks)))
         buses.busy_until[bus] = start + int(granted[line]) * ticks
+        refused = (pending[line] - granted[line]) * ticks
         if buses.drops[bus]:
-            buses.lost[bus] += pending[line] - granted[line]
+            buses.lost[bus] += refused
             pending[line] = granted[line]
         else:
-            buses.steps_waited[bus] += pending[line] - granted[line]
+            buses.steps_waited[bus] += refused
     return granted

@@ -27,7 +27,7 @@ _MAY_BE_INFINITE = {"duration", "stop"}
 
 
 def _require(good: Bools, values: Any, owner: str, name: str, rule: str) -> None:
-    if not good.all():
+    if np.count_nonzero(good) < good.size:
         found = np.ravel(values)[np.argmin(good)]
         raise InvalidParameterValueError(f"{owner}: {name} must be {rule}, but is {found:g}.")
 

@@ -79,8 +79,10 @@ class _Recordable:
 
     def get_spike_counts(self, gather: bool = True) -> dict[int, int]:
         """The number of spikes of each recorded cell in this trial, by its ID."""
-        counts = (member.recorder.count(member._indices) for member in _members(self))
-        return {cell: count for some in counts for cell, count in some.items()}
+        counts: dict[int, int] = {}
+        for member in _members(self):
+            counts |= member.recorder.count(member._indices)
+        return counts
 
     def mean_spike_count(self, gather: bool = True) -> float:
         """Per recorded cell, in this trial."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import limits
 from ..arrays import Array
 from ..hardware.chip import Chip
 from ..limits import check_input_rate, check_recording_size
@@ -18,6 +19,7 @@ from ..stimulus.spikes import peak_rates
 # Ctrl-C when a source starts late or the network bursts into activity.
 _INPUT_SPIKES_AT_ONCE = 1 << 20
 _SYNAPTIC_EVENTS_AT_ONCE = 1 << 27
+_MOST_VARIABLES = 8  # that one cell or synapse records
 
 
 class State(Session):
@@ -37,6 +39,7 @@ class State(Session):
         self.populations: list[Any] = []  # alive for as long as their cells can be used
         self._input_per_step: dict[PopulationSpec, float] = {}
         self._events_per_step, self._events_revision = 0.0, -1
+        self._unchecked_values = 0.0
 
     def admit_input(self, population: PopulationSpec, parameters: dict[str, Array]) -> None:
         """Refuse these parameters for a source population if they bring too many spikes."""
@@ -73,6 +76,17 @@ class State(Session):
         return int(1 / max(load_per_step, 1e-15)) + 1
 
     def _check_recordings(self, stop: int) -> None:
+        """Skipped while too little can have been recorded to matter, which spares short runs."""
+        recordable = _MOST_VARIABLES * (
+            self.network.n_cells + sum(map(len, self.synapse_recordings))
+        )
+        per_step = recordable + len(self.inputs.waveforms) + sum(self._input_per_step.values())
+        self._unchecked_values += per_step * max(
+            stop - self.step, self._chunk_steps * (stop == self.step)
+        )
+        if self._unchecked_values < limits.MAX_RECORDED_VALUES / 100:
+            return
+        self._unchecked_values = 0.0
         sizes: Counter[str] = Counter()
         for population, recording in self.recordings.items():
             expected = round(self._expected_spikes(population, stop))

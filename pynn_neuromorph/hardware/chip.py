@@ -232,6 +232,10 @@ class Chip(ABC):
     @abstractmethod
     def vary_weights(self, image: Image, slots: Ints, weights: Floats, die: Die) -> Floats: ...
 
+    def weight_slots(self, image: Image, slots: Ints) -> Ints:
+        """All slots that hold these synapses' weights."""
+        return slots
+
     def n_slots(self, image: Image) -> int:
         return image.width * image.n_neurons
 

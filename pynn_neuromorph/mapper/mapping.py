@@ -31,6 +31,7 @@ class Mapping:
     slot: dict[ProjectionSpec, Ints] = field(default_factory=dict)
     delay: dict[ProjectionSpec, Ints] = field(default_factory=dict)
     notes: list[tuple[str, Note]] = field(default_factory=list)
+    _of_programs: dict[ProjectionSpec, list[tuple[Image, Ints, Ints]]] = field(default_factory=dict)
 
     @property
     def n_chips(self) -> int:
@@ -45,11 +46,16 @@ class Mapping:
 
     def synapses(self, projection: ProjectionSpec) -> list[tuple[Image, Ints, Ints]]:
         """For each image that holds part of the projection: those connections, and their slots."""
-        return [
+        if projection in self._of_programs:
+            return self._of_programs[projection]
+        parts = [
             (self.images[core], which, self.slot[projection][which])
             for core, which in positions_by_value(self.core[projection]).items()
             if core != NO_ROOM
         ]
+        if projection.program:  # whose inputs a script may set after every short run
+            self._of_programs[projection] = parts
+        return parts
 
     def read(self, projection: ProjectionSpec, read: Callable[[Image, Ints], Floats]) -> Floats:
         """A value of each connection's synapse. Lost connections have NaN."""

@@ -1,7 +1,7 @@
 """The programmed chips. They are mapped when first needed, and again after the network changes."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Set
 
 import numpy as np
 
@@ -27,7 +27,9 @@ class Board:
         self._outdated = True
         self._synapse_deviations: list[Deviation] = []
         self.written: dict[tuple[int, str], Bools] = {}  # per core and register
+        # Since the last mapping, the script has set these projections' weights, or learned state.
         self._reweighted: set[ProjectionSpec] = set()
+        self._restarted: set[ProjectionSpec] = set()
         self.tuning = Tuning()
         self._read_back: Callable[[], None] | None = None  # brings the images up to date
         self._has_learned = False  # since the network was mapped
@@ -39,15 +41,19 @@ class Board:
         self.network_changed()
         self.tuning.forget(population, names, indices)
 
-    def network_changed(self, reweighted: ProjectionSpec | None = None) -> None:
+    def network_changed(
+        self, projection: ProjectionSpec | None = None, names: Set[str] = frozenset()
+    ) -> None:
         """Call this before a projection's parameters change, to keep what it has learned."""
         if self._has_learned:
-            for projection in self.mapping.learners:
-                projection.learned = self.mapping.learned(projection)
+            for learner in self.mapping.learners:
+                learner.learned = self.mapping.learned(learner)
         self._plan, self._outdated, self._has_learned = None, True, False
         self.revision += 1
-        if reweighted is not None:
-            self._reweighted.add(reweighted)
+        if projection is not None and names & {"weight", "w_min", "w_max"}:
+            self._reweighted.add(projection)
+        if projection is not None and names & {"weight", "x"}:
+            self._restarted.add(projection)
 
     def learning_went_on(self, read_back: Callable[[], None]) -> None:
         self._read_back, self._has_learned = read_back, True
@@ -59,7 +65,8 @@ class Board:
             self._read_back, self._has_learned, self.tuning = None, False, Tuning()
             for projection in learners:
                 projection.learned = {}
-                self.network_changed(projection if "w_max" in projection.parameters else None)
+            self._restarted.update(learners)
+            self.network_changed()
 
     def start_afresh(self, options: Options) -> None:
         """Forget all that was learned and written, since the network's values are replaced."""
@@ -101,6 +108,7 @@ class Board:
                 self._write_again(earlier, mapping)
             self._mapping, self._outdated = mapping, False
             self._reweighted.clear()
+            self._restarted.clear()
         return self._mapping
 
     def deviations(self) -> list[Deviation]:
@@ -136,10 +144,12 @@ class Board:
             image = mapping.images[core]
             register = image.registers[name]
             for projection, cores in mapping.core.items() if not register.trims else ():
-                relearns = register.learned and mapping.plan.synapses[projection].learns
-                reweighted = (register.sets_weight or relearns) and projection in self._reweighted
-                if where.ndim == 2 and (reweighted or projection not in earlier.core):
-                    slots = mapping.slot[projection][cores == core]
+                if register.learned and mapping.plan.synapses[projection].learns:
+                    overruled = projection in self._restarted
+                else:
+                    overruled = register.sets_weight and projection in self._reweighted
+                if where.ndim == 2 and (overruled or projection not in earlier.core):
+                    slots = self.chip.weight_slots(image, mapping.slot[projection][cores == core])
                     offsets = slots - register.first_input * image.n_neurons
                     where.flat[offsets[(offsets >= 0) & (offsets < where.size)]] = False
             image.overwrite(name, where, earlier.images[core][name])

@@ -10,7 +10,7 @@ from ..engines import create_engine
 from ..engines.base import Currents, Engine, Probe, Spikes
 from ..network import PopulationSpec
 from .board import Board
-from .flight import SpikesInFlight, merged
+from .flight import SpikesInFlight
 from .learning import Learning
 from .output_bus import OutputBuses
 
@@ -35,6 +35,9 @@ class Emulation:
             self._flight = SpikesInFlight(self.circuit)
         self.learning = Learning(self.circuit, self.mapping)
         self._output: OutputBuses = OutputBuses(self.mapping, earlier._output if earlier else None)
+        lines = [pathway.lines.values for pathway in self.circuit.pathways]
+        self._merged = [values["merged"] for values in lines if "merged" in values]
+        self._counters = [self.circuit.buses.lost, self.circuit.buses.steps_waited, *self._merged]
         self._counts_at_start = self._counts()
         # A fallback has been warned of once, and stays.
         kind: str = (
@@ -58,16 +61,16 @@ class Emulation:
         self, n_steps: int, inputs: list[Spikes], currents: Currents, probes: list[Probe]
     ) -> tuple[Spikes, list[Floats]]:
         stop = self.engine.step + n_steps
-        sent = merged([self._flight.take(stop), *inputs])
+        sent = [spikes for spikes in (self._flight.take(stop), *inputs) if len(spikes.stamps)]
         spikes, samples = self.engine.advance(n_steps, sent, currents, probes)
-        self._flight.note(stop, sent, spikes)
+        self._flight.note(stop, *sent, spikes)
         return self._output.pass_on(spikes, stop), samples
 
     def blown_up_cell(self, probes: list[Probe], samples: list[Floats]) -> int | None:
         for group in self.circuit.groups:
             neurons = group.neurons
             finite = np.isfinite(neurons.values["v"])
-            if not finite.all():
+            if np.count_nonzero(finite) < len(finite):
                 return int(neurons.keys[finite.argmin()])
         for probe, values in zip(probes, samples):
             now = probe.elements.values[probe.variable][probe.positions]
@@ -75,16 +78,19 @@ class Emulation:
                 return int(probe.elements.keys[probe.positions[finite.argmin()]])
         return None
 
+    @property
+    def has_hindered_events(self) -> bool:
+        return any(map(np.count_nonzero, self._counters)) or self._output.steps_waited > 0
+
     def event_counts(self) -> Counter[str]:
         """How many events this circuit has lost, delayed and merged."""
         return self._counts() - self._counts_at_start
 
     def _counts(self) -> Counter[str]:
-        buses, lines = self.circuit.buses, (pathway.lines for pathway in self.circuit.pathways)
+        buses = self.circuit.buses
         return Counter(
-            lost=int(buses.lost.sum()),
-            delayed=int(buses.steps_waited.sum()) + self._output.steps_waited,
-            merged=int(
-                sum(some.values["merged"].sum() for some in lines if "merged" in some.values)
-            ),
+            lost=round(buses.lost.sum() / buses.ticks_per_address),
+            delayed=round(buses.steps_waited.sum() / buses.ticks_per_address)
+            + self._output.steps_waited,
+            merged=int(sum(counts.sum() for counts in self._merged)),
         )

@@ -64,11 +64,17 @@ class Segment:
         self.counts = np.zeros(len(self.spiking), dtype=np.int64)
         self._spikes: list[tuple[Ints, Floats]] = []
 
+    @property
+    def has_spikes(self) -> bool:
+        return bool(np.count_nonzero(self.spiking))
+
     def add_spikes(self, indices: Ints, times: Floats) -> None:
-        wanted = self.spiking[indices]
-        if wanted.any():
-            self._spikes.append((indices[wanted].astype(np.int32), times[wanted]))
-            self.counts += np.bincount(self._spikes[-1][0], minlength=len(self.counts))
+        if np.count_nonzero(self.spiking) < len(self.spiking):
+            wanted = self.spiking[indices]
+            indices, times = indices[wanted], times[wanted]
+        if len(indices):
+            self._spikes.append((indices.astype(np.int32), times))
+            self.counts += np.bincount(indices, minlength=len(self.counts))
 
     def size(self, stop: int) -> int:
         """The spikes so far, and the samples that there will be by step `stop`."""

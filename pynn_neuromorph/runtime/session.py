@@ -1,10 +1,7 @@
 """All that happens between one `setup()` and the next."""
 
-import signal
-import threading
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import partial
 from time import perf_counter
 from typing import Any
@@ -21,6 +18,7 @@ from ..options import Options
 from .board import Board
 from .emulation import Emulation
 from .inputs import Inputs
+from .interrupts import InterruptsDeferred
 from .notices import Notices, event_deviations
 from .recording import Recording
 from .synapse_taps import SynapseTaps
@@ -30,23 +28,6 @@ from .taps import Taps
 _CHUNK_SECONDS = {"compiled": 0.02, "brian2": 0.25}
 _FIRST_CHUNK_STEPS = 256
 _MOST_CURRENT_VALUES = 1 << 22  # in one chunk
-
-
-@contextmanager
-def _interrupts_deferred() -> Iterator[None]:
-    """Hold Ctrl-C back until the state and the recordings agree again."""
-    handler = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(handler):
-        yield
-        return
-    held: list[Any] = []
-    signal.signal(signal.SIGINT, lambda *arguments: held.append(arguments))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
-    if held:
-        handler(*held[0])
 
 
 class Session:
@@ -95,7 +76,7 @@ class Session:
                 if self._emulation and self._emulation.revision == self.board.revision:
                     self._emulation.learning.write(projection, program.inputs[name], values)
         else:
-            self.board.network_changed(projection if parameters.keys() & {"weight", "x"} else None)
+            self.board.network_changed(projection, parameters.keys())
             memory = program.memory if program else {}
             for name in parameters:
                 projection.learned.pop(memory[name].name if name in memory else name, None)
@@ -168,7 +149,7 @@ class Session:
             n_steps = min(stop - self.step, self._chunk_steps, longest)
             n_steps = int(min(n_steps, emulation.learning.steps_until_wake(self.step)))
             began = perf_counter()
-            with _interrupts_deferred():
+            with InterruptsDeferred():
                 self._advance(emulation, *taps, n_steps)
             self._adapt_chunk(n_steps, perf_counter() - began, emulation)
             on_progress(n_steps)
@@ -177,7 +158,11 @@ class Session:
             if emulation.revision != self.board.revision:
                 emulation = self._prepare()
                 taps = self._taps(emulation)
-        if self._notices.watching_events and "timing" in self.options.effects:
+        if (
+            self._notices.watching_events
+            and "timing" in self.options.effects
+            and emulation.has_hindered_events
+        ):
             self._notices.tell(self._event_deviations())
 
     def _taps(self, emulation: Emulation) -> tuple[Taps, SynapseTaps]:
@@ -237,7 +222,7 @@ class Session:
         for population, recording in self.recordings.items():
             segment = recording.current
             segment.stop = stop
-            if not segment.spiking.any():
+            if not segment.has_spikes:
                 continue
             if population.is_source:
                 stamps, indices, exact = sent[population]
@@ -245,7 +230,7 @@ class Session:
                 segment.add_spikes(indices, times)
             else:
                 indices = spikes.sources - population.first
-                own = np.flatnonzero((indices >= 0) & (indices < population.size))
+                own = indices.view(np.uint64) < population.size
                 segment.add_spikes(indices[own], self.time_of(spikes.stamps[own]))
 
     def _check_finite(self, emulation: Emulation, cell: int | None, start: int, stop: int) -> None:

@@ -22,6 +22,7 @@ class Waveform:
     noise_key: int = 0
     recorded: list[Floats] | None = None
     recorded_from: int = 0
+    _in_steps: dict[str, tuple[Any, Ints]] = field(default_factory=dict)
 
     @property
     def n_channels(self) -> int:
@@ -40,8 +41,12 @@ class Waveform:
             )
 
     def _steps(self, name: str) -> Ints:
-        steps = np.clip(self.parameters[name] / self.timestep, -_LAST_STEP, _LAST_STEP)
-        return np.rint(steps).astype(np.int64)
+        """Worked out once for each value that the parameter is set to."""
+        value = self.parameters[name]
+        if name not in self._in_steps or self._in_steps[name][0] is not value:
+            steps = np.clip(value / self.timestep, -_LAST_STEP, _LAST_STEP)
+            self._in_steps[name] = (value, np.rint(steps).astype(np.int64))
+        return self._in_steps[name][1]
 
     def changes(self, start: int, stop: int) -> Ints:
         """The steps after `start` and before `stop` at which the current may change."""

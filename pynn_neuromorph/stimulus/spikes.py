@@ -15,6 +15,8 @@ from ..network import PopulationSpec
 _FIRST_BLOCK_STEPS = 256  # short, in case the parameters are about to change again
 _LONGEST_BLOCK_STEPS = 1 << 17
 _SPIKES_PER_BLOCK = 1 << 16
+_DENSE_SPIKES_PER_STEP = 4  # above this, drawing a count for each step is cheaper than sorting
+_FEW_SPIKES = 256
 _GRID_TOLERANCE = 1e-6  # of a step
 _LAST_STAMP = 2.0**62
 
@@ -33,13 +35,13 @@ def stamps_of(times: Floats, timestep: float) -> Ints:
 
 def peak_rates(cell_type: str, parameters: dict[str, Array]) -> Floats:
     """In Hz, for each random source. Listed spikes are in memory already, and do not count."""
+    if "Gamma" not in cell_type:
+        return parameters.get("rate", NO_FLOATS)
     with np.errstate(over="ignore", divide="ignore"):
         if cell_type == "SpikeSourceGamma":
             return np.asarray(parameters["beta"] / parameters["alpha"])
-        if cell_type == "SpikeSourceInhGamma":
-            pairs = zip(parameters["a"], parameters["b"])
-            return np.array([np.max(1 / (a * b), initial=0) for a, b in pairs])
-    return parameters.get("rate", NO_FLOATS)
+        pairs = zip(parameters["a"], parameters["b"])
+        return np.array([np.max(1 / (a * b), initial=0) for a, b in pairs])
 
 
 class SpikeStream(ABC):
@@ -94,10 +96,15 @@ class _RandomSpikes(SpikeStream):
     def __init__(self, population: PopulationSpec, timestep: float, rng: np.random.Generator):
         super().__init__(population, timestep)
         self._rng = rng
+        self._window = (NO_FLOATS, NO_FLOATS)
 
     def restart(self, step: int, *, new_trial: bool) -> None:
-        self._start = self._parameters["start"] / self._timestep
-        self._end = self._start + self._parameters["duration"] / self._timestep
+        start, duration = self._parameters["start"], self._parameters["duration"]
+        if start is not self._window[0] or duration is not self._window[1]:  # set() replaces arrays
+            self._window = (start, duration)
+            self._start: Floats = start / self._timestep
+            self._end: Floats = self._start + duration / self._timestep
+            self._all_on = (float(self._start.max()), float(self._end.min()))
         self._drawn_until = step
         self._block_steps = _FIRST_BLOCK_STEPS
         self._waiting = SourceSpikes(NO_INTS, NO_INTS)
@@ -134,29 +141,44 @@ class _RandomSpikes(SpikeStream):
 
 
 class PoissonSpikes(_RandomSpikes):
-    """Draws one process for the whole population and deals its spikes out, so nothing is sorted."""
+    """Draws one process for the whole population and deals its spikes out."""
+
+    def restart(self, step: int, *, new_trial: bool) -> None:
+        super().restart(step, new_trial=new_trial)
+        self._rates = self._per_step(self._parameters["rate"])
+        self._total = float(self._rates.sum())
 
     def _total_rate(self) -> float:
-        return float(self._parameters["rate"].sum()) * self._timestep / 1000
+        return self._total
 
     def _draw(self, start: int, stop: int) -> SourceSpikes:
-        rates = self._per_step(self._parameters["rate"]) * (
-            (self._start < stop) & (self._end > start)
-        )
-        if rates.min() == rates.max():
-            count = self._rng.poisson(rates[0] * len(rates) * (stop - start))
-            indices = self._rng.integers(len(rates), size=count)
+        rates, total, rng = self._rates, self._total, self._rng
+        always_on = self._all_on[0] <= start and stop <= self._all_on[1]
+        if not always_on:
+            rates = rates * ((self._start < stop) & (self._end > start))
+            total = float(rates.sum())
+        if total > _DENSE_SPIKES_PER_STEP:
+            stamps = np.arange(start + 1, stop + 1).repeat(rng.poisson(total, stop - start))
         else:
-            indices = np.repeat(np.arange(len(rates)), self._rng.poisson(rates * (stop - start)))
-            self._rng.shuffle(indices)
-        gaps = self._rng.standard_exponential(len(indices) + 1).cumsum()
-        stamps = (gaps[:-1] * ((stop - start) / gaps[-1] * (1 - 1e-15))).astype(np.int64) + (
-            start + 1
-        )
-        if self._start.max() > start or self._end.min() < stop:
+            moments = rng.random(rng.poisson(total * (stop - start)))
+            moments.sort()
+            stamps = (moments * (stop - start)).astype(np.int64) + (start + 1)
+        indices = self._deal(rates, len(stamps))
+        if not always_on:
             on = (stamps - 0.5 > self._start[indices]) & (stamps - 0.5 < self._end[indices])
             stamps, indices = stamps[on], indices[on]
         return SourceSpikes(stamps, indices)
+
+    def _deal(self, rates: Floats, count: int) -> Ints:
+        """The source of each spike. Each way is the fastest for its case."""
+        if count < _FEW_SPIKES:
+            edges = rates.cumsum()
+            return edges.searchsorted(self._rng.random(count) * edges[-1], side="right")
+        if rates.min() == rates.max():
+            return self._rng.integers(len(rates), size=count)
+        indices = np.arange(len(rates)).repeat(self._rng.multinomial(count, rates / rates.sum()))
+        self._rng.shuffle(indices)
+        return indices
 
 
 class _RenewalSpikes(_RandomSpikes):

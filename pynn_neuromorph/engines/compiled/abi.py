@@ -18,9 +18,11 @@ class Slot(Structure):
 
 class Fabric(Structure):
     _fields_ = _fields(
-        """*arrays *sizes dt. *first_bundle *bundle_delay *first_route *route_line *ring ring_mask
-        n_lines *pending *granted *pathway_of *active n_active n_buses *bus_of *ticks_per_event
-        *bus_drops *busy_until *bus_lost *bus_steps_waited out_of_memory"""
+        """*arrays *sizes dt. n_sources
+        *first_bundle *bundle_delay *first_route *route_line *ring ring_mask
+        n_lines *pending *granted *pathway_of *active n_active n_pending n_buses always_room
+        all_free_at *bus_of *ticks_per_event *bus_drops *busy_until *bus_lost *bus_steps_waited
+        out_of_memory"""
     )
 
 
@@ -28,10 +30,14 @@ class Probe(Structure):
     _fields_ = _fields("*variable *positions size next interval *out")
 
 
+class Input(Structure):
+    _fields_ = _fields("*stamps *sources size next")
+
+
 class Chunk(Structure):
     _fields_ = _fields(
-        """step stop *input_stamps *input_sources n_inputs next_input *current_steps
+        """step stop *inputs n_inputs *current_steps
         *current_values n_current_steps next_current_step n_channels n_injections
         *injection_targets *injection_channels *injection_base *probes n_probes *spike_stamps
-        *spike_sources n_spikes spike_limit"""
+        *spike_sources n_spikes spike_limit unknown_source"""
     )

@@ -1,19 +1,22 @@
 """Writes the C++ source of the kernel for a set of models."""
 
 import json
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
 import jinja2
+from brian2.utils.stringtools import get_identifiers
 
 from brian2_models import hashing
-from brian2_models.integration import exponential_mean
-from brian2_models.model import NeuronModel, join
+from brian2_models.integration import expand_subexpressions, exponential_mean
+from brian2_models.model import NeuronModel, SynapseModel, join
 
 from ...circuit.circuit import BUS_TICKS_PER_STEP
 from ..buses import PRIORITY_STRIDE
+from .blocks import Block
 from .signature import PathwayModels, Signature
-from .statements import Block, Scope, Table, render_expression
+from .statements import Scope, Table, render_expression
 
 _HERE = Path(__file__).parent
 _CONSTANTS = {
@@ -28,17 +31,22 @@ _CONSTANTS = {
 
 
 class _GroupCode:
-    def __init__(self, name: str, model: NeuronModel) -> None:
+    def __init__(self, name: str, model: NeuronModel, inputs: list[SynapseModel]) -> None:
         self.name = name
         self.table = Table(name, "neuron", model, extra_state=("lastspike",))
         scope = Scope({"": self.table})
         refractory = f"not_refractory = not ({model.refractory})"
+        fires = f"_fires = ({model.threshold}) and not_refractory"
         self.periodic = [scope.translate(periodic.statements) for periodic in model.periodic]
-        self.integrate = scope.translate(join(refractory, self._update()))
-        self.threshold = scope.translate(
-            join(refractory, model.after_input, f"_fires = ({model.threshold}) and not_refractory")
-        )
         self.reset = scope.translate(model.reset)
+        # Unless this step's events can reach the threshold, one pass over the neurons does both.
+        compared = get_identifiers(expand_subexpressions(fires, self.table.equations))
+        assigned = r"^(\w+)_post *[-+*/]?="
+        reached = {name for m in inputs for name in re.findall(assigned, m.on_pre, re.MULTILINE)}
+        one_pass = not model.after_input and not compared & reached
+        self.integrate = scope.translate(join(refractory, self._update(), fires * one_pass))
+        later = join(refractory, model.after_input, fires)
+        self.threshold = None if one_pass else scope.translate(later)
 
     def _update(self) -> str:
         """The state update, with Brian2's rule that refractory variables stay as they are."""
@@ -46,7 +54,7 @@ class _GroupCode:
         code = exponential_mean(equations)
         for name in equations.diff_eq_names:
             if "unless refractory" in equations[name].flags:
-                held = f"int(not_refractory)*_{name} + int(not not_refractory)*{name}"
+                held = f"select(not_refractory, _{name}, {name})"
                 code = code.replace(f"\n{name} = _{name}", f"\n{name} = {held}")
         return code
 
@@ -83,7 +91,10 @@ def _preparation(table: Table) -> Block:
 
 
 def generate(signature: Signature) -> str:
-    groups = [_GroupCode(f"group{i}", model) for i, model in enumerate(signature.groups)]
+    groups = [
+        _GroupCode(f"group{i}", model, [p.synapse for p in signature.pathways if p.group == i])
+        for i, model in enumerate(signature.groups)
+    ]
     pathways = [
         _PathwayCode(f"pathway{i}", models, groups[models.group])
         for i, models in enumerate(signature.pathways)
@@ -97,7 +108,7 @@ def generate(signature: Signature) -> str:
     return environment.get_template("kernel.cpp.j2").render(
         constants=_CONSTANTS,
         headers="\n".join(
-            (_HERE / name).read_text("utf-8") for name in ("functions.h", "fabric.h")
+            (_HERE / name).read_text("utf-8") for name in ("vectors.h", "functions.h", "fabric.h")
         ),
         groups=groups,
         pathways=pathways,

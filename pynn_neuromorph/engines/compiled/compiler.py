@@ -23,10 +23,10 @@ FLAGS_VARIABLE = "NEUROMORPH_CXXFLAGS"
 
 # No -ffast-math: it removes NaN checks, and can change the floating-point mode of the process.
 _FLAGS = (
-    *("-std=c++17", "-O2", "-shared", "-fPIC", "-fopenmp-simd", "-ffp-contract=fast"),
+    *("-std=c++17", "-O2", "-shared", "-fPIC", "-fno-tree-vectorize", "-ffp-contract=fast"),
     *("-fno-math-errno", "-fno-trapping-math", "-fno-exceptions"),
 )
-_X86_FLAGS = ("-march=native", "-mprefer-vector-width=512")
+_X86_FLAGS = ("-march=native",)
 
 
 class CompilerError(RuntimeError):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array, Floats, Ints, aligned, first_of_each, run_starts
-from ...circuit.circuit import NO_BUS, Circuit, Elements, Pathway
+from ...circuit.circuit import BUS_TICKS_PER_STEP, NO_BUS, Circuit, Elements, Pathway
 from ..base import Currents, Engine, Probe, Spikes
 from . import abi
 from .compiler import load_kernel
@@ -26,7 +26,7 @@ def _checked(indices: Ints, stop: int, dtype: Any = np.int32, start: int = 0) ->
 
 
 def _address(array: Array) -> int:
-    return int(array.__array_interface__["data"][0])
+    return array.ctypes.data
 
 
 def _release(kernel: ctypes.CDLL, ring: Any) -> None:
@@ -41,7 +41,7 @@ class CompiledEngine(Engine):
         self._kernel = load_kernel(signature_of(circuit))
         self._arrays: dict[str, Array] = {}  # keeps alive all that the kernel points to
         self._sizes: dict[str, int] = {}
-        self._fabric = abi.Fabric(dt=circuit.dt)
+        self._fabric = abi.Fabric(dt=circuit.dt, n_sources=circuit.n_sources)
         self._bind_groups()
         for index, pathway in enumerate(circuit.pathways):
             self._bind_pathway(f"pathway{index}", pathway, circuit.first_line[index])
@@ -51,24 +51,28 @@ class CompiledEngine(Engine):
         self._kernel.prepare(ctypes.byref(self._fabric))
         capacity = _SPIKE_BUFFER + sum(len(group.neurons) for group in circuit.groups)
         self._spikes = np.empty((2, capacity), dtype=np.int64)
+        self._spike_addresses = [_address(row) for row in self._spikes]
 
     def advance(
-        self, n_steps: int, inputs: Spikes, currents: Currents, probes: list[Probe]
+        self, n_steps: int, inputs: list[Spikes], currents: Currents, probes: list[Probe]
     ) -> tuple[Spikes, list[Floats]]:
         chunk = abi.Chunk(step=self.step, stop=self.step + n_steps, spike_limit=_SPIKE_BUFFER)
-        chunk.spike_stamps, chunk.spike_sources = map(_address, self._spikes)
+        chunk.spike_stamps, chunk.spike_sources = self._spike_addresses
         self._bind_inputs(chunk, inputs)
         self._bind_currents(chunk, currents)
-        samples = self._bind_probes(chunk, probes)
+        samples = self._bind_probes(chunk, probes) if probes else []
         parts: list[Ints] = []
         while not parts or chunk.step < chunk.stop:
             chunk.n_spikes = 0
             self._kernel.advance(ctypes.byref(self._fabric), ctypes.byref(chunk))
             if self._fabric.out_of_memory:
                 raise MemoryError("there is no memory left for the spikes in flight")
+            if chunk.unknown_source:
+                raise IndexError("an input spike has no source in the circuit")
             parts.append(self._spikes[:, : chunk.n_spikes].copy())
         self.step = chunk.stop
-        return Spikes(*(np.hstack(parts) if len(parts) > 1 else parts[0])), samples
+        spikes = np.hstack(parts) if len(parts) > 1 else parts[0]
+        return Spikes(spikes[0], spikes[1]), samples
 
     def _point(self, structure: ctypes.Structure, **arrays: Array) -> None:
         for name, array in arrays.items():
@@ -85,6 +89,10 @@ class CompiledEngine(Engine):
             name, neurons = f"group{index}", group.neurons
             self._bind_table(name, neurons)
             self._arrays[f"{name}_sources"] = _checked(neurons.keys, self.circuit.n_sources)
+            self._arrays[f"{name}_fired"] = np.zeros(len(neurons) + 16, dtype=np.uint8)
+            parameters = (neurons.values[parameter] for parameter in group.model.parameter_names)
+            alike = all((values == values[0]).all() for values in parameters)
+            self._sizes[f"{name}_varied"] = 0 if alike else -1
             drive = neurons.values["I_ext"]
             self._drive_address[neurons.keys] = _address(drive) + 8 * np.arange(len(drive))
             for number, periodic in enumerate(group.model.periodic):
@@ -159,7 +167,10 @@ class CompiledEngine(Engine):
         waiting = np.flatnonzero(circuit.pending)
         active = np.zeros(fabric.n_lines + 1, dtype=np.int32)
         active[: len(waiting)] = waiting
-        fabric.n_active = len(waiting)
+        fabric.n_active, fabric.n_pending = len(waiting), int(circuit.pending.sum())
+        slowest = int(buses.ticks_per_event[buses.of_line != NO_BUS].max(initial=0))
+        fabric.always_room = BUS_TICKS_PER_STEP // slowest if slowest else 2**62
+        fabric.all_free_at = int(buses.busy_until.max(initial=0))
         pathways = np.arange(len(circuit.pathways), dtype=np.int32)
         self._point(
             fabric,
@@ -175,14 +186,14 @@ class CompiledEngine(Engine):
             bus_steps_waited=buses.steps_waited,
         )
 
-    def _bind_inputs(self, chunk: abi.Chunk, inputs: Spikes) -> None:
-        chunk.n_inputs = min(len(inputs.stamps), len(inputs.sources))
-        if chunk.n_inputs:
-            self._point(
-                chunk,
-                input_stamps=np.ascontiguousarray(inputs.stamps, dtype=np.int64),
-                input_sources=_checked(inputs.sources, self.circuit.n_sources, np.int64),
-            )
+    def _bind_inputs(self, chunk: abi.Chunk, inputs: list[Spikes]) -> None:
+        """The kernel checks the sources as it reads them."""
+        self._inputs = (abi.Input * len(inputs))()
+        self._input_arrays = [[np.ascontiguousarray(a, np.int64) for a in pair] for pair in inputs]
+        for twin, (stamps, sources) in zip(self._inputs, self._input_arrays):
+            twin.stamps, twin.sources = _address(stamps), _address(sources)
+            twin.size = min(len(stamps), len(sources))
+        chunk.inputs, chunk.n_inputs = ctypes.addressof(self._inputs), len(inputs)
 
     def _bind_currents(self, chunk: abi.Chunk, currents: Currents) -> None:
         if len(currents.cells) == 0:

@@ -11,6 +11,7 @@ struct Fabric {
     void* const* arrays;  // the models' variables, in the order of the manifest
     const int64* sizes;
     double dt;
+    int64 n_sources;
     const int32 *first_bundle, *bundle_delay, *first_route, *route_line;
     Slot* ring;
     int64 ring_mask;
@@ -18,8 +19,10 @@ struct Fabric {
     double *pending, *granted;
     const int32* pathway_of;
     int32* active;  // the lines with pending events
-    int64 n_active;
+    int64 n_active, n_pending;
     int64 n_buses;
+    int64 always_room;  // for this many events in a step, however they fall on the buses
+    int64 all_free_at;  // no bus is busy beyond this tick
     const int32* bus_of;
     const int64* ticks_per_event;
     const bool* bus_drops;
@@ -30,10 +33,12 @@ struct Fabric {
 
 struct Probe { const double* variable; const int64* positions; int64 size, next, interval; double* out; };
 
+struct Input { const int64 *stamps, *sources; int64 size, next; };
+
 struct Chunk {
     int64 step, stop;
-    const int64 *input_stamps, *input_sources;
-    int64 n_inputs, next_input;
+    Input* inputs;
+    int64 n_inputs;
     const int64* current_steps;
     const double* current_values;
     int64 n_current_steps, next_current_step, n_channels, n_injections;
@@ -44,6 +49,7 @@ struct Chunk {
     int64 n_probes;
     int64 *spike_stamps, *spike_sources;
     int64 n_spikes, spike_limit;  // another step may begin while n_spikes <= spike_limit
+    int64 unknown_source;
 };
 
 static bool grow(Slot& slot) {
@@ -66,10 +72,15 @@ INLINE void send(Fabric& f, int64 source, int64 stamp, int64 now) {
 }
 
 STAGE void send_inputs(Fabric& f, Chunk& c, int64 now) {
-    int64 i = c.next_input;
-    for (; i < c.n_inputs && c.input_stamps[i] <= now; i++)
-        send(f, c.input_sources[i], c.input_stamps[i], now);
-    c.next_input = i;
+    for (Input *input = c.inputs, *last = input + c.n_inputs; input != last; input++) {
+        const int64 *stamps = input->stamps, *sources = input->sources, size = input->size;
+        int64 i = input->next;
+        for (; i < size && stamps[i] <= now; i++) {
+            if ((uint64)sources[i] < (uint64)f.n_sources) send(f, sources[i], stamps[i], now);
+            else c.unknown_source = 1;
+        }
+        input->next = i;
+    }
 }
 
 INLINE void emit(Fabric& f, Chunk& c, int64 source, int64 stamp) {
@@ -80,17 +91,23 @@ INLINE void emit(Fabric& f, Chunk& c, int64 source, int64 stamp) {
 
 STAGE void arrive(Fabric& f, int64 stamp) {
     Slot& slot = f.ring[stamp & f.ring_mask];
-    int64 n_active = f.n_active;
-    for (int64 i = 0; i < slot.size; i++) {
-        const int32 b = slot.bundles[i];
-        for (int32 r = f.first_route[b], end = f.first_route[b + 1]; r < end; r++) {
-            const int32 line = f.route_line[r];
-            f.active[n_active] = line;  // `active` has one entry to spare
-            n_active += f.pending[line] == 0;
-            f.pending[line] += 1;
+    if (!slot.size) return;
+    const int32 *bundles = slot.bundles, *first_route = f.first_route, *route_line = f.route_line;
+    int32* const active = f.active;
+    double* const pending = f.pending;
+    int64 n_active = f.n_active, n_pending = f.n_pending;
+    for (int64 i = 0, size = slot.size; i < size; i++) {
+        const int32 first = first_route[bundles[i]], end = first_route[bundles[i] + 1];
+        for (int32 r = first; r < end; r++) {
+            const int32 line = route_line[r];
+            active[n_active] = line;  // `active` has one entry to spare
+            n_active += bits_of(pending[line]) == 0;
+            pending[line] += 1;
         }
+        n_pending += end - first;
     }
     f.n_active = n_active;
+    f.n_pending = n_pending;
     slot.size = 0;
 }
 
@@ -110,15 +127,16 @@ static void share_out(Fabric& f, int64 step) {
         const int64 room = left > 0 ? (left + ticks - 1) / ticks : 0;
         if (room < f.pending[line]) f.granted[line] = room;
         f.busy_until[bus] += (int64)f.granted[line] * ticks;
-        (f.bus_drops[bus] ? f.bus_lost : f.bus_steps_waited)[bus] += f.pending[line] - f.granted[line];
+        if (f.busy_until[bus] > f.all_free_at) f.all_free_at = f.busy_until[bus];
+        (f.bus_drops[bus] ? f.bus_lost : f.bus_steps_waited)[bus] += (f.pending[line] - f.granted[line]) * ticks;
         if (f.bus_drops[bus]) f.pending[line] = f.granted[line];
     }
 }
 
 // Return how many events each active line may pass on in this step.
 STAGE const double* arbitrate(Fabric& f, int64 step) {
-    if (!f.n_buses) return f.pending;
     const int64 opens = step * BUS_TICKS_PER_STEP;
+    if (f.n_pending <= f.always_room && f.all_free_at <= opens) return f.pending;
     bool overloaded = false;
     for (int64 i = 0; i < f.n_active; i++) {
         const int32 line = f.active[i], bus = f.bus_of[line];
@@ -163,6 +181,15 @@ struct Rota {
         return line;
     }
 };
+
+// Byte by byte, since a processor cannot hand several fresh stores to one load.
+INLINE uint64 eight_bytes(const uint8* bytes) {
+    const volatile uint8* each = bytes;
+    uint64 bits = 0;
+    #pragma GCC unroll 8
+    for (int byte = 0; byte < 8; byte++) bits |= (uint64)each[byte] << 8 * byte;
+    return bits;
+}
 
 INLINE void sample(Chunk& c, int64 step) {
     for (int64 p = 0; p < c.n_probes; p++) {

@@ -1,82 +1,73 @@
-// The functions that models may call. They have no branches or library calls, so loops vectorise.
+// The functions that models may call, for single values and for lanes. None has a branch.
 
-typedef __INT32_TYPE__ int32;
-typedef __INT64_TYPE__ int64;
-typedef __UINT64_TYPE__ uint64;
-#define INLINE static inline __attribute__((always_inline))
-#ifndef STAGE  // -DSTAGE=static with -fno-inline-functions-called-once shows the stages in a profile
-#define STAGE INLINE
-#endif
-#define INFINITY __builtin_inf()
+template <class Flag, class A, class B> INLINE auto fn_select(Flag flag, A a, B b) {
+    typedef decltype(a + b) T;
+    return flag ? spread<T>(a) : spread<T>(b);
+}
 
-INLINE double fn_abs(double x) { return __builtin_fabs(x); }
-INLINE double fn_floor(double x) { return __builtin_floor(x); }
-INLINE double fn_ceil(double x) { return __builtin_ceil(x); }
-INLINE double fn_sqrt(double x) { return __builtin_sqrt(x); }
-INLINE double fn_log(double x) { return __builtin_log(x); }
-INLINE double fn_sign(double x) { return (x > 0 ? 1.0 : 0.0) - (x < 0 ? 1.0 : 0.0); }
-INLINE double fn_int(double x) { return __builtin_trunc(x); }
-INLINE double fn_int(bool x) { return x ? 1.0 : 0.0; }
-INLINE double _brian_pow(double x, double y) { return __builtin_pow(x, y); }
-INLINE double _brian_floordiv(double x, double y) { return __builtin_floor(x / y); }
-INLINE double _brian_mod(double x, double y) { return x - y * __builtin_floor(x / y); }
+INLINE double fn_int(bool flag) { return flag ? 1.0 : 0.0; }
+INLINE Lanes fn_int(LaneFlags flags) { return flags ? spread<Lanes>(1.0) : Lanes{}; }
+template <class T> INLINE T fn_sign(T x) { return fn_int(x > 0) - fn_int(x < 0); }
+template <class T> INLINE T fn_abs(T x) { return from_bits(bits_of(x) << 1 >> 1); }
 
-// Written so that NaN passes through.
-INLINE double fn_clip(double x, double low, double high) {
-    x = x < low ? low : x;
-    return x > high ? high : x;
+INLINE bool is_open(double bound) { return __builtin_constant_p(bound) && bound == INFINITY; }
+INLINE bool is_open(Lanes) { return false; }
+
+template <class X, class Low, class High> INLINE auto fn_clip(X x, Low low, High high) {
+    typedef decltype(x + low + high) T;
+    const T raised = at_least(spread<T>(x), spread<T>(low));
+    return is_open(high) ? raised : at_most(raised, spread<T>(high));
 }
 
 // (e^r - 1)/r for |r| <= ln(2)/2, by its series in Estrin's order.
-INLINE double exprel_near_zero(double r) {
-    const double r2 = r * r, r4 = r2 * r2;
-    const double low = (1 + r * (1. / 2)) + r2 * (1. / 6 + r * (1. / 24));
-    const double middle = (1. / 120 + r * (1. / 720)) + r2 * (1. / 5040 + r * (1. / 40320));
-    const double high = (1. / 362880 + r * (1. / 3628800))
-        + r2 * (1. / 39916800 + r * (1. / 479001600)) + r4 * (1. / 6227020800);
+template <class T> INLINE T exprel_near_zero(T r) {
+    const T r2 = r * r, r4 = r2 * r2;
+    const T low = (1 + r * (1. / 2)) + r2 * (1. / 6 + r * (1. / 24));
+    const T middle = (1. / 120 + r * (1. / 720)) + r2 * (1. / 5040 + r * (1. / 40320));
+    const T high = (1. / 362880 + r * (1. / 3628800)) + r2 * (1. / 39916800 + r * (1. / 479001600));
     return low + r4 * (middle + r4 * high);
 }
 
 // Split x into n ln(2) + r; return 2^n.
-INLINE double reduce(double x, double& r) {
-    const double rounder = 6755399441055744.0;  // 1.5 * 2^52 leaves n in the low bits
-    x = fn_clip(x, -708, 709);
-    const double shifted = x * 1.4426950408889634 + rounder, n = shifted - rounder;
+template <class T> INLINE T reduce(T x, T& r) {
+    const double rounder = 6755399441055744.0 + 1023;  // leaves n and its bias in the low bits
+    x = fn_clip(x, -708.0, 709.0);
+    const T shifted = x * 1.4426950408889634 + rounder, n = shifted - rounder;
     r = (x - n * 6.93147180369123816490e-01) - n * 1.90821492927058770002e-10;
-    uint64 bits;
-    __builtin_memcpy(&bits, &shifted, 8);
-    bits = (bits + 1023) << 52;
-    double power;
-    __builtin_memcpy(&power, &bits, 8);
-    return power;
+    return from_bits(bits_of(shifted) << 52);
 }
 
-INLINE double fn_exp(double x) {
-    double r;
-    const double power = reduce(x, r);
-    return power * (1 + r * exprel_near_zero(r));
+template <class T> INLINE T fn_exp(T x) {
+    T r;
+    const T power = reduce(x, r);
+    return power + power * r * exprel_near_zero(r);
 }
 
-INLINE double fn_exprel(double x) {
-    double r;
-    const double power = reduce(x, r), series = exprel_near_zero(r);
+template <class T> INLINE T fn_exprel(T x) {
+    T r;
+    const T power = reduce(x, r), series = exprel_near_zero(r);
     return power == 1 ? series : (power * (1 + r * series) - 1) / x;
 }
 
+// Between doubles and whole numbers below 2^52, without an instruction that only AVX-512 has.
+#define TWO_TO_52 4503599627370496.0
+template <class T> INLINE auto whole(T x) { return bits_of(x + TWO_TO_52) - bits_of(TWO_TO_52); }
+template <class Bits> INLINE auto real(Bits n) { return from_bits(n | bits_of(TWO_TO_52)) - TWO_TO_52; }
+
 // The next three give the same bits as brian2_models.hashing.
-INLINE uint64 mix(double key, double counter) {
-    uint64 bits = (uint64)(int64)key + (uint64)((int64)fn_floor(counter + 0.5) + 1) * HASH_INCREMENT;
-    bits = (bits ^ (bits >> 30)) * HASH_MULTIPLIER_0;
-    bits = (bits ^ (bits >> 27)) * HASH_MULTIPLIER_1;
+template <class T> INLINE auto mix(T key, double counter) {
+    auto bits = whole(key) + (uint64)((int64)fn_floor(counter + 0.5) + 1) * (uint64)HASH_INCREMENT;
+    bits = (bits ^ (bits >> 30)) * (uint64)HASH_MULTIPLIER_0;
+    bits = (bits ^ (bits >> 27)) * (uint64)HASH_MULTIPLIER_1;
     return bits ^ (bits >> 31);
 }
 
-INLINE double fn_keyed_uniform(double key, double counter) {
-    return (double)(int64)(mix(key, counter) >> 32) / 4294967296.0;
+template <class T> INLINE T fn_keyed_uniform(T key, double counter) {
+    return real(mix(key, counter) >> 32) / 4294967296.0;
 }
 
-INLINE double fn_keyed_normal(double key, double counter) {
-    const uint64 bits = mix(key, counter);
-    const int64 sum = (bits & 0xFFFF) + (bits >> 16 & 0xFFFF) + (bits >> 32 & 0xFFFF) + (bits >> 48);
-    return ((double)sum - HASH_SUM_MEAN) * HASH_SUM_SCALE;
+template <class T> INLINE T fn_keyed_normal(T key, double counter) {
+    const uint64 fields = 0x0000FFFF0000FFFF;
+    const auto bits = mix(key, counter), pairs = (bits & fields) + (bits >> 16 & fields);
+    return (real((pairs & (uint64)0xFFFFFFFF) + (pairs >> 32)) - HASH_SUM_MEAN) * HASH_SUM_SCALE;
 }

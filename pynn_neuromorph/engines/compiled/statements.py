@@ -4,7 +4,7 @@ import ast
 from dataclasses import dataclass, field
 
 import numpy as np
-from brian2 import Equations
+from brian2 import Equations, Function
 from brian2.codegen.translation import make_statements
 from brian2.core.functions import DEFAULT_FUNCTIONS
 from brian2.core.namespace import DEFAULT_UNITS
@@ -17,9 +17,14 @@ from brian2_models.integration import expand_subexpressions
 from brian2_models.model import Model
 
 from ..units import si_value_of_unit
+from .blocks import Block, Statement, Stored
 from .hoisting import Hoister
 
-_FUNCTIONS = DEFAULT_FUNCTIONS | FUNCTIONS
+_FUNCTIONS = (
+    DEFAULT_FUNCTIONS
+    | FUNCTIONS
+    | {"select": Function(np.where, arg_units=[1, 1, 1], return_unit=1)}
+)
 _SCALARS = ("t", "dt", "n_events", "inf")
 
 
@@ -40,17 +45,12 @@ class Table:
         return self.name
 
     @property
+    def changing(self) -> list[str]:
+        return [*self.model.state_names, *self.extra_state]
+
+    @property
     def variables(self) -> list[str]:
-        model = self.model
-        return [*model.parameter_names, *model.state_names, *self.extra_state]
-
-
-@dataclass
-class Block:
-    """C++ for one element, and the arrays that it uses."""
-
-    code: str
-    arrays: list[str]
+        return [*self.model.parameter_names, *self.changing]
 
 
 class _PlainNumbers(ast.NodeTransformer):
@@ -69,7 +69,8 @@ class _PlainNumbers(ast.NodeTransformer):
 def render_expression(expression: str) -> str:
     plain = ast.unparse(_PlainNumbers().visit(ast.parse(expression.strip(), mode="eval")))
     calls = {name: f"fn_{name}" for name in get_identifiers(plain) & _FUNCTIONS.keys()}
-    return str(word_substitute(CPPNodeRenderer().render_expr(plain), calls))
+    # Brian2 guards each division against whole numbers, of which there are none here.
+    return str(word_substitute(CPPNodeRenderer().render_expr(plain), calls)).replace("1.0f*", "")
 
 
 class Scope:
@@ -88,27 +89,19 @@ class Scope:
 
     def translate_verbatim(self, code: str) -> Block:
         stored = {
-            name + suffix: (f"{table.name}_{name}", table.index)
+            name + suffix: Stored(f"{table}_{name}", table.index, name not in table.changing)
             for suffix, table in self._tables.items()
             for name in [*table.variables, *table.derived.values()]
         }
         known = {name: Variable(name, dtype=np.float64) for name in [*stored, *_SCALARS]}
         known["not_refractory"] = AuxiliaryVariable("not_refractory", dtype=bool)
         scalar, vector = make_statements(code, known | _FUNCTIONS, np.float64, optimise=False)
-        statements = scalar + vector
+        statements = [
+            Statement(s.var, s.op.lstrip(":"), render_expression(str(s.expr)))
+            for s in scalar + vector
+        ]
         used = sorted(get_identifiers(code) & stored.keys())
-        written = sorted({statement.var for statement in statements} & stored.keys())
-        lines = [f"double {name} = {stored[name][0]}[{stored[name][1]}];" for name in used]
-        declared = set(used)
-        for statement in statements:
-            kind = "bool " if statement.dtype in (bool, np.bool_) else "double "
-            lines.append(
-                f"{kind * (statement.var not in declared)}{statement.var} "
-                f"{statement.op.lstrip(':')} {render_expression(str(statement.expr))};"
-            )
-            declared.add(statement.var)
-        lines += [f"{stored[name][0]}[{stored[name][1]}] = {name};" for name in written]
-        return Block("\n".join(lines), [stored[name][0] for name in used])
+        return Block(statements, {name: stored[name] for name in used})
 
     def _fixed_in(self, name: str) -> str | None:
         for suffix, table in self._tables.items():
