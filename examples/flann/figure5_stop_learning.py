@@ -39,8 +39,9 @@ def main():
     found = calcium.magnitude[:-1, 0][np.diff(x.magnitude[:, 0]) > 0.01]
     print(
         f"{len(found)} jumps up, at calcium from {found.min():.2f} to {found.max():.2f} "
-        f"(window before mismatch: {WINDOW[0]:g} to {WINDOW[1]:g}); x ends at {x.magnitude[-1, 0]:g}"
+        f"(window before mismatch: {WINDOW[0]:g} to {WINDOW[1]:g})"
     )
+    print(f"x ends at {x.magnitude[-1, 0]:g}")
 
     figure, axes = plt.subplots(3, sharex=True, layout="constrained")
     for panel, signal, label in zip(axes, (v, calcium, x), ("v (mV)", "calcium", "x")):

@@ -15,6 +15,8 @@ from brian2_models.stop_learning import (
 )
 
 from ..arrays import Bools, Floats, Ints
+from ..errors import MappingError
+from ..network import ProjectionSpec
 from ..options import Options
 from .biases import Bias, Sharing
 from .chip import Bank, Chip, NeuronMode, voltage_span
@@ -38,6 +40,7 @@ def has_short_term(native: NativeSynapses) -> bool:
 class BistableChip(Chip):
     neuron_settings: ClassVar[tuple[str, ...]] = (*NEURON_SIDE, "tau_nmda", "v_gate")
     calcium_on_chip: ClassVar[bool] = True  # with three analog thresholds, and not four
+    weights_in_any_order: ClassVar[bool] = False
 
     theta_v_share: float = assumed(0.8, "of the way from reset to threshold")
 
@@ -79,6 +82,17 @@ class BistableChip(Chip):
 
     # From connections to an image
 
+    def check_projection(self, spec: ProjectionSpec, options: Options) -> None:
+        super().check_projection(spec, options)
+        if "w_max" in spec.parameters and not self.weights_in_any_order:
+            low, high = spec.parameters["w_min"], spec.parameters["w_max"]
+            if (wrong := np.abs(low) > np.abs(high)).any():
+                raise MappingError(
+                    f"projection {spec.label!r} has w_min = {low[wrong][0]:g} above w_max = "
+                    f"{high[wrong][0]:g}, but on {self.name} potentiation can only add to a "
+                    "weight. Swap them, or use sc28, whose two weights are free."
+                )
+
     def translate_stop_learning(self, native: NativeSynapses) -> None:
         parameters = native.parameters
         sizes = {name: np.abs(parameters[name]) for name in ("w_min", "w_max")}
@@ -110,7 +124,9 @@ class BistableChip(Chip):
 
     def without_slow_integrator(self, native: NativeSynapses) -> None:
         reason = f"{self.name} has no slow, gated integrator"
-        native.change("tau_nmda", np.nan_to_num(native.at_target("tau_syn_E")), reason)
+        tau_syn = native.at_target("tau_syn_E")
+        native.change("tau_nmda", np.nan_to_num(tau_syn), reason)
+        native.parameters["tau_nmda"] = tau_syn  # NaN for a jump, since set() would refuse a zero
         native.change("v_gate", GATE_ALWAYS_OPEN_MV, reason)
 
     def wanted_pair(self, request: Request) -> tuple[Floats, Floats]:

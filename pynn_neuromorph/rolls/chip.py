@@ -109,6 +109,8 @@ class Rolls(BistableChip):
             self.without_short_term_learning(native)
             if any(map(_wants_slow_integrator, projections)):
                 native.adopt("tau_nmda", "v_gate")
+            else:
+                native.origins["tau_nmda"] = "tau_syn_E"
         elif _depresses(spec):
             native.change("tau_facil", 0.0, f"the synapses of {self.name} can only depress")
             native.adopt("U", "tau_rec")

@@ -23,6 +23,7 @@ from ..options import Options
 from .short_term import SHORT_TERM, adopt_short_term, fit_tsodyks_markram
 
 _ROOM_TEMPERATURE = 25.0
+_COLDEST, _HOTTEST = -55.0, 150.0  # °C, beyond which the law of leakage means nothing
 _NEURON_TIMES = ("tau_m", "tau_syn_E", "tau_syn_I")
 _WEIGHTS = ("weight", "weight_potentiated")
 _TEST_BITS = ("force_up", "force_down", "stop_up", "stop_down")
@@ -47,6 +48,7 @@ class Sc28(BistableChip):
         *("StaticSynapse", "TsodyksMarkramSynapse", "ShortTermSynapse", "StopLearningSynapse"),
     )
     calcium_on_chip: ClassVar[bool] = False
+    weights_in_any_order: ClassVar[bool] = True
     fan_in_advice: ClassVar[str] = "use rolls or dls_full (256), "
     weight_limit: ClassVar[str] = "4-bit weights"
 
@@ -75,6 +77,10 @@ class Sc28(BistableChip):
         slowest, fastest = self.speed_range
         if not slowest <= self.speed_up <= fastest:
             raise ValueError(f"speed_up must be {slowest:g} to {fastest:g}, not {self.speed_up:g}.")
+        if not _COLDEST <= self.temperature <= _HOTTEST:
+            raise ValueError(
+                f"temperature must be {_COLDEST:g} to {_HOTTEST:g} °C, not {self.temperature:g}."
+            )
 
     @property
     def power(self) -> float:
