@@ -40,7 +40,7 @@ def measure(rule, n_pairs, start, shifts, chip_seed):
 def fit(shifts, weights, start, sign):
     """b and c of equation 22 (sign 1) or 23 (sign -1), from the weights that have changed."""
     used = (sign * shifts > 0) & ~np.isclose(weights, start)
-    if len(set(shifts[used])) < 3:
+    if len(set(shifts[used])) < 3 or np.ptp(weights[used]) == 0:
         return np.nan, np.nan
     shares = (weights[used] - start) / (1 - start if sign > 0 else -start)
     bounds = ([0, 1], [2, 1000])

@@ -144,7 +144,7 @@ class PPUSynapse(_ChipSynapse):
             )
         state, own = self._simulator.state, self.default_parameters
         taken = {*own, "causal", "anticausal", "address", "presynaptic_index", "postsynaptic_index"}
-        taken |= {"rule", "bits", "weight_bits", "w_min"}
+        taken |= {"rule", "bits", "weight_bits", "w_min", "self", "location_selector"}
         self.program = program = Program(
             rule, _MODES[_MODES.index(wanted)], state.chip.tunable, taken
         )
