@@ -42,7 +42,6 @@ def test_a_fifth_chip_is_a_second_board():
         sim.run(1.0)
 
 
-@pytest.mark.xfail(strict=True, reason="the report counts spikes, not AER events")
 def test_only_events_between_chips_are_lost():
     """64 neurons fire at once. The first 64 listeners are on their chip, and 50 are not."""
     sim.setup(effects=["timing"])

@@ -139,7 +139,6 @@ def test_each_synapse_has_two_4_bit_weights():
     np.testing.assert_allclose(peaks, [[0, 0.3, 0.5], [1.5, 0.8, 0.1]], 0, 1e-4)
 
 
-@pytest.mark.xfail(strict=True, reason="the board takes x, and not w_max, for the weight")
 def test_the_last_word_on_a_weight_stands():
     sim.setup()
     _, projection = one_to_one([[]], sim.StopLearningSynapse(w_max=1.5))
