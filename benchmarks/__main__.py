@@ -133,10 +133,16 @@ def memory():
     row("memory of a full rolls", rolls["peak"], 300, " MB", at_most=True, remark="peak")
     hour = measure("memory", backend="dls", workload="full_dls", duration=HOUR_MS)
     row("growth over an unrecorded hour", hour["late"] - hour["early"], 5, " MB", at_most=True)
-    many = measure("memory", backend="flann", workload="many_flanns", duration=60)
-    each = {key: (many[key] - many["before"]) * 1e6 / many["synapses"] for key in ("late", "peak")}
-    remark = f"{each['peak']:.0f} B at the peak, while mapping"
-    row("a synapse, at 100 flann chips", each["late"], 100, " B", at_most=True, remark=remark)
+    for chip, workload, kind in (
+        ("dls", "many_dls", "static, all to all"),
+        ("flann", "many_flanns", "static, sparse"),
+        ("sc28", "many_sc28s", "learning"),
+    ):
+        for _ in range(2):  # the first time may load Brian2, to build a kernel
+            many = measure("memory", backend=chip, workload=workload, duration=60)
+        held, peak = ((many[k] - many["before"]) * 1e6 / many["synapses"] for k in ("late", "peak"))
+        name = f"a synapse on 100 {chip} chips ({kind})"
+        row(name, held, 100, " B", at_most=True, remark=f"{peak:.0f} B at the peak")
 
 
 PARTS = {part.__name__: part for part in (chips, scripts, training, start_up, scaling, memory)}
@@ -150,9 +156,8 @@ if __name__ == "__main__":
     models = (
         line for line in Path("/proc/cpuinfo").read_text().splitlines() if "model name" in line
     )
-    print(
-        f"{next(models, ': unknown processor').partition(': ')[2]}, Python {sys.version.split()[0]}\n"
-    )
+    processor = next(models, ": unknown processor").partition(": ")[2]
+    print(f"{processor}, Python {sys.version.split()[0]}\n")
     print("| Measure | Result | Target | | Ours, and the peer's |\n|---|---|---|---|---|")
     for name in chosen:
         PARTS[name]()

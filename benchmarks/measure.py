@@ -52,10 +52,7 @@ def speed(backend, workload, duration, effects, rounds=0, repeats=REPEATS, stret
     result = {"set_up": perf_counter() - began, "seconds": float("inf")}
     for repeat in range(repeats):
         length = duration * (stretch if repeat else 1)
-        if rounds:
-            seconds = _timed(workloads.train, sim, cells, rounds)
-        else:
-            seconds = _timed(sim.run, length)
+        seconds = _timed(workloads.train, sim, cells, rounds) if rounds else _timed(sim.run, length)
         result["seconds"] = min(result["seconds"], seconds / length * 1000)
         result.setdefault("rate", _rate(sim, cells))
     return result
@@ -91,13 +88,16 @@ def _megabytes():
 def memory(backend, workload, duration, **arguments):
     """In MB, without recording: before the network, after a short run, and after a long one."""
     sim = _setup(backend, workload)
+    workloads.feed_forward(sim, 1)
+    sim.run(1.0)  # loads what any network needs
+    sim = _setup(backend, workload)
     before = _megabytes()
     getattr(workloads, workload)(sim, **arguments).record(None)
     sim.run(duration / 60)
     early = _megabytes()
     sim.run(duration)
     synapses = sum(map(len, sim.simulator.state.network.projections))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
     return {
         "before": before,
         "early": early,

@@ -50,9 +50,9 @@ def full_rolls(sim):
     return cells
 
 
-def full_sc28(sim):
+def full_sc28(sim, size=64):
     """c: 8192 learning synapses on rows with short-term plasticity."""
-    cells = _neurons(sim, 64, sim.IF_curr_exp(**LEAKY))
+    cells = _neurons(sim, size, sim.IF_curr_exp(**LEAKY))
     x = _random(sim, "uniform", (0, 1), 2)
     synapse = sim.StopLearningSynapse(w_min=0.3, w_max=0.6, x=x, U=0.5, alpha=0.2)
     sim.Projection(_poisson(sim, 128, 20.0), cells, sim.AllToAllConnector(), synapse)
@@ -102,6 +102,16 @@ def many_flanns(sim):
     sources = sim.FixedNumberPreConnector(128, with_replacement=True, rng=sim.NumpyRNG(3))
     sim.Projection(cells, cells, sources, sim.StaticSynapse(weight=0.01))
     return cells
+
+
+def many_dls(sim):
+    """100 full chips of static synapses, with weights of their own."""
+    return feed_forward(sim, 100 * 64)
+
+
+def many_sc28s(sim):
+    """100 full chips of learning synapses."""
+    return full_sc28(sim, 100 * 64)
 
 
 def _vogels_abbott(sim, cell_type, weights):

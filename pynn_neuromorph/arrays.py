@@ -32,6 +32,20 @@ def concatenate(parts: list[Array], dtype: Any) -> Array:
     return np.concatenate(parts).astype(dtype, copy=False) if parts else np.zeros(0, dtype)
 
 
+def is_repeated(array: Array) -> bool:
+    """Whether it is one stored value, seen many times."""
+    return len(array) > 1 and array.strides == (0,)
+
+
+def compact(array: Array) -> Array:
+    """If all values are equal, a read-only array that stores just one."""
+    if len(array) > 1 and not is_repeated(array):
+        bits = array.view(f"u{array.itemsize}")  # so that NaN equals NaN
+        if (bits == bits[0]).all():
+            return np.broadcast_to(array[:1].copy(), len(array))
+    return array
+
+
 def first_of_each(sorted_owners: Ints, n_owners: int) -> Ints:
     """Where each owner's items start in a list sorted by owner, followed by the list's end."""
     return np.concatenate([[0], np.cumsum(np.bincount(sorted_owners, minlength=n_owners))])

@@ -1,65 +1,44 @@
 """Turns what the synapses of all cores hear into lines, routes and buses.
 
-Synapses that hear the same signals on the same bus, and that need the same values of
-their line, share one.
+Synapses that hear the same signals on the same bus, and that need the same values of their line,
+share one.
 """
 
 from collections import defaultdict
-from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import NamedTuple
 from zlib import crc32
 
 import numpy as np
 
 from brian2_models.hashing import mix
-from brian2_models.model import LineModel, NeuronModel, SynapseModel
+from brian2_models.model import NeuronModel, SynapseModel
 
 from ..arrays import (
     Array,
-    Bools,
     Ints,
     concatenate,
-    first_of_each,
+    is_repeated,
     positions_by_value,
     ranges,
     rank_within,
     run_starts,
 )
-from ..hardware.chip import ON_CHIP, Bank, Bus, Chip
+from ..hardware.chip import Chip
 from ..hardware.die import Die
 from ..hardware.image import NO_CELL, Image
 from ..options import Options
-from .circuit import (
-    BUS_TICKS_PER_STEP,
-    NO_BUS,
-    SLOTS_PER_CORE,
-    Buses,
-    Elements,
-    NeuronGroup,
-    Pathway,
-    Routes,
-)
+from .circuit import Buses, Elements, NeuronGroup, Pathway, Routes
+from .hearing import Entries, Hearing, Kind, joined, select
 
-# One entry for each signal that a synapse hears. Columns "line x" and "synapse x" hold the
-# models' values, and "turn n" those of the sweeps.
-_Entries = dict[str, Array]
+_ROUTE = ("source", "delay", "line")
 
 
-@dataclass(frozen=True)
-class _Kind:
-    line_model: LineModel
-    example: SynapseModel  # stands for `make_synapse`, since functions cannot be compared
-    target: str | None
-    period: int
-    make_synapse: Callable[[str], SynapseModel] = field(compare=False)
+class _Part(NamedTuple):
+    """One batch's share of a pathway."""
 
-
-class _Wired(NamedTuple):
-    pathway: Pathway
-    routes: Routes
-    bus: Ints
-    ticks: Ints
+    lines: Entries
+    synapses: Entries
+    routes: Entries
 
 
 def build_wiring(
@@ -70,138 +49,113 @@ def build_wiring(
     chip: Chip,
     options: Options,
 ) -> tuple[list[Pathway], Routes, Buses]:
-    kinds, drops = _gather(images, dies, chip, options)
-    group_of, position_of = np.zeros((2, n_sources), dtype=np.int64)
+    group_of, position_of = np.zeros((2, n_sources), dtype=np.int32)
     for number, group in enumerate(groups):
         group_of[group.neurons.keys] = number
         position_of[group.neurons.keys] = np.arange(len(group.neurons))
-    wired = []
-    for kind, entries in kinds.items():
+    hearing = Hearing(chip, options)
+    parts: dict[tuple[Kind, int, SynapseModel], list[_Part]] = defaultdict(list)
+    for kind, entries in hearing.batches(images, dies):
         entries["position"] = position_of[entries["cell"]]
         inputs = 2 * group_of[entries["cell"]] + entries["inhibitory"]
         for code, which in positions_by_value(inputs).items():
             number, inhibitory = divmod(code, 2)
-            target = _input_variable(groups[number].model, bool(inhibitory), kind.target)
-            wired.append(_wire(_select(entries, which), kind, kind.make_synapse(target), number))
-    first_line = np.cumsum([0] + [len(part.pathway.lines) for part in wired])
-    source = concatenate([part.routes.source for part in wired], np.int32)
-    delay = concatenate([part.routes.delay for part in wired], np.int32)
-    line = concatenate([part.routes.line + n for part, n in zip(wired, first_line)], np.int32)
-    order = np.lexsort((delay, source))
+            model = kind.make_synapse(
+                _input_variable(groups[number].model, inhibitory, kind.target)
+            )
+            which = which[np.argsort(entries["synapse"][which], kind="stable")]
+            parts[kind, number, model].append(_wire(select(entries, which), kind, model))
+
+    pathways, routes, of_line, ticks, n_lines = [], [], [], [], 0
+    for (kind, number, model), some in parts.items():
+        for part in some:
+            routes.append(part.routes | {"line": part.routes["line"] + n_lines})
+            of_line.append(part.lines["bus"])
+            ticks.append(part.lines["ticks"])
+            n_lines += len(part.lines["key"])
+        pathways.append(_pathway(kind, model, number, some))
+        some.clear()
     buses = Buses(
-        concatenate([part.bus for part in wired], np.int32),
-        concatenate([part.ticks for part in wired], np.int64),
-        drops,
-        max(_ticks(bus, options.timestep), 1) if images and (bus := chip.bus(images[0])) else 1,
+        concatenate(of_line, np.int32),
+        concatenate(ticks, np.int64),
+        np.array(hearing.bus_drops, dtype=bool),
+        hearing.ticks_per_address,
     )
-    return [part.pathway for part in wired], Routes(source[order], delay[order], line[order]), buses
+    source, delay, line = (concatenate([r.pop(k) for r in routes], np.int32) for k in _ROUTE)
+    order = np.lexsort((delay, source))
+    return pathways, Routes(source[order], delay[order], line[order]), buses
 
 
-def _input_variable(model: NeuronModel, inhibitory: bool, preferred: str | None) -> str:
+def _input_variable(model: NeuronModel, inhibitory: int, preferred: str | None) -> str:
     suffix = "inh" if inhibitory else "exc"
     names = (preferred, f"I_{suffix}", f"g_{suffix}", f"jump_{suffix}")
     return next(name for name in names if name and name in model.state_names)
 
 
-def _ticks(bus: Bus, timestep: float) -> float:
-    return bus.event_ms / timestep * BUS_TICKS_PER_STEP
+def _named(entries: Entries, *prefixes: str) -> Entries:
+    return {name: column for name, column in entries.items() if name.startswith(prefixes)}
 
 
-def _select(entries: _Entries, which: Array) -> _Entries:
-    return {name: column[which] for name, column in entries.items()}
-
-
-def _gather(
-    images: list[Image], dies: list[Die], chip: Chip, options: Options
-) -> tuple[dict[_Kind, _Entries], Bools]:
-    """The entries of each kind of synapse, and for each bus whether it drops events."""
-    parts: dict[_Kind, list[_Entries]] = defaultdict(list)
-    drops: list[bool] = []
-    for core, (image, die) in enumerate(zip(images, dies)):
-        bus = chip.bus(image) if "timing" in options.effects else None
-        for bank in chip.banks(image, die, options):
-            entries = _entries(bank, image, core, bus, len(drops))
-            make = bank.synapse_model
-            kind = _Kind(bank.line_model, make("I_exc"), bank.target, bank.period, make)
-            if len(entries["cell"]):
-                parts[kind].append(entries)
-        if bus:
-            drops += [bus.drops] * int(bus.of_route.max(initial=-1) + 1)
-    kinds = {
-        kind: {name: np.concatenate([part[name] for part in cores]) for name in cores[0]}
-        for kind, cores in parts.items()
-    }
-    return kinds, np.array(drops, dtype=bool)
-
-
-def _entries(bank: Bank, image: Image, core: int, bus: Bus | None, first_bus: int) -> _Entries:
-    heard = bank.heard
-    cell = image.cells[image.neuron_of(heard.slot)]
-    entries = {
-        "synapse": core * SLOTS_PER_CORE + heard.slot,
-        "cell": cell,
-        "source": heard.source,
-        "delay": heard.delay,
-        "inhibitory": bank.inhibitory,
-        "bus": np.full(len(cell), NO_BUS),
-        "ticks": np.zeros(len(cell)),
-    }
-    named = {"line": bank.line_values, "synapse": bank.synapse_values, "turn": bank.turns}
-    for prefix, values in named.items():
-        entries |= {f"{prefix} {k}": np.broadcast_to(v, cell.shape) for k, v in values.items()}
-    if bus:
-        routed = np.flatnonzero((heard.route != ON_CHIP) & (cell != NO_CELL))
-        route = heard.route[routed]
-        entries["bus"][routed] = first_bus + bus.of_route[route]
-        # The synapses that hear one event share the time for which it holds the bus.
-        entries["ticks"][routed] = _ticks(bus, image.timestep) / np.bincount(route)[route]
-    return _select(entries, cell != NO_CELL)
-
-
-def _wire(entries: _Entries, kind: _Kind, model: SynapseModel, group: int) -> _Wired:
-    entries = _select(entries, np.argsort(entries["synapse"], kind="stable"))
+def _wire(entries: Entries, kind: Kind, model: SynapseModel) -> _Part:
+    """The entries are sorted by synapse."""
     starts = run_starts(entries["synapse"])
     n_signals = np.diff(starts, append=len(entries["synapse"]))
-    synapses = _select(entries, starts)
+    synapses = select(entries, starts) if n_signals.max() > 1 else entries
     bus = np.maximum.reduceat(entries["bus"], starts)
     # A sum of hashes stands for the set of signals.
     signals = np.add.reduceat(mix(mix(0, entries["source"]), entries["delay"]), starts)
-    line, leader = _share_lines(mix(signals, bus), synapses)
-    order = np.lexsort((synapses["position"], line))
-
-    def values(prefix: str, which: Ints) -> _Entries:
-        named = (name for name in synapses if name.startswith(prefix))
-        return {name.removeprefix(prefix): synapses[name][which] for name in named}
-
+    line, leader = _share_lines(mix(signals, bus), _named(synapses, "line ", "turn "))
     # A line's key leaves out its values and its place, so its state outlasts a change of either.
     role = crc32(f"{kind.line_model.equations} {model.on_pre}".encode())
-    keys = mix(mix(signals[leader], synapses["cell"][leader]), role)
-    pathway = Pathway(
-        kind.line_model,
-        model,
-        group,
-        Elements(kind.line_model, mix(keys, rank_within(keys)), values("line ", leader)),
-        Elements(model, synapses["synapse"][order], values("synapse ", order)),
-        first_of_each(line, len(leader)).astype(np.int32),
-        synapses["position"][order].astype(np.int32),
-        kind.period,
-        tuple(values("turn ", leader).values()),
-    )
+    ticks = np.bincount(line, np.add.reduceat(entries["ticks"], starts) / n_signals)
+    lines = select(_named(synapses, "line ", "turn "), leader)
+    lines |= {
+        "key": mix(mix(signals[leader], synapses["cell"][leader]), role),
+        "size": np.bincount(line).astype(np.int32),
+        "bus": bus[leader],
+        "ticks": np.maximum(np.rint(ticks), 1).astype(np.int64),
+    }
+    kept = _named(synapses, "synapse ", "position")
+    if model.readouts:  # only a synapse with a state has to be found again
+        kept["key"] = synapses["synapse"]
     taken = ranges(starts[leader], n_signals[leader])
     line_of_route = np.repeat(np.arange(len(leader)), n_signals[leader])
-    sent = entries["source"][taken] != NO_CELL
-    routes = Routes(
-        *(a[sent] for a in (entries["source"][taken], entries["delay"][taken], line_of_route))
-    )
-    ticks = np.bincount(line, np.add.reduceat(entries["ticks"], starts) / n_signals)
-    return _Wired(pathway, routes, bus[leader], np.maximum(np.rint(ticks), 1))
+    columns = (entries["source"][taken], entries["delay"][taken], line_of_route)
+    routes = {
+        k: column[columns[0] != NO_CELL].astype(np.int32) for k, column in zip(_ROUTE, columns)
+    }
+    order = np.argsort(line << 32 | synapses["position"], kind="stable")
+    return _Part(lines, select(kept, order), routes)
 
 
-def _share_lines(wires: Array, synapses: _Entries) -> tuple[Ints, Ints]:
+def _share_lines(wires: Array, values: Entries) -> tuple[Ints, Ints]:
     """Each synapse's line, and each line's first synapse."""
-    for name, column in synapses.items():
-        if name.startswith(("line ", "turn ")) and (column != column[0]).any():
+    for column in values.values():
+        if not is_repeated(column) and (column != column[0]).any():
             wires = mix(wires, column.astype(float).view(np.uint64))
     _, leader, line = np.unique(wires, return_index=True, return_inverse=True)
     # Lines lie in the order of their first synapses, which keeps neighbours close in memory.
     return np.argsort(np.argsort(leader))[line], np.sort(leader)
+
+
+def _pathway(kind: Kind, model: SynapseModel, group: int, parts: list[_Part]) -> Pathway:
+    lines, synapses = joined([p.lines for p in parts]), joined([p.synapses for p in parts])
+
+    def values(entries: Entries, prefix: str) -> Entries:
+        return {k.removeprefix(prefix): v for k, v in _named(entries, prefix).items()}
+
+    keys = lines["key"]
+    if not np.diff(np.sort(keys)).all():  # twins are told apart by their order
+        keys = keys + rank_within(keys).astype(np.uint64)
+    no_keys = np.broadcast_to(np.int64(0), len(synapses["position"]))
+    return Pathway(
+        kind.line_model,
+        model,
+        group,
+        Elements(kind.line_model, keys, values(lines, "line ")),
+        Elements(model, synapses.get("key", no_keys), values(synapses, "synapse ")),
+        np.append(0, np.cumsum(lines["size"])).astype(np.int32),
+        synapses["position"],
+        kind.period,
+        tuple(values(lines, "turn ").values()),
+    )

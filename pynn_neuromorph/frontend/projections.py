@@ -14,7 +14,7 @@ from pyNN.random import RandomDistribution
 from pyNN.space import Space
 from pyNN.standardmodels.synapses import SpikePairRule
 
-from ..arrays import Array, Floats, Ints, concatenate, run_starts
+from ..arrays import Array, Floats, Ints, compact, concatenate, is_repeated, run_starts
 from ..errors import MappingError
 from ..network import ProjectionSpec
 from ..ppu.views import ADDRESS, ADDRESS_BITS
@@ -153,7 +153,7 @@ class Projection(common.Projection):
                 f"{self._owner} selects locations, but the chips have point neurons."
             )
         sources = np.asarray(sources, dtype=np.int32).ravel()
-        values = {name: np.full(len(sources), value, float) for name, value in parameters.items()}
+        values = {name: np.array(value, float) for name, value in parameters.items()}
         self._parts.append((sources, np.full(len(sources), target, np.int32), values))
 
     def _collect(self) -> tuple[Ints, Ints, dict[str, Floats]]:
@@ -161,10 +161,16 @@ class Projection(common.Projection):
         pre = concatenate([part[0] for part in parts], np.int32)
         post = concatenate([part[1] for part in parts], np.int32)
         order = np.argsort(pre.astype(np.int64) * self.post.size + post, kind="stable")
-        names = self.synapse_type.get_parameter_names()
-        values = {
-            name: concatenate([part[2][name] for part in parts], float)[order] for name in names
-        }
+        sizes, values = [len(part[0]) for part in parts], {}
+        for name in self.synapse_type.get_parameter_names():
+            given = [part[2].pop(name) for part in parts]
+            if given and all(some.ndim == 0 for some in given):
+                one_each = compact(np.array(given))
+                if is_repeated(one_each) or len(given) == 1:
+                    values[name] = np.broadcast_to(one_each[:1], len(pre))
+                    continue
+            filled = [np.full(size, some) for size, some in zip(sizes, given)]
+            values[name] = compact(concatenate(filled, float)[order])
         return pre[order], post[order], values
 
     def _check(self, changed: dict[str, Floats]) -> None:
@@ -327,7 +333,7 @@ class Projection(common.Projection):
 
     def _store(self, parameters: dict[str, Floats]) -> None:
         self._check(parameters)
-        self._state.set_synapses(self._spec, parameters)
+        self._state.set_synapses(self._spec, {k: compact(v) for k, v in parameters.items()})
 
     def initialize(self, **initial_values: Any) -> None:
         """Set the state of the synapses: `x`, or a rule's memory. `reset()` goes back to it."""

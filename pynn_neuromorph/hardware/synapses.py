@@ -9,7 +9,7 @@ import numpy as np
 
 from brian2_models.hashing import mix
 
-from ..arrays import Array, Floats
+from ..arrays import Array, Floats, compact
 from ..network import Network, ProjectionSpec
 from ..options import Options
 from ..ppu.program import Program
@@ -56,6 +56,14 @@ class NativeSynapses:
     origins: dict[str, str] = field(default_factory=dict)
     row_key: Array | int = 0
     notes: list[Note] = field(default_factory=list)
+
+    def compact(self) -> None:
+        """Store once what is the same for all connections."""
+        for named in (self.parameters, self.shares, self.settings, self.states):
+            named |= {name: compact(values) for name, values in named.items()}
+        self.weight = compact(self.weight)
+        if isinstance(self.row_key, np.ndarray) and self.row_key.ndim:
+            self.row_key = compact(self.row_key)
 
     def at_target(self, name: str) -> Floats:
         return self.neuron_values(name)[self.spec.targets]

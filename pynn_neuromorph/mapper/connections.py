@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, concatenate
+from ..arrays import Bools, Floats, Ints, compact, concatenate
 from ..errors import MappingError
 from ..hardware.chip import Chip
 from ..hardware.request import Connections
@@ -28,16 +28,17 @@ def native_connections(
 ) -> Connections:
     projections = network.projections
     sizes = np.array([len(projection) for projection in projections], dtype=np.int64)
-    source = concatenate([projection.sources for projection in projections], np.int64)
-    target = concatenate([projection.targets for projection in projections], np.int64)
+    source = concatenate([projection.sources for projection in projections], np.int32)
+    target = concatenate([projection.targets for projection in projections], np.int32)
     asked_inhibitory = np.repeat(np.array([p.inhibitory for p in projections], dtype=bool), sizes)
-    gain = gains[asked_inhibitory.astype(int), target]
+    gain = gains[asked_inhibitory.view(np.uint8), target]
     inhibitory = np.where(gain == 0, asked_inhibitory, gain < 0)
     weight = np.abs(
         concatenate([native.weight * native.factor for native in synapses], float) * gain
     )
     delay_ms = concatenate([projection.parameters["delay"] for projection in projections], float)
-    delay = np.maximum(np.floor(delay_ms / options.timestep + 0.5 + 1e-9), 1).astype(np.int64)
+    delay = np.maximum(np.floor(delay_ms / options.timestep + 0.5 + 1e-9), 1).astype(np.int32)
+    del gain, delay_ms  # the peak of memory is here
     if "timing" in options.effects:
         delay[network.cells_are_neurons()[source]] = chip.latency_steps(options.timestep)
     owner = 2 * network.population_of_cells()[target] + inhibitory
@@ -46,14 +47,14 @@ def native_connections(
     scaled = np.repeat(np.array([native.program is None for native in synapses], bool), sizes)
     np.maximum.at(peaks, owner, weight * scaled)
     projection = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
-    number = np.arange(len(source))
+    number = np.arange(len(source), dtype=np.int32)
     learns = np.repeat(np.array([native.learns for native in synapses], dtype=bool), sizes)
     if not chip.inhibition_can_learn and (learns & inhibitory).any():
         raise chip.inhibitory_learning_error(
             projections[projection[(learns & inhibitory).argmax()]]
         )
     columns = (number, projection, source, target, delay, inhibitory, weight, peaks[owner])
-    return Connections(*columns, learns, concatenate(_styles(synapses), np.int32))
+    return Connections(*columns, learns, compact(concatenate(_styles(synapses), np.int32)))
 
 
 def _styles(synapses: list[NativeSynapses]) -> list[Ints]:

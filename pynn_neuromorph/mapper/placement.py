@@ -42,7 +42,7 @@ class Placer:
         members = [member.population for family in families for member in family.members]
         self._queue = concatenate([population.cells for population in members], np.int64)
         self._family_ends = np.cumsum([family.size for family in families])
-        turn = np.zeros(network.n_cells, dtype=np.int64)
+        turn = np.zeros(network.n_cells, dtype=np.int32)
         turn[self._queue] = np.arange(len(self._queue))
         self._connections = connections[np.argsort(turn[connections.target], kind="stable")]
         self._turn = turn[self._connections.target]

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Ints
+from ..arrays import Ints, compact
 from ..hardware.chip import NO_ROOM, Chip
-from ..hardware.image import NO_CELL, Image, Register
+from ..hardware.image import NO_CELL, EventRoutes, Image, Register
 from ..hardware.levels import nearest_level
 from ..hardware.request import Request
 from ..network import Network
@@ -20,10 +20,13 @@ def map_network(network: Network, plan: NeuronPlan, chip: Chip, options: Options
     mapping = Mapping(network, chip, options, plan, input_gains(network, plan))
     synapses = list(plan.synapses.values())
     connections = native_connections(network, synapses, mapping.gains, chip, options)
+    ends = np.cumsum([len(projection) for projection in network.projections], dtype=np.int64)
+    mapping.delay = dict(zip(network.projections, map(compact, np.split(connections.delay, ends))))
     kept = within_fan_in(connections, network, chip, options)
     placer = Placer(network, plan, connections if kept.all() else connections[kept], chip, options)
-    core_of = np.full(len(connections), NO_ROOM, dtype=np.int32)
-    slot_of = np.zeros(len(connections), dtype=np.int64)
+    del connections  # the placer has its own copy
+    core_of = np.full(len(kept), NO_ROOM, dtype=np.int32)
+    slot_of = np.zeros(len(kept), dtype=np.int32)
     neurons = _NeuronProgrammer(network, plan, chip)
     for number, (image, request, slots) in enumerate(placer.place()):
         if NO_ROOM in slots:
@@ -32,14 +35,11 @@ def map_network(network: Network, plan: NeuronPlan, chip: Chip, options: Options
         _program_synapses(image, request, slots, chip)
         core_of[request.connections.number] = number
         slot_of[request.connections.number] = slots
+        image.routes = EventRoutes(*(compact(column.astype(np.int32)) for column in image.routes))
         mapping.images.append(image)
     mapping.notes = chip.finish(mapping.images, options)
-    ends = np.cumsum([len(projection) for projection in network.projections], dtype=np.int64)
     mapping.core = dict(zip(network.projections, np.split(core_of, ends)))
     mapping.slot = dict(zip(network.projections, np.split(slot_of, ends)))
-    mapping.delay = dict(
-        zip(network.projections, np.split(connections.delay.astype(np.int32), ends))
-    )
     return mapping
 
 

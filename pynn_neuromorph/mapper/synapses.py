@@ -26,6 +26,7 @@ def translate_synapses(
     for native in synapses:
         if len(native.spec):
             chip.translate(native)
+            native.compact()
     return synapses
 
 

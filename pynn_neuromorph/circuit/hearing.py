@@ -1,0 +1,96 @@
+"""Lists what the synapses of the cores hear, by kind of synapse."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from brian2_models.model import LineModel, SynapseModel
+
+from ..arrays import Array, is_repeated
+from ..hardware.chip import ON_CHIP, Bank, Bus, Chip
+from ..hardware.die import Die
+from ..hardware.image import NO_CELL, Image
+from ..options import Options
+from .circuit import BUS_TICKS_PER_STEP, NO_BUS, SLOTS_PER_CORE
+
+# One entry for each signal that a synapse hears. Columns "line x" and "synapse x" hold the
+# models' values, and "turn x" those of the sweeps.
+Entries = dict[str, Array]
+
+# Cores are wired in batches, which bounds the memory that it takes. Without the timing effect there
+# are no buses, so cores can share lines, and gain from a large batch.
+_ENTRIES_IN_A_BATCH = {True: 1 << 15, False: 1 << 19}
+
+
+@dataclass(frozen=True)
+class Kind:
+    line_model: LineModel
+    example: SynapseModel  # stands for `make_synapse`, since functions cannot be compared
+    target: str | None
+    period: int
+    make_synapse: Callable[[str], SynapseModel] = field(compare=False)
+
+
+def select(entries: Entries, which: Array) -> Entries:
+    """`which` are positions."""
+    return {
+        name: np.broadcast_to(column[:1], len(which)) if is_repeated(column) else column[which]
+        for name, column in entries.items()
+    }
+
+
+def joined(parts: list[Entries]) -> Entries:
+    if len(parts) == 1:
+        return parts[0]
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+class Hearing:
+    def __init__(self, chip: Chip, options: Options) -> None:
+        self._chip, self._options = chip, options
+        self.bus_drops: list[bool] = []
+        self.ticks_per_address = 1.0
+
+    def batches(self, images: list[Image], dies: list[Die]) -> Iterator[tuple[Kind, Entries]]:
+        parts: dict[Kind, list[Entries]] = defaultdict(list)
+        size, timing = 0, "timing" in self._options.effects
+        for core, (image, die) in enumerate(zip(images, dies)):
+            bus = self._chip.bus(image) if timing else None
+            if bus:
+                self.ticks_per_address = max(bus.event_ms / image.timestep * BUS_TICKS_PER_STEP, 1)
+            for bank in self._chip.banks(image, die, self._options):
+                entries, make = self._entries(bank, image, core, bus), bank.synapse_model
+                if count := len(entries["cell"]):
+                    kind = Kind(bank.line_model, make("I_exc"), bank.target, bank.period, make)
+                    parts[kind].append(entries)
+                    size += count
+            if bus:
+                self.bus_drops += [bus.drops] * int(bus.of_route.max(initial=-1) + 1)
+            if size >= _ENTRIES_IN_A_BATCH[timing] or core == len(images) - 1:
+                yield from ((kind, joined(some)) for kind, some in parts.items())
+                parts, size = defaultdict(list), 0
+
+    def _entries(self, bank: Bank, image: Image, core: int, bus: Bus | None) -> Entries:
+        heard = bank.heard
+        cell = image.cells[image.neuron_of(heard.slot)]
+        entries = {
+            "synapse": heard.slot.astype(np.int64) + core * SLOTS_PER_CORE,
+            "cell": cell,
+            "source": heard.source,
+            "delay": heard.delay,
+            "inhibitory": bank.inhibitory,
+            "bus": np.full(len(cell), NO_BUS, dtype=np.int32),
+            "ticks": np.zeros(len(cell)),
+        }
+        named = {"line": bank.line_values, "synapse": bank.synapse_values, "turn": bank.turns}
+        for prefix, values in named.items():
+            entries |= {f"{prefix} {k}": np.broadcast_to(v, cell.shape) for k, v in values.items()}
+        if bus:
+            routed = np.flatnonzero((heard.route != ON_CHIP) & (cell != NO_CELL))
+            route = heard.route[routed]
+            entries["bus"][routed] = len(self.bus_drops) + bus.of_route[route]
+            # The synapses that hear one event share the time for which it holds the bus.
+            entries["ticks"][routed] = self.ticks_per_address / np.bincount(route)[route]
+        return select(entries, np.flatnonzero(cell != NO_CELL)) if NO_CELL in cell else entries
