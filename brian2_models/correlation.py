@@ -21,7 +21,7 @@ EFFICACY = (
 _ROW = """
     trace_leak : volt/second (constant)
     trace_limit : volt (constant)
-    adc_step : volt (constant)
+    adc_gain : 1/volt (constant)
     adc_top : 1 (constant)
     adc_noise : volt (constant)
 """
@@ -56,7 +56,7 @@ def adc_code(branch: str, *, exact: bool, noise: bool, empty: bool = False) -> s
     if not empty:
         key = f"random_key + {list(BRANCHES).index(branch)}"
         voltage += f" + {_trace(branch)}" + f" + adc_noise_pre*keyed_normal({key}, t/dt)" * noise
-    code = f"({voltage})/adc_step_pre"
+    code = f"({voltage})*adc_gain_pre"
     # The small offset decides a voltage that lies exactly on the edge of a code.
     return f"clip({code if exact else f'floor({code} + 1e-6)'}, 0, adc_top_pre)"
 

@@ -69,6 +69,10 @@ class Arithmetic:
             return self.wrapped(f"{value}*{1 << left}")
         return self.rounded(f"{self.unsigned(value)}/{1 << -left}")
 
+    def adc_fraction(self, code: str) -> str:
+        """The shift that makes a fraction of an unsigned 8-bit code."""
+        return self.rounded(f"{code}/2") if self.bits == 8 else f"{code}*{self.one >> 8}"
+
     def compare(self, a: str, b: str, *, operator: str) -> str:
         """A saturating difference keeps its sign, so it sets the flags of a plain comparison."""
         return f"1.0*int({a} {operator} {b})"

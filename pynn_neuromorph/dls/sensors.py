@@ -84,7 +84,7 @@ def program_bank(
     row = {
         "trace_leak": chip.trace_leak if varied else 0.0,
         "trace_limit": chip.trace_limit,
-        "adc_step": chip.adc_range / 2**chip.adc_bits,
+        "adc_gain": 2**chip.adc_bits / chip.adc_range,
         "adc_top": 2.0**chip.adc_bits - 1,
         "adc_noise": chip.trace_noise,
         **{f"constant{number}": value for number, value in enumerate(code.constants)},

@@ -17,7 +17,7 @@ from ..stimulus.spikes import peak_rates
 
 # The session lengthens its chunks while all is quiet. These bound the memory and the wait for
 # Ctrl-C when a source starts late or the network bursts into activity.
-_INPUT_SPIKES_AT_ONCE = 1 << 20
+_INPUT_SPIKES_AT_ONCE = 1 << 17
 _SYNAPTIC_EVENTS_AT_ONCE = 1 << 27
 _MOST_VARIABLES = 8  # that one cell or synapse records
 

@@ -91,8 +91,10 @@ class NativeSynapses:
         old, new = self.parameters[name], np.broadcast_to(values, len(self.spec))
         changed = ~np.isclose(old, new, rtol=1e-9, atol=0)
         if changed.any():
-            self.notes.append(Note(name, old[changed], new[changed], reason, effect, **how))
-            self.parameters[name] = np.where(changed, new, old)
+            self.notes.append(
+                Note(name, _ends(old[changed]), _ends(new[changed]), reason, effect, **how)
+            )
+            self.parameters[name] = compact(np.where(changed, new, old))
 
     def limit_variety(self, names: tuple[str, ...], reason: str, effect: str) -> None:
         """Replace the parameters by their means if they come in too many combinations."""
@@ -102,3 +104,7 @@ class NativeSynapses:
         ):
             for name, some in zip(names, values):
                 self.change(name, some.mean(), reason, effect)
+
+
+def _ends(values: Floats) -> Floats:
+    return np.array([values.min(), values.max()])

@@ -179,21 +179,20 @@ class Synapse(_View):
         if name == ADDRESS:
             return self._trace.load(ADDRESS, Scope.SYNAPSE)
         if name in BRANCHES:
-            code, empty = self._read(f"{name}_code"), self._adc(name, empty=True)
-            if self.bits == 8:
-                return (code >> 1) - (empty >> 1)
-            return (code << 7) - (empty << 7)
+            empty = operation(Arithmetic.adc_fraction, self._adc(name, empty=True))
+            trace = operation(Arithmetic.adc_fraction, self._adc(name, empty=False))
+            return Vector(trace) - Vector(empty)
         if name.removesuffix("_code") not in BRANCHES:
             self._refuse(name, "read")
-        return self._adc(name.removesuffix("_code"), empty=False)
+        raw = self._adc(name.removesuffix("_code"), empty=False)
+        return Vector(operation(Arithmetic.wrapped, raw, instructions=0))
 
-    def _adc(self, branch: str, *, empty: bool) -> Vector:
+    def _adc(self, branch: str, *, empty: bool) -> Node:
         def write(writer: Writer) -> str:
             return adc_code(branch, exact=writer.exact, noise=writer.noise, empty=empty)
 
         # Each column has its own ADC channel, whose offset the program measures as it starts.
-        raw = Node(self.bits, Scope.NEURON if empty else Scope.SYNAPSE, write, converts=not empty)
-        return Vector(operation(Arithmetic.wrapped, raw, instructions=0))
+        return Node(self.bits, Scope.NEURON if empty else Scope.SYNAPSE, write, converts=not empty)
 
     def __setattr__(self, name: str, value: Any) -> None:
         trace = self._trace

@@ -12,7 +12,10 @@ from ..network import PopulationSpec
 from .board import Board
 from .flight import SpikesInFlight
 from .learning import Learning
+from .memory import release_free_memory
 from .output_bus import OutputBuses
+
+_MANY_SYNAPSES = 150_000  # more than any one chip has
 
 
 class Emulation:
@@ -44,6 +47,8 @@ class Emulation:
             earlier.engine.name if earlier and earlier.engine.name == "brian2" else options.engine
         )
         self.engine: Engine = create_engine(kind, self.circuit, step)
+        if sum(map(len, network.projections)) > _MANY_SYNAPSES:
+            release_free_memory()
 
     def initialize(self, population: PopulationSpec, name: str, indices: Ints) -> None:
         variable, scale = self.mapping.plan.cells[population].observable(name, self.circuit.dt)
