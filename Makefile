@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 PYNN_VERSION := 0.13.0
 PYNN_SOURCE := .cache/pynn-$(PYNN_VERSION)
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint benchmark sanitize
 
 demo: $(VENV)/installed
 	$(BIN)/neuromorph run examples/pynn/synfire_chain.py --chip dls_full -- --figure demo.png
@@ -20,6 +20,12 @@ lint: $(VENV)/installed-dev
 
 benchmark: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks
+
+# Python was not built with the sanitizer, so its runtime has to be loaded first.
+sanitize: $(VENV)/installed-dev
+	LD_PRELOAD="$$(g++ -print-file-name=libasan.so) $$(g++ -print-file-name=libstdc++.so)" \
+	ASAN_OPTIONS=detect_leaks=0 NEUROMORPH_CXXFLAGS="-g -fsanitize=address" \
+	$(BIN)/pytest tests/engines/test_engines_agree.py tests/hardware tests/plasticity tests/dls
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

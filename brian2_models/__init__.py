@@ -9,6 +9,23 @@ The models are plain text and work in plain Brian2::
 Importing this package does not import Brian2, which takes over a second.
 """
 
-from .neurons import constant_leak, integrate_and_fire
+from .correlation import sensor_synapse, with_sensor_row
+from .lines import facilitation_and_depression, plain_line, tsodyks_markram
+from .neurons import constant_leak, integrate_and_fire, switched_capacitor
+from .stop_learning import stop_learning_synapse, with_calcium, with_drift_clock
+from .synapses import static_synapse
 
-__all__ = ["constant_leak", "integrate_and_fire"]
+__all__ = [
+    "constant_leak",
+    "facilitation_and_depression",
+    "integrate_and_fire",
+    "plain_line",
+    "sensor_synapse",
+    "static_synapse",
+    "stop_learning_synapse",
+    "switched_capacitor",
+    "tsodyks_markram",
+    "with_calcium",
+    "with_drift_clock",
+    "with_sensor_row",
+]
