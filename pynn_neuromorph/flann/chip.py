@@ -11,12 +11,12 @@ from brian2_models.neurons import constant_leak
 from ..arrays import Bools, Floats, Ints
 from ..hardware import crossbar
 from ..hardware.biases import Bias, Sharing
-from ..hardware.bistable import BistableChip
+from ..hardware.bistable import BistableChip, WeightSample
 from ..hardware.chip import NO_ROOM, Bank, Bus, Heard, NeuronMode, Shortage
 from ..hardware.die import Die
 from ..hardware.facts import assumed, published
 from ..hardware.image import EventRoutes, Image, Register
-from ..hardware.levels import fit_levels
+from ..hardware.levels import fit_levels, on_levels
 from ..hardware.request import Request
 from ..hardware.short_term import make_static
 from ..hardware.synapses import NativeSynapses, Note
@@ -83,14 +83,27 @@ class Flann(BistableChip):
     def shortage(self, request: Request) -> Shortage:
         return Shortage("synapses on one neuron", int(request.fan_in().max()), self.inputs)
 
+    def _levels(
+        self, low: Floats, high: Floats, inhibitory: Bools, learns: Bools
+    ) -> tuple[Floats, Floats]:
+        """The two excitatory efficacies, and the inhibitory one."""
+        if learns.any():
+            excitatory = np.concatenate([fit_levels(end[learns], 1) for end in (low, high)])
+        else:
+            excitatory = fit_levels(high[~inhibitory], 2)
+        return excitatory, fit_levels(high[inhibitory], 1)
+
+    def on_shared_levels(self, sample: WeightSample) -> Floats:
+        pairs, inhibitory, learns = sample
+        excitatory, fixed = self._levels(pairs[0], pairs[1], inhibitory, learns)
+        static = np.where(inhibitory, fixed, on_levels(pairs, excitatory))
+        return np.where(learns, excitatory[:, None], static)
+
     def set_weights(self, image: Image, request: Request, slots: Ints) -> None:
         weight, inhibitory = request.connections.weight, request.connections.inhibitory
-        excitatory_levels = fit_levels(weight[~inhibitory], 2)
-        if (learns := request.connections.learns).any():
-            excitatory_levels = np.concatenate(
-                [fit_levels(weights[learns], 1) for weights in self.wanted_pair(request)]
-            )
-        inhibitory_level = fit_levels(weight[inhibitory], 1)
+        excitatory_levels, inhibitory_level = self._levels(
+            *self.wanted_pair(request), inhibitory, request.connections.learns
+        )
         # A sign that the script does not use gets the other's size, ready for a flipped sign bit.
         if not inhibitory.any():
             inhibitory_level = excitatory_levels[1:]

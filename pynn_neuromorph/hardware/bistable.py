@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,12 @@ CALCIUM_WINDOWS = ("ca_up_min", "ca_up_max", "ca_down_min", "ca_down_max")
 NEURON_SIDE = ("theta_v", "tau_ca", *CALCIUM_WINDOWS)
 SYNAPSE_SIDE = ("jump_up", "jump_down", "drift_up", "drift_down")
 GATE_ALWAYS_OPEN_MV = -1000.0
+
+
+class WeightSample(NamedTuple):
+    pairs: Floats  # [depressed or potentiated, connection]; the two are equal if it is static
+    inhibitory: Bools
+    learns: Bools
 
 
 def has_short_term(native: NativeSynapses) -> bool:
@@ -137,6 +143,10 @@ class BistableChip(Chip):
         low = request.gather(lambda native: native.shares.get("w_min", 1.0))
         high = request.gather(lambda native: native.shares.get("w_max", 1.0))
         return weight * low, weight * high
+
+    @abstractmethod
+    def on_shared_levels(self, sample: WeightSample) -> Floats:
+        """About what the pairs become if their neurons are in one bias group."""
 
     def set_exact_weights(self, image: Image, request: Request, slots: Ints) -> None:
         super().set_exact_weights(image, request, slots)

@@ -26,6 +26,10 @@ def fit_levels(values: Floats, count: int) -> Floats:
     return fits[int(np.argmin(errors))]
 
 
+def on_levels(values: Floats, levels: Floats) -> Floats:
+    return levels[nearest_level(values, levels)]
+
+
 def _lloyd(distinct: Floats, repeats: Ints, levels: Floats) -> Floats:
     """Lloyd's algorithm. On sorted values, running sums make each round nearly free."""
     total = np.concatenate([[0], np.cumsum(distinct * repeats)])

@@ -64,7 +64,7 @@ def cores_needed(families: list[Family], chip: Chip) -> int:
 
 
 def form_families(
-    populations: list[NativeCells], chip: Chip, most_cores: int | None
+    populations: list[NativeCells], chip: Chip, most_cores: int | None, most_families: int
 ) -> list[Family]:
     """Populations with different biases stay apart, unless that takes too many cores."""
     families: list[Family] = []
@@ -76,7 +76,9 @@ def form_families(
                 break
         else:
             families.append(alone)
-    while most_cores and len(families) > 1 and cores_needed(families, chip) > most_cores:
+    while len(families) > most_families or (
+        most_cores and len(families) > 1 and cores_needed(families, chip) > most_cores
+    ):
         one, other = min(combinations(families, 2), key=lambda pair: _distance(*pair))
         families[families.index(one)] = _family(one.members + other.members, chip)
         families.remove(other)

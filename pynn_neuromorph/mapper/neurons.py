@@ -94,7 +94,9 @@ class NeuronPlan:
     synapses: dict[ProjectionSpec, NativeSynapses]
 
 
-def plan_neurons(network: Network, chip: Chip, options: Options) -> NeuronPlan:
+def plan_neurons(
+    network: Network, chip: Chip, options: Options, most_families: int | None = None
+) -> NeuronPlan:
     natives = [translate(population, chip) for population in network.neuron_populations]
     deviations = [deviation for native in natives for deviation in native.deviations]
     synapses = translate_synapses(network, natives, chip, options)
@@ -103,7 +105,8 @@ def plan_neurons(network: Network, chip: Chip, options: Options) -> NeuronPlan:
     if "parameters" not in options.effects:
         exact = {native.population: ProgrammedCells(native, native.values) for native in natives}
         return NeuronPlan([Family(natives)] if natives else [], exact, deviations, by_projection)
-    families = form_families(natives, chip, options.chips and options.chips * chip.cores)
+    most_cores = options.chips and options.chips * chip.cores
+    families = form_families(natives, chip, most_cores, most_families or len(natives))
     cells = {}
     biases = chip.biases
     for family in families:

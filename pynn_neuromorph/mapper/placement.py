@@ -58,6 +58,14 @@ class Placer:
         spare = range(-len(cores) % self._chip.cores)
         return cores + [self._connect(nothing, cores[-1].image.width) for _ in spare]
 
+    def has_room(self) -> bool:
+        """Whether the chips that are allowed hold all neurons without crowding out synapses."""
+        if not self._most_cores:
+            return True
+        if len(list(self._packed(self._core_size))) > self._most_cores:
+            return False
+        return not self._limited or self._filled() is not None
+
     def _occupied_cores(self) -> list[Core]:
         if self._most_cores and len(self._queue) > self._most_cores * self._core_size:
             if self._limited:
@@ -66,11 +74,16 @@ class Placer:
             self._core_size = groups * self._chip.bias_group
         if not self._limited:
             return self._grown(list(self._packed(self._core_size)))
+        cores = self._filled()
+        return self._with_loss() if cores is None else cores
+
+    def _filled(self) -> list[Core] | None:
+        """One full core after the other, or None if that takes more than are allowed."""
         cores: list[Core] = []
         start = 0
         while start < len(self._queue):
             if len(cores) == self._most_cores:
-                return self._with_loss()
+                return None
             cores.append(self._fullest(start))
             start += int(np.count_nonzero(cores[-1].image.cells != NO_CELL))
         return cores

@@ -1,19 +1,62 @@
 """Maps a network: places it on cores, and writes its parameters into their images."""
 
+from contextlib import suppress
+from dataclasses import replace
+
 import numpy as np
 
-from ..arrays import Ints, compact
+from ..arrays import Bools, Ints, compact
+from ..errors import MappingError
+from ..hardware.bistable import BistableChip
 from ..hardware.chip import NO_ROOM, Chip
 from ..hardware.image import NO_CELL, EventRoutes, Image, Register
 from ..hardware.levels import nearest_level
-from ..hardware.request import Request
+from ..hardware.request import Connections, Request
 from ..network import Network
 from ..options import Options
 from .connections import input_gains, native_connections, within_fan_in
 from .deviations import differs
+from .families import cores_needed
 from .mapping import Mapping
-from .neurons import NeuronPlan
+from .neurons import NeuronPlan, plan_neurons
 from .placement import Placer
+from .weight_families import split_by_weights
+
+
+def plan_to_fit(network: Network, chip: Chip, options: Options) -> NeuronPlan:
+    """Populations give up their own biases only if the chips that are allowed need that."""
+    apart = plan_neurons(network, chip, options)
+    if len(apart.families) < 2 or not options.chips or "capacity" not in options.effects:
+        return apart
+
+    def fits(plan: NeuronPlan) -> bool:
+        synapses, gains = list(plan.synapses.values()), input_gains(network, plan)
+        connections = native_connections(network, synapses, gains, chip, options)
+        kept = within_fan_in(connections, network, chip, options)
+        return Placer(network, plan, connections[kept], chip, options).has_room()
+
+    with suppress(MappingError):  # the mapping will raise it
+        if not fits(apart) and fits(together := plan_neurons(network, chip, options, 1)):
+            counts = range(len(apart.families) - 1, 1, -1)
+            plans = (plan_neurons(network, chip, options, count) for count in counts)
+            return next(filter(fits, plans), together)
+    return apart
+
+
+def _placer(mapping: Mapping, connections: Connections, kept: Bools) -> Placer:
+    """Where there are chips to spare, populations get weight levels of their own."""
+    network, plan, chip, options = mapping.network, mapping.plan, mapping.chip, mapping.options
+    families = plan.families
+    if "weights" in options.effects and isinstance(chip, BistableChip):
+        synapses = list(plan.synapses.values())
+        families = split_by_weights(families, connections, synapses, network, chip)
+    connections = connections if kept.all() else connections[kept]
+    affordable = not options.chips or cores_needed(families, chip) <= options.chips * chip.cores
+    if len(families) > len(plan.families) and affordable:
+        placer = Placer(network, replace(plan, families=families), connections, chip, options)
+        if placer.has_room():
+            return placer
+    return Placer(network, plan, connections, chip, options)
 
 
 def map_network(network: Network, plan: NeuronPlan, chip: Chip, options: Options) -> Mapping:
@@ -23,7 +66,7 @@ def map_network(network: Network, plan: NeuronPlan, chip: Chip, options: Options
     ends = np.cumsum([len(projection) for projection in network.projections], dtype=np.int64)
     mapping.delay = dict(zip(network.projections, map(compact, np.split(connections.delay, ends))))
     kept = within_fan_in(connections, network, chip, options)
-    placer = Placer(network, plan, connections if kept.all() else connections[kept], chip, options)
+    placer = _placer(mapping, connections, kept)
     del connections  # the placer has its own copy
     core_of = np.full(len(kept), NO_ROOM, dtype=np.int32)
     slot_of = np.zeros(len(kept), dtype=np.int32)

@@ -7,12 +7,12 @@ import numpy as np
 
 from ..arrays import Array, Bools, Floats, Ints, positions_by_value
 from ..hardware.biases import Bias, Scale, Sharing, nearest_in_ranges
-from ..hardware.bistable import GATE_ALWAYS_OPEN_MV, BistableChip
+from ..hardware.bistable import GATE_ALWAYS_OPEN_MV, BistableChip, WeightSample
 from ..hardware.chip import Bank, Bus, Heard, Shortage
 from ..hardware.die import Die
 from ..hardware.facts import assumed, published
 from ..hardware.image import Image
-from ..hardware.levels import fit_levels, nearest_level
+from ..hardware.levels import fit_levels, nearest_level, on_levels
 from ..hardware.request import Connections, Request
 from ..hardware.short_term import inactivation_time, make_static, tsodyks_markram_bank
 from ..hardware.synapses import NativeSynapses
@@ -150,6 +150,14 @@ class Rolls(BistableChip):
             "neurons, and a virtual synapse has one weight a chip)"
         )
         return Shortage(resource, rows * neurons, self.neurons)
+
+    def on_shared_levels(self, sample: WeightSample) -> Floats:
+        pairs, learns = sample.pairs.copy(), sample.learns
+        for end in pairs:
+            end[learns] = fit_levels(end[learns], 1)
+            for static in (~learns & sample.inhibitory, ~learns & ~sample.inhibitory):
+                end[static] = on_levels(end[static], fit_levels(end[static], 2**self.weight_bits))
+        return pairs
 
     def set_weights(self, image: Image, request: Request, slots: Ints) -> None:
         connections = request.connections

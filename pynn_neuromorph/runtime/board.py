@@ -11,8 +11,8 @@ from ..hardware.chip import Chip
 from ..mapper.departures import initial_value_deviations, synapse_deviations
 from ..mapper.deviations import Deviation
 from ..mapper.mapping import Mapping
-from ..mapper.neurons import NeuronPlan, plan_neurons
-from ..mapper.programming import map_network
+from ..mapper.neurons import NeuronPlan
+from ..mapper.programming import map_network, plan_to_fit
 from ..network import Network, PopulationSpec, ProjectionSpec
 from ..options import Options
 from .tuning import Tuning
@@ -91,7 +91,7 @@ class Board:
     def plan(self) -> NeuronPlan:
         self._catch_up()
         if self._plan is None:
-            self._plan = plan_neurons(self.network, self.chip, self.options)
+            self._plan = plan_to_fit(self.network, self.chip, self.options)
             self.tuning.apply(self._plan)
         return self._plan
 

@@ -11,7 +11,7 @@ from brian2_models.neurons import switched_capacitor
 
 from ..arrays import Array, Bools, Floats, Ints, positions_by_value, rank_within
 from ..hardware.biases import Bias, Scale, Sharing, nearest_in_ranges
-from ..hardware.bistable import BistableChip, has_short_term
+from ..hardware.bistable import BistableChip, WeightSample, has_short_term
 from ..hardware.chip import NO_ROOM, Bank, Heard, NeuronMode, Shortage
 from ..hardware.die import Die
 from ..hardware.facts import assumed, published
@@ -202,6 +202,12 @@ class Sc28(BistableChip):
             )
             sizes = -(-sizes // self.group_size) * self.group_size
         return Shortage(f"{resource})", int(sizes.sum()), self.inputs)
+
+    def on_shared_levels(self, sample: WeightSample) -> Floats:
+        pairs, inhibitory = sample.pairs, sample.inhibitory
+        peaks = [pairs[:, of_sign].max(initial=0) for of_sign in (inhibitory, ~inhibitory)]
+        steps = np.where(inhibitory, *peaks) / (2**self.weight_bits - 1)
+        return steps * [weight_codes(end, steps, self.weight_bits) for end in pairs]
 
     def set_weights(self, image: Image, request: Request, slots: Ints) -> None:
         connections = request.connections

@@ -1,0 +1,77 @@
+"""Populations get biases and weight levels of their own, as far as `chips` allows."""
+
+import numpy as np
+import pytest
+
+from pynn_neuromorph import flann, rolls, sc28
+
+pytestmark = pytest.mark.filterwarnings("ignore::pynn_neuromorph.MappingWarning")
+
+
+def fed(sim, synapse, size=2, inputs=2, **parameters):
+    sources = sim.Population(inputs, sim.SpikeSourceArray())
+    cells = sim.Population(size, sim.IF_curr_exp(**parameters))
+    return sim.Projection(sources, cells, sim.AllToAllConnector(), synapse)
+
+
+def values(projection, name="weight"):
+    return projection.get(name, "list", with_address=False)
+
+
+def chips_used(sim):
+    return sim.get_mapping().to_dict()["chips"]
+
+
+@pytest.mark.parametrize("chips", [None, 4])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_population_s_weights_are_not_spoilt_by_another_s(sim, sign, chips):
+    sim.setup(chips=chips)
+    wanted = sign * np.array([0.01, 0.1, 1.0, 10.0, 100.0, 1000.0])
+    projections = [fed(sim, sim.StaticSynapse(weight=weight)) for weight in wanted[: chips or 6]]
+    for projection, weight in zip(projections, wanted):
+        np.testing.assert_allclose(values(projection), weight)
+
+
+@pytest.mark.parametrize("sim", [rolls, sc28, flann])
+def test_learning_populations_keep_their_own_pair_of_weights(sim):
+    sim.setup()
+    pairs = [(0.0, 0.03), (0.1, 1.5)]
+    projections = [fed(sim, sim.StopLearningSynapse(*pair)) for pair in pairs]
+    static = fed(sim, sim.StaticSynapse(weight=9.0))
+    for projection, pair in zip(projections, pairs):
+        np.testing.assert_allclose(values(projection, ["w_min", "w_max"]), [pair] * 4)
+    np.testing.assert_allclose(values(static), 9.0)
+
+
+def test_one_chip_gives_the_mean_and_says_so():
+    flann.setup(chips=1)
+    weak, _ = (fed(flann, flann.StaticSynapse(weight=weight)) for weight in (-1.0, -3.0))
+    np.testing.assert_allclose(values(weak), -2.0)
+    report = flann.get_mapping().to_dict()
+    assert [d["realised"] for d in report["deviations"] if d["parameter"] == "weight"] == [-2, -2]
+
+
+def test_populations_with_weights_of_one_distribution_share_a_chip(sim):
+    sim.setup()
+    for seed in range(8):
+        weights = sim.RandomDistribution("uniform", (0.1, 1.0), rng=sim.NumpyRNG(seed))
+        fed(sim, sim.StaticSynapse(weight=weights), size=6, inputs=12)
+    assert chips_used(sim) == 1
+
+
+@pytest.mark.parametrize("synapse_loss", [False, True])
+def test_populations_share_their_biases_before_a_network_is_refused(synapse_loss):
+    """With 257 inputs a neuron takes two rows, so 140 of them need part of the second chip."""
+    rolls.setup(chips=2, synapse_loss=synapse_loss)
+    large = fed(rolls, rolls.StopLearningSynapse(), size=140, inputs=257, v_thresh=-50.0)
+    small = rolls.Population(10, rolls.IF_curr_exp(v_thresh=-35.0))
+    assert small.get("v_thresh") == pytest.approx((140 * -50 + 10 * -35) / 150)
+    assert (chips_used(rolls), len(large)) == (2, 140 * 257)
+
+
+def test_only_the_most_alike_share_their_biases():
+    rolls.setup(chips=3)
+    fed(rolls, rolls.StopLearningSynapse(), size=140, inputs=257, v_thresh=-50.0)
+    near, far = (rolls.Population(10, rolls.IF_curr_exp(v_thresh=v)) for v in (-47.0, -20.0))
+    assert near.get("v_thresh") == pytest.approx((140 * -50 + 10 * -47) / 150)
+    assert far.get("v_thresh") == -20.0
