@@ -26,6 +26,8 @@ from . import processor, sensors, translation
 from .facts import DlsFacts
 from .rows import RowNeeds, assign_rows, rows_of_weight
 
+FULL_SIZE_ROWS = 256
+
 
 @dataclass(frozen=True)
 class Dls(DlsFacts):
@@ -34,12 +36,14 @@ class Dls(DlsFacts):
     synapse_types: ClassVar[tuple[str, ...]] = (
         *("StaticSynapse", "TsodyksMarkramSynapse", "STDPMechanism", "PPUSynapse"),
     )
-    fan_in_advice: ClassVar[str] = "use dls_full (256), "
     weight_limit: ClassVar[str] = "6-bit weights"
 
     @property
     def power(self) -> float | None:
         return self.digital_power
+
+    def fan_in_advice(self, needed: int) -> str:
+        return f"use dls_full ({FULL_SIZE_ROWS}), " if needed <= FULL_SIZE_ROWS else ""
 
     @property
     def voltages(self) -> Steps:

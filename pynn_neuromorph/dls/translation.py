@@ -45,6 +45,12 @@ def _translate_rule(chip: DlsFacts, native: NativeSynapses) -> None:
         timestep = native.options.timestep
         whole = max(round(native.period / timestep), 1) * timestep
         native.change("period", whole, "a whole number of time steps", rounding=True)
+    if "weights" in native.options.effects:  # a file that was saved without it holds fractions
+        for name in program.memory:
+            whole_numbers = np.floor(parameters[name])
+            native.change(
+                name, whole_numbers, "the processor has no floats", "weights", rounding=True
+            )
     native.weight = np.abs(parameters["w_max"])
     native.origins |= program.inputs | {name: v.name for name, v in program.memory.items()}
     native.states |= {variable: parameters[name] for name, variable in native.origins.items()}

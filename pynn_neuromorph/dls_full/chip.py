@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from ..dls.chip import Dls
+from ..dls.chip import FULL_SIZE_ROWS, Dls
 from ..dls.translation import SENSOR_SETTINGS
 from ..hardware.biases import Bias, Sharing, converter
 from ..hardware.facts import assumed, published
@@ -13,10 +13,9 @@ from ..hardware.facts import assumed, published
 class DlsFull(Dls):
     name: ClassVar[str] = "dls_full"
     native_neuron: ClassVar[str] = "AdEx with exponential currents or conductances"
-    fan_in_advice: ClassVar[str] = ""
 
     neurons: int = published(256, "neurons per array")
-    inputs: int = published(256, "rows per array")
+    inputs: int = published(FULL_SIZE_ROWS, "rows per array")
     cores: int = published(2, "arrays")
     vector_bits: int = published(1024, "bits, in eight slices")
     slope_step: float = assumed(0.01, "mV", positive=True)

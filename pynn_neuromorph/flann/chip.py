@@ -32,7 +32,6 @@ class Flann(BistableChip):
     )
     inhibition_can_learn: ClassVar[bool] = False
     input_name: ClassVar[str] = "column"
-    fan_in_advice: ClassVar[str] = "use rolls or dls_full (256), "
     weight_limit: ClassVar[str] = "two excitatory efficacies and one inhibitory"
 
     neurons: int = published(128, "neurons")

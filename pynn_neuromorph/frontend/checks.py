@@ -8,6 +8,7 @@ from pyNN.errors import InvalidParameterValueError
 
 from ..arrays import Array, Bools, Floats
 
+WEIGHT_NAMES = {"weight", "w_min", "w_max"}
 _ABOVE_ZERO = {
     *("cm", "g_leak", "tau_m", "tau_syn_E", "tau_syn_I", "tau_w", "tau_sfa", "tau_rr"),
     *("alpha", "dt", "tau_homeostasis"),

@@ -1,4 +1,4 @@
-"""Reads the connection lists of `FromFileConnector`."""
+"""Reads the connection lists of `FromFileConnector`, and writes those of `Projection.save`."""
 
 import codecs
 import csv
@@ -12,6 +12,7 @@ import numpy as np
 from pyNN.recording.files import StandardTextFile
 
 from ..arrays import Floats
+from .synapse_checks import NEED_NOT_BE_FINITE
 
 _COLUMNS_COMMENT = re.compile(r"#\s*columns\s*[=:](.*)", re.IGNORECASE)
 _EXCEL_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)")
@@ -52,6 +53,24 @@ def read_connections(file: Any, distributed: bool, parameters: Collection[str]) 
         file.close()
     path = os.fspath(file if isinstance(file, os.PathLike) else file.name) + ".0" * distributed
     return _Parser(path, parameters).parse(_decode(Path(path).read_bytes()))
+
+
+def write_connections(
+    file: Any, values: Any, names: list[str], layout: str, *, with_address: bool
+) -> None:
+    """`values` is a row for each connection, or for the layout "array" a matrix for each name."""
+    is_path = isinstance(file, (str, os.PathLike))
+    if layout == "array" and len(names) == 1:
+        values = values[0]
+    elif layout == "array" and (is_path or isinstance(file, StandardTextFile)):
+        raise ValueError(
+            f"a text file holds the array of one parameter, not of {', '.join(names)}. Save them "
+            "one by one, or with format='list'."
+        )
+    if is_path:
+        file = StandardTextFile(os.fspath(file), mode="w")
+    file.write(values, {"columns": _ENDS * (with_address and layout == "list") + names})
+    file.close()
 
 
 def _decode(data: bytes) -> str:
@@ -144,7 +163,10 @@ class _Parser:
         self._columns = columns
 
     def _row(self, fields: list[str]) -> list[float]:
-        for field in fields:
+        columns = dict(enumerate(self._columns or self._hinted))
+        for column, field in enumerate(fields):
+            if field.lower() in ("inf", "nan") and columns.get(column) in NEED_NOT_BE_FINITE:
+                continue
             if not _NUMBER.fullmatch(field):
                 raise self._error(f"{field[:40]!r} is not a number.")
             if _MAYBE_THOUSANDS.fullmatch(field):

@@ -16,12 +16,14 @@ from pyNN.random import RandomDistribution
 
 from ..arrays import Bools, Floats, Ints, concatenate, positions_by_value
 from ..limits import check_synapse_count
-from .checks import check_delays, check_numbers, check_weights
+from .checks import WEIGHT_NAMES, check_delays, check_weights
 from .connection_files import Table, read_connections
 from .populations import cell_numbers
+from .synapse_checks import check_value
 
 
 def connect(connector: Any, projection: Any) -> None:
+    _check_shapes(projection)
     mended = _MENDED.get(type(connector).connect)
     with _counting(projection):
         if mended:
@@ -30,6 +32,15 @@ def connect(connector: Any, projection: Any) -> None:
             _with_map(connector, projection)
     if mended and connector.callback:
         connector.callback(1.0)
+
+
+def _check_shapes(projection: Any) -> None:
+    for name, lazy in projection.synapse_type.parameter_space.items():
+        if isinstance(lazy.base_value, np.ndarray) and lazy.shape not in ((), projection.shape):
+            raise ValueError(
+                f"{projection._owner}: an array for {name} must have the shape {projection.shape}, "
+                f"not {lazy.shape}. To give a value for each connection, use Projection.set()."
+            )
 
 
 def _check_room(projection: Any, count: float) -> None:
@@ -163,11 +174,12 @@ def _check_of_column(projection: Any, name: str, values: Floats) -> Callable[[st
     state, conductances = projection._state, projection.post.conductance_based
     if name == "delay":
         return partial(check_delays, timestep=state.dt, limits=state.delay_limits)
-    if name == "weight":
+    if name in WEIGHT_NAMES:
         # The projection may yet take its receptor type from the sign, and checks again then.
         inhibitory = projection.receptor_type == "inhibitory" or bool((values <= 0).all())
         return partial(check_weights, inhibitory=inhibitory, conductances=conductances)
-    return lambda owner, numbers: check_numbers(owner, name, numbers)
+    program = getattr(projection.synapse_type, "program", None)
+    return partial(check_value, name=name, program=program, options=state.options)
 
 
 def _from_array(connector: Any, projection: Any) -> None:

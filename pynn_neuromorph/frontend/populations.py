@@ -257,10 +257,19 @@ class Population(_Cells, common.Population):
             object.__setattr__(cell, "_parent", link)
 
 
+def _picks_none(selector: Any, size: int) -> bool:
+    if isinstance(selector, slice):
+        return not range(size)[selector]
+    selector = np.asarray(selector)
+    return not selector.any() if selector.dtype == bool else selector.size == 0
+
+
 class PopulationView(_Cells, common.PopulationView):
     __doc__ = common.PopulationView.__doc__
 
     def __init__(self, parent: Any, selector: Any, label: str | None = None) -> None:
+        if isinstance(selector, (slice, list, np.ndarray)) and _picks_none(selector, parent.size):
+            raise ValueError(f"a view of {parent.label!r} needs at least one cell, and has none.")
         # PyNN sorts an array in place, which would change the user's.
         super().__init__(
             parent, selector.copy() if isinstance(selector, np.ndarray) else selector, label

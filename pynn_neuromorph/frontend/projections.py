@@ -1,6 +1,5 @@
 """Projections. Their connections are kept in order of source, then target."""
 
-import os
 from collections.abc import Iterator
 from dataclasses import replace
 from numbers import Real
@@ -19,7 +18,8 @@ from ..errors import MappingError
 from ..network import ProjectionSpec
 from ..ppu.views import ADDRESS, ADDRESS_BITS
 from .cells import standard_name
-from .checks import check_delays, check_weights
+from .checks import WEIGHT_NAMES, check_delays, check_weights
+from .connection_files import write_connections
 from .connectors import connect, values_at
 from .populations import cell_numbers
 from .simulator import Simulator
@@ -28,7 +28,6 @@ from .synapse_recorder import SynapseRecorder, state_names
 from .synapses import SYNAPSE_TYPES, WEIGHT_DEPENDENCES
 
 _ADDRESS = ("presynaptic_index", "postsynaptic_index")
-_WEIGHTS = {"weight", "w_min", "w_max"}
 _COMBINE = {"sum": np.add, "min": np.minimum, "max": np.maximum}
 
 
@@ -111,6 +110,11 @@ class Projection(common.Projection):
 
     def _check_ends(self, pre: Any, post: Any) -> None:
         for end in (pre, post):
+            if not isinstance(end, (common.BasePopulation, common.Assembly)):
+                raise errors.ConnectionError(
+                    f"a projection joins populations, views or assemblies, not {type(end).__name__}"
+                    " objects. One cell as a view is cells[i : i + 1]."
+                )
             for member in getattr(end, "populations", [end]):
                 if getattr(member, "_state", self._state) is not self._state:
                     raise errors.ConnectionError(
@@ -179,12 +183,14 @@ class Projection(common.Projection):
         for name, values in changed.items():
             if name == "delay":
                 check_delays(self._owner, values, state.dt, state.delay_limits)
-            elif name not in _WEIGHTS:
-                check_value(self._owner, name, values, spec.program)
+            elif name not in WEIGHT_NAMES:
+                check_value(
+                    self._owner, values, name=name, program=spec.program, options=state.options
+                )
         if spec.are_plain_inputs(changed):
             return  # a reward loop must be quick
         state.chip.check_projection(candidate, state.options)
-        for name in changed.keys() & _WEIGHTS:
+        for name in changed.keys() & WEIGHT_NAMES:
             owner = self._owner + f" ({name})" * (name != "weight")
             conductances = self.post.conductance_based
             check_weights(
@@ -278,12 +284,22 @@ class Projection(common.Projection):
             matrices[-1][pre[starts], post[starts]] = combined
         return matrices
 
-    def save(self, attribute_names: Any, file: Any, *arguments: Any, **options: Any) -> None:
-        """Write parameters to a text file that `FromFileConnector` reads."""
-        if isinstance(attribute_names, str) and attribute_names not in ("all", "connections"):
-            attribute_names = [attribute_names]  # PyNN would spell the name out in the header
-        file = os.fspath(file) if isinstance(file, os.PathLike) else file
-        super().save(attribute_names, file, *arguments, **options)
+    def save(
+        self,
+        attribute_names: Any,
+        file: Any,
+        format: str = "list",
+        gather: bool = True,
+        with_address: bool = True,
+    ) -> None:
+        """Write a list that `FromFileConnector` reads, or an array with 0 for no connection."""
+        names = [attribute_names] if isinstance(attribute_names, str) else list(attribute_names)
+        if names in (["all"], ["connections"]):
+            names = self.synapse_type.get_parameter_names()
+        values = self.get(names, format, with_address=with_address)
+        if format == "array":
+            values = np.where(np.isnan(values), 0.0, values)
+        write_connections(file, values, names, format, with_address=with_address)
 
     # Writing
 
@@ -297,6 +313,8 @@ class Projection(common.Projection):
         self._store({name: self._evaluate(name, value) for name, value in attributes.items()})
 
     def _evaluate(self, name: str, value: Any) -> Floats:
+        if isinstance(value, (np.ndarray, np.generic)) and value.ndim == 0:
+            value = value.item()
         if value is None or isinstance(value, Real):
             return np.full(len(self._spec), np.nan if value is None else float(value))
         if isinstance(value, RandomDistribution):
@@ -307,7 +325,11 @@ class Projection(common.Projection):
                 return self._from_list(name, value)
         space = ParameterSpace({name: value}, {name: float}, self.shape)
         pre = np.minimum(self._column(_ADDRESS[0]), self.pre.size - 1)
-        return values_at(self._handle_distance_expressions(space)[name], pre, self._post)
+        values = values_at(self._handle_distance_expressions(space)[name], pre, self._post)
+        if (unset := np.isnan(values)).any():  # as `get()` gives for a dropped connection
+            unset[self._kept()] = False
+            values[unset] = self._for_dropped(name)[unset]
+        return values
 
     def _from_list(self, name: str, listed: Floats) -> Floats:
         if len(listed) == len(self._spec):
@@ -320,9 +342,15 @@ class Projection(common.Projection):
             raise errors.InvalidDimensionsError(
                 f"{self._owner} has {len(kept)} connections, but {name} has {len(listed)} values."
             )
-        values = self._present(name)
+        values = self._for_dropped(name)
         values[kept] = listed
         return values
+
+    def _for_dropped(self, name: str) -> Floats:
+        """With its old weight, a dropped connection would displace one that was made weaker."""
+        if name == "weight" and self._spec.picks is None:
+            return np.zeros(len(self._spec))
+        return self._present(name)
 
     def _present(self, name: str) -> Floats:
         """A copy of the script's values, or of where learning has taken them."""

@@ -6,6 +6,7 @@ import numpy as np
 from pyNN.errors import InvalidParameterValueError
 
 from ..arrays import Bools, Floats
+from ..options import Options
 from ..ppu.program import Program
 
 _Rule = tuple[Callable[[Floats], Bools], str]
@@ -13,6 +14,7 @@ _FINITE: _Rule = (np.isfinite, "a finite number")
 _SHARE: _Rule = (lambda v: (v >= 0) & (v <= 1), "from 0 to 1")
 _ABOVE_ZERO: _Rule = (lambda v: np.isfinite(v) & (v > 0), "finite and above zero")
 _NOT_NEGATIVE: _Rule = (lambda v: np.isfinite(v) & (v >= 0), "finite, and zero or more")
+_MAY_NOT_DECAY = ("tau_u", "tau_R")
 _RULES: dict[str, _Rule] = {
     **dict.fromkeys(
         ("U", "alpha", "x", "jump_up", "jump_down", "dendritic_delay_fraction"), _SHARE
@@ -20,10 +22,11 @@ _RULES: dict[str, _Rule] = {
     **dict.fromkeys(("tau_ca", "tau_plus", "tau_minus", "tau_nmda", "period"), _ABOVE_ZERO),
     **dict.fromkeys(("tau_rec", "tau_facil", "drift_up", "drift_down"), _NOT_NEGATIVE),
     **dict.fromkeys(("eta_plus", "eta_minus", "mu_plus", "mu_minus"), _NOT_NEGATIVE),
-    **dict.fromkeys(("tau_u", "tau_R"), (lambda v: v >= 0, "zero or more (inf for no decay)")),
+    **dict.fromkeys(_MAY_NOT_DECAY, (lambda v: v >= 0, "zero or more (inf for no decay)")),
     "learning": (lambda v: (v == 0) | (v == 1), "True or False"),
 }
 _LEFT_TO_THE_CHIP = ("theta_v", "tau_nmda", "period")  # by NaN, which stands for None
+NEED_NOT_BE_FINITE = (*_MAY_NOT_DECAY, *_LEFT_TO_THE_CHIP)
 _ORDERS = (("ca_up_min", "ca_up_max"), ("ca_down_min", "ca_down_max"))
 
 
@@ -33,13 +36,19 @@ def _require(owner: str, name: str, values: Floats, good: Bools, rule: str) -> N
         raise InvalidParameterValueError(f"{owner}: {name} must be {rule}, but is {found:g}.")
 
 
-def check_value(owner: str, name: str, values: Floats, program: Program | None) -> None:
+def check_value(
+    owner: str, values: Floats, *, name: str, program: Program | None, options: Options
+) -> None:
     if program and name in program.memory and program.memory[name].bits == 1:
         _require(owner, name, values, (values == 0) | (values == 1), "0 or 1, since it holds flags")
         return
     if program and (name in program.inputs or name in program.memory):
         one = 2 ** (program.mode.bits - 1)
-        good = (values >= -one) & (values < one) & (np.floor(values) == values)
+        good = (values >= -one) & (values < one)
+        if name in program.memory and "weights" not in options.effects:  # the rule does not round
+            _require(owner, name, values, good, f"from {-one} to {one - 1}")
+            return
+        good &= np.floor(values) == values
         rule = f"a whole number from {-one} to {one - 1}, since the processor has no floats"
         _require(owner, name, values, good, f"{rule} (one half is {one // 2})")
         return

@@ -50,6 +50,9 @@ class BistableChip(Chip):
 
     theta_v_share: float = assumed(0.8, "of the way from reset to threshold")
 
+    def fan_in_advice(self, needed: int) -> str:
+        return "use rolls, which trades neurons for synapses, "
+
     # The neuron
 
     @property

@@ -90,7 +90,6 @@ class Chip(ABC):
     inhibition_can_learn: ClassVar[bool] = True
     input_name: ClassVar[str] = "row"  # what the paper calls one input of the array
     fan_in_name: ClassVar[str] = "synapses"
-    fan_in_advice: ClassVar[str] = ""
     weight_limit: ClassVar[str]  # completes "the chip has ..."
 
     neurons: int  # per core
@@ -107,6 +106,10 @@ class Chip(ABC):
     def power(self) -> float | None:
         """What one chip draws in mW, if its paper says."""
         return None
+
+    def fan_in_advice(self, needed: int) -> str:
+        """A way to give a neuron that many synapses, ending in a comma and a space."""
+        return ""
 
     # The neuron
 

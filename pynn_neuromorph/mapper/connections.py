@@ -118,6 +118,6 @@ def _fan_in_error(
     return MappingError(
         f"{culprits} {'give' if culprits.startswith('projections') else 'gives'} neuron "
         f"{cell - population.first} of {population.label!r} {amount}, but a {chip.name} neuron "
-        f"has {available}. Use fewer inputs, {chip.fan_in_advice}or pass synapse_loss=True to "
-        "drop the weakest."
+        f"has {available}. Use fewer inputs, {chip.fan_in_advice(needed)}or pass "
+        "synapse_loss=True to drop the weakest."
     )

@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Bools, Floats
 
 Value = float | int | str | list[float] | None
+_FEWEST_DIGITS, _MOST_DIGITS = 5, 12
 
 
 @dataclass(frozen=True)
@@ -21,19 +22,28 @@ class Deviation:
     rounding: bool = False
 
     def __str__(self) -> str:
-        change = f"{format_value(self.requested)} → {format_value(self.realised)}"
+        change = " → ".join(format_change(self.requested, self.realised))
         return f"{self.subject!r}, {self.parameter}: {change} ({self.reason})"
 
 
 def summarise(values: Any) -> Value:
-    low, high = (float(f"{extreme(values):.12g}") for extreme in (np.min, np.max))
+    low, high = (float(f"{extreme(values):.{_MOST_DIGITS}g}") for extreme in (np.min, np.max))
     return low if low == high else [low, high]
 
 
-def format_value(value: Value) -> str:
+def format_value(value: Value, digits: int = _FEWEST_DIGITS) -> str:
     if isinstance(value, list):
-        return " to ".join(map(format_value, value))
-    return f"{value:.5g}" if isinstance(value, float) else str(value)
+        return " to ".join(format_value(end, digits) for end in value)
+    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+
+
+def format_change(requested: Value, realised: Value) -> tuple[str, str]:
+    """Both with enough digits to tell them apart."""
+    texts = [
+        (format_value(requested, digits), format_value(realised, digits))
+        for digits in range(_FEWEST_DIGITS, _MOST_DIGITS + 1)
+    ]
+    return next((pair for pair in texts if pair[0] != pair[1]), texts[0])
 
 
 def differs(requested: Floats, realised: Floats) -> Bools:

@@ -12,7 +12,7 @@ from ..arrays import Ints, concatenate, positions_by_value
 from ..hardware.chip import NO_ROOM
 from ..hardware.image import NO_CELL
 from ..options import EFFECTS
-from .deviations import Deviation, format_value
+from .deviations import Deviation, format_change, format_value
 from .mapping import Mapping
 
 if TYPE_CHECKING:
@@ -120,7 +120,7 @@ class MappingReport:
         ]
         for heading, rounding in (("Deviation in", False), ("Rounding in", True)):
             rows = [
-                (d.subject, d.parameter, d.requested, d.realised, d.reason)
+                (d.subject, d.parameter, *format_change(d.requested, d.realised), d.reason)
                 for d in self._deviations
                 if d.rounding == rounding
             ]

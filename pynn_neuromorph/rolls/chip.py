@@ -49,7 +49,6 @@ class Rolls(BistableChip):
     inhibition_can_learn: ClassVar[bool] = False
     input_name: ClassVar[str] = "column"
     fan_in_name: ClassVar[str] = "synapses in one array"
-    fan_in_advice: ClassVar[str] = "give more of them one weight (for a virtual synapse), "
     weight_limit: ClassVar[str] = (
         "four programmable weights of each sign, two learning ones, and one virtual of each sign"
     )
@@ -130,6 +129,9 @@ class Rolls(BistableChip):
     @property
     def most_inputs(self) -> int:
         return self.inputs * self.neurons  # through the de-multiplexer
+
+    def fan_in_advice(self, needed: int) -> str:
+        return "give more of them one weight (for a virtual synapse), "
 
     def synapses_taken(self, connections: Connections, network: Network) -> Ints:
         population = network.population_of_cells()[connections.target]

@@ -49,7 +49,6 @@ class Sc28(BistableChip):
     )
     calcium_on_chip: ClassVar[bool] = False
     weights_in_any_order: ClassVar[bool] = True
-    fan_in_advice: ClassVar[str] = "use rolls or dls_full (256), "
     weight_limit: ClassVar[str] = "4-bit weights"
 
     neurons: int = published(64, "neurons")

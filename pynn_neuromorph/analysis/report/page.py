@@ -7,7 +7,7 @@ from typing import Any
 import jinja2
 import matplotlib.style
 
-from ...mapper.deviations import format_value
+from ...mapper.deviations import format_change
 from ..advice import MEANINGS
 from ..findings import Runs
 from .figures import activity_figure, weight_figure
@@ -69,7 +69,7 @@ def render(report: dict[str, Any], runs: Runs) -> str:
     environment.filters |= {
         "number": _number,
         "with_prefix": with_prefix,
-        "value": format_value,
+        "beside": format_change,
         "png": lambda data: f"data:image/png;base64,{b64encode(data).decode()}",
     }
     return environment.get_template("page.html.j2").render(
