@@ -12,6 +12,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from sklearn.datasets import load_digits
 
+CHIPS = {"rolls": 1, "sc28": 4, "flann": 2}  # how many of each hold the 250 neurons
 N_PIXELS, N_CLASSES, POOL_SIZE, N_TESTS = 64, 10, 25, 600
 INK_HZ = 8000.0  # the pixels of a digit share this rate
 N_TEACHERS, TEACHER_HZ = 6, 10000.0 / 6  # for each class; with the pixels they fit sc28's 128 rows
@@ -30,8 +31,8 @@ RULE = {
 
 
 class Classifier:
-    def __init__(self, sim, chip_seed):
-        sim.setup(timestep=0.5, chip_seed=chip_seed)
+    def __init__(self, sim, chips, chip_seed):
+        sim.setup(timestep=0.5, chips=chips, chip_seed=chip_seed)
         self.sim = sim
         self.pixels = sim.Population(N_PIXELS, sim.SpikeSourcePoisson(), label="pixels")
         pools = np.repeat(np.arange(N_CLASSES), POOL_SIZE)
@@ -81,12 +82,14 @@ def lessons_from(train, labels, n_rounds):
 
 def plot(weights, labels, answers, path):
     layout = [[0, 1, 2, 3, 4, "errors", "errors"], [5, 6, 7, 8, 9, "errors", "errors"]]
-    figure, panels = plt.subplot_mosaic(layout, figsize=(10, 3.4), layout="constrained")
+    figure, panels = plt.subplot_mosaic(layout, figsize=(10, 3.8), layout="constrained")
     shares = (weights > 0).reshape(8, 8, N_CLASSES, POOL_SIZE).mean(axis=3)
     for digit in range(N_CLASSES):
         panels[digit].imshow(shares[:, :, digit], cmap="Greys", vmin=0, vmax=1)
         panels[digit].set(title=f"pool {digit}", xticks=[], yticks=[])
-    panels["errors"].imshow(np.histogram2d(labels, answers, np.arange(11))[0], cmap="Blues")
+    panels["errors"].imshow(
+        np.histogram2d(labels, answers, np.arange(11))[0], cmap="Blues", aspect="auto"
+    )
     panels["errors"].set(xlabel="answer", ylabel="digit", xticks=range(10), yticks=range(10))
     figure.suptitle("Each pool's potentiated synapses, and the answers to unseen digits")
     figure.savefig(path)
@@ -95,7 +98,7 @@ def plot(weights, labels, answers, path):
 
 def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--chip", choices=("rolls", "sc28", "flann"), default="rolls")
+    parser.add_argument("--chip", choices=CHIPS, default="rolls")
     parser.add_argument("--showings", type=int, default=240, help="for each class, in training")
     parser.add_argument("--tests", type=int, default=N_TESTS, help="digits to test on")
     parser.add_argument("--chip-seed", type=int, default=0, help="which die")
@@ -109,7 +112,7 @@ def main(arguments=None):
     order = np.random.default_rng(0).permutation(len(labels))
     test, lessons = order[: options.tests], lessons_from(order[N_TESTS:], labels, options.showings)
     sim = import_module(f"pynn_neuromorph.{options.chip}")
-    classifier = Classifier(sim, options.chip_seed)
+    classifier = Classifier(sim, CHIPS[options.chip], options.chip_seed)
     untrained = classifier.classify(images[test])
     classifier.train(images[lessons], labels[lessons])
     answers = classifier.classify(images[test])

@@ -1,0 +1,95 @@
+"""The demonstrations, run as a user would run them. The classifiers get shorter lessons."""
+
+import json
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from pynn_neuromorph import flann, rolls
+
+REPOSITORY = Path(__file__).parents[2]
+CALTECH = REPOSITORY.parent / "shared" / "data" / "caltech101"
+
+
+@pytest.fixture
+def demo(tmp_path, capsys):
+    def run(name, *arguments):
+        figure = tmp_path / "figure.png"
+        main = runpy.run_path(str(REPOSITORY / "examples" / f"{name}.py"))["main"]
+        main(["--json", "--figure", str(figure), *map(str, arguments)])
+        assert figure.stat().st_size > 0
+        return json.loads(capsys.readouterr().out)
+
+    return run
+
+
+def draw_stripes(folder, rows, count):
+    """Noisy pictures with stripes of a random phase in the given rows."""
+    folder.mkdir(parents=True)
+    rng = np.random.default_rng(rows.start)
+    for number in range(count):
+        picture = rng.normal(128, 3, (64, 64))
+        picture[rows] += 80 * np.sin(np.arange(64) + rng.uniform(0, 6))
+        Image.fromarray(picture.astype(np.uint8)).save(folder / f"{number}.png")
+
+
+def test_attractors_hold_switch_and_reset_at_the_papers_rates(demo):
+    results = demo("rolls/attractor", "--chip-seed", 3)
+    assert all(40 <= rate <= 60 for rate in [results["driven_hz"], *results["driven_range_hz"]])
+    assert all(10 <= r <= 25 for r in [results["persistent_hz"], *results["persistent_range_hz"]])
+    assert results["others_hz"] < 2
+    assert results["after_reset_hz"] < 1
+    assert rolls.get_mapping().to_dict()["chips"] == 1
+
+
+def test_nothing_persists_without_the_recurrent_synapses(demo):
+    results = demo("rolls/attractor", "--no-recurrence")
+    assert results["driven_hz"] > 10
+    assert results["persistent_range_hz"] == [0, 0]
+
+
+def test_patterns_are_completed_and_held_only_after_learning(demo):
+    results = demo("flann/associative_memory")
+    assert (results["recalled_untrained"], results["recalled"]) == (0, 3)
+    # A neuron whose threshold lay below its reset would keep firing without any synapse.
+    assert results["active_inside_untrained"] == [0, 0, 0]
+    assert flann.get_mapping().to_dict()["chips"] == 1
+
+
+@pytest.mark.parametrize("chip", ["rolls", "sc28", "flann"])
+def test_digits_are_learned(demo, chip):
+    results = demo("digits", "--chip", chip, "--showings", 100, "--tests", 100)
+    assert results["accuracy_untrained"] < 0.25
+    assert results["accuracy"] > 0.7
+    assert (results["n_train"], results["n_test"]) == (1000, 100)
+    if chip == "rolls":
+        assert rolls.get_mapping().to_dict()["chips"] == 1
+
+
+@pytest.mark.skipif(not CALTECH.is_dir(), reason=f"Caltech 101 is not in {CALTECH}")
+def test_cars_are_told_from_motorbikes(demo):
+    results = demo("rolls/classifier", "--data", CALTECH, "--showings", 60, "--tests", 20)
+    assert results["accuracy"] >= 0.9
+    assert 0.25 <= results["accuracy_untrained"] <= 0.75
+    assert (results["n_train"], results["n_test"]) == (120, 40)
+
+
+def test_any_folder_of_classes_is_learned_with_balanced_sets(demo, tmp_path):
+    for name, top, count in (("top $^$", 0, 8), ("middle", 22, 11), ("bottom", 44, 8)):
+        draw_stripes(tmp_path / "data" / name, slice(top, top + 20), count)
+    results = demo("rolls/classifier", "--data", tmp_path / "data", "--showings", 30)
+    assert results["accuracy"] == 1
+    assert (results["n_train"], results["n_test"]) == (12, 12)
+
+
+@pytest.mark.parametrize("counts", [(), (4,), (4, 1)])
+def test_an_unusable_folder_is_named(demo, tmp_path, capsys, counts):
+    for number, count in enumerate(counts):
+        draw_stripes(tmp_path / "data" / str(number), slice(0, 20), count)
+    with pytest.raises(SystemExit) as ending:
+        demo("rolls/classifier", "--data", tmp_path / "data")
+    assert ending.value.code == 1
+    assert str(tmp_path / "data") in capsys.readouterr().err
