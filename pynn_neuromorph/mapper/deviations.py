@@ -21,8 +21,10 @@ class Deviation:
     effect: str  # the effect that brings it about, or "model"
     rounding: bool = False
 
-    def __str__(self) -> str:
-        change = " → ".join(format_change(self.requested, self.realised))
+    def describe(self, *, exact: bool) -> str:
+        """An exact value can be copied into the script, and is then no deviation."""
+        least = _MOST_DIGITS if exact else _FEWEST_DIGITS
+        change = " → ".join(format_change(self.requested, self.realised, least))
         return f"{self.subject!r}, {self.parameter}: {change} ({self.reason})"
 
 
@@ -37,11 +39,13 @@ def format_value(value: Value, digits: int = _FEWEST_DIGITS) -> str:
     return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
 
 
-def format_change(requested: Value, realised: Value) -> tuple[str, str]:
+def format_change(
+    requested: Value, realised: Value, least: int = _FEWEST_DIGITS
+) -> tuple[str, str]:
     """Both with enough digits to tell them apart."""
     texts = [
         (format_value(requested, digits), format_value(realised, digits))
-        for digits in range(_FEWEST_DIGITS, _MOST_DIGITS + 1)
+        for digits in range(least, _MOST_DIGITS + 1)
     ]
     return next((pair for pair in texts if pair[0] != pair[1]), texts[0])
 

@@ -25,8 +25,8 @@ def event_deviations(counts: Counter[str], chip: Chip) -> list[Deviation]:
     ]
 
 
-def _listing(deviations: list[Deviation], chip: Chip) -> str:
-    lines = [f"\n  {deviation}" for deviation in deviations[:_MOST_LISTED]]
+def _listing(deviations: list[Deviation], chip: Chip, *, exact: bool = False) -> str:
+    lines = [f"\n  {deviation.describe(exact=exact)}" for deviation in deviations[:_MOST_LISTED]]
     if len(deviations) > _MOST_LISTED:
         lines.append(f"\n  and {len(deviations) - _MOST_LISTED} more")
     count = f"{len(deviations)} way{'s' * (len(deviations) > 1)}"
@@ -49,9 +49,10 @@ class Notices:
 
     def refuse(self, deviations: list[Deviation]) -> None:
         if self._strict and deviations:
+            listing = _listing(deviations, self._chip, exact=True)
             raise MappingError(
-                f"strict=True, but {_listing(deviations, self._chip)}\nChange the script to the "
-                "realised values, switch the effect off, or pass strict=False."
+                f"strict=True, but {listing}\nChange the script to the realised values, switch "
+                "the effect off, or pass strict=False."
             )
 
     def tell(self, deviations: list[Deviation]) -> None:

@@ -1,5 +1,7 @@
 """What `get()` and `save()` give can be given back, and mistakes on the way are named."""
 
+import re
+
 import numpy as np
 import pytest
 from frontend_helpers import ideal, neurons, pairs
@@ -131,7 +133,17 @@ def test_a_larger_chip_is_offered_only_if_it_is_large_enough(inputs, offered):
 
 
 def test_a_small_departure_shows_in_the_digits():
-    dls.setup(effects=["parameters"], strict=True)
+    dls.setup(effects=["parameters"])
     neurons(dls, tau_m=20.000001)
-    with pytest.raises(MappingError, match=r"tau_m: 20\.000001 → 20 "):
-        dls.run(1.0)
+    assert re.search(r"tau_m +20\.000001 +20 ", str(dls.get_mapping()))
+
+
+@pytest.mark.parametrize("sim", [rolls, sc28])
+def test_the_values_that_strict_offers_are_accepted(sim):
+    sim.setup(strict=True)
+    cells = neurons(sim)
+    with pytest.raises(MappingError) as caught:
+        sim.run(1.0)
+    offered = re.findall(r"(\w+): [\d.]+ → ([\d.]+) ", str(caught.value))
+    cells.set(**{name: float(value) for name, value in offered})
+    assert sim.get_mapping().to_dict()["deviations"] == []
