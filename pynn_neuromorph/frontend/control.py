@@ -207,7 +207,11 @@ class Control:
     def get_chips(self) -> list[ChipImage]:
         """The image of each chip: its registers, biases and routes."""
         board = self._simulator.state.board
-        return [ChipImage(board, number) for number in range(board.mapping.n_chips)]
+
+        def is_current() -> bool:
+            return self._simulator.state.board is board
+
+        return [ChipImage(board, number, is_current) for number in range(board.mapping.n_chips)]
 
     def save_configuration(self, path: str | PathLike[str]) -> None:
         """Write the chips' registers, biases, routes, die and learned states to one file."""

@@ -18,8 +18,8 @@ class ChipImage:
     chip. On a chip with several arrays, everything has the array as a first index.
     """
 
-    def __init__(self, board: Board, number: int) -> None:
-        self._board, self._number = board, number
+    def __init__(self, board: Board, number: int, is_current: Callable[[], bool]) -> None:
+        self._board, self._number, self._is_current = board, number, is_current
 
     def __repr__(self) -> str:
         return f"<{self._board.chip.name} chip {self._number}: {', '.join(self.registers)}>"
@@ -53,6 +53,8 @@ class ChipImage:
 
     def write(self, name: str, index: Any, value: Any) -> None:
         """Do `registers[name][index] = value`, with effect from the next `run()`."""
+        if not self._is_current():
+            raise ValueError("this chip belongs to an earlier setup(). Call get_chips() again.")
         images = self._images
         if name not in images[0].registers:
             known = ", ".join(images[0].registers)

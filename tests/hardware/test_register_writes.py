@@ -114,3 +114,12 @@ def test_bad_writes_are_refused_and_change_nothing(sim):
     with pytest.raises(ValueError, match="read-only"):
         chip.registers[name][0] = 1
     np.testing.assert_array_equal(chip.registers[name], before)
+
+
+def test_a_write_to_a_chip_of_an_earlier_setup_is_refused(sim):
+    sim.setup()
+    sim.Population(1, sim.IF_curr_exp())
+    (chip,) = sim.get_chips()
+    sim.setup()
+    with pytest.raises(ValueError, match="earlier setup"):
+        chip.write(next(iter(chip.registers)), 0, 0)
