@@ -30,7 +30,7 @@ BUSY_SCRIPT = """
     (a + b).record(["spikes", "v", "isyn_exc"], sampling_interval=0.5)
 
     def vary_rates(now):
-        noise.set(rate=np.random.uniform(30, 120, 12))
+        noise.set(rate=np.random.uniform(60, 240, 12))
         return now + 10.0
 
     sim.run(26.0, callbacks=[vary_rates])

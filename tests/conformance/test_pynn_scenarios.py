@@ -17,6 +17,7 @@ MANUAL = (REPOSITORY / "docs" / "pynn.md").read_text("utf-8")
 FAILURES = {
     "not run": None,
     "refused": MappingError,
+    "by chance": AssertionError,
     "differs": (AssertionError, ValueError),
 }
 
@@ -38,7 +39,10 @@ def documented_exceptions():
         for chip in CHIPS if chips == "all" else chips.split(", "):
             for name in re.findall(r"\w+", names):
                 exceptions[chip, name] = pytest.mark.xfail(
-                    reason=reason, raises=FAILURES[outcome], run=outcome != "not run", strict=True
+                    reason=reason,
+                    raises=FAILURES[outcome],
+                    run=outcome != "not run",
+                    strict=outcome != "by chance",
                 )
     return exceptions
 
