@@ -11,8 +11,8 @@ import brian2
 import numpy as np
 
 from brian2_models import hashing
-from brian2_models.integration import exponential_mean
 from brian2_models.model import join
+from pynn_neuromorph.engines.brian import brian_neurons
 from pynn_neuromorph.engines.units import si_value_of_unit
 
 # The same cheap hash as ours, which is faster than Brian2's randn().
@@ -34,14 +34,7 @@ def _copy(elements, twin):
 
 def _neurons(group, dt):
     model = group.model
-    neurons = brian2.NeuronGroup(
-        len(group.neurons),
-        model.equations,
-        threshold=model.threshold,
-        reset=model.reset,
-        refractory=model.refractory,
-        method=exponential_mean,
-    )
+    neurons = brian_neurons(group)
     if model.after_input:
         neurons.run_regularly(model.after_input, when="before_thresholds")
     for periodic in model.periodic:

@@ -9,6 +9,11 @@ from dataclasses import dataclass
 WEIGHT_BITS = 6  # in one row of synapses
 
 
+def top_code(weight_bits: int) -> float:
+    """The largest weight, in steps of one row's converter."""
+    return float((2**weight_bits - 1) / 2 ** (weight_bits - WEIGHT_BITS))
+
+
 @dataclass(frozen=True)
 class Arithmetic:
     """Each method takes expressions and returns one. If `exact`, no result is rounded down."""

@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from brian2_models.correlation import EFFICACY
+from brian2_models.processor import top_code
 
 from ..arrays import Bools, Floats, Ints, ranges
 from ..evaluation import evaluate
@@ -164,7 +165,7 @@ class Dls(DlsFacts):
         for native, which, _ in request.by_projection:
             if native.task:
                 # A row that learns has a gain of its own, which makes its largest code w_max.
-                top = self.top_code(native.task.program.mode.weight_bits)
+                top = top_code(native.task.program.mode.weight_bits)
                 image.store_setting("program_step", slots[which], connections.weight[which] / top)
                 image.store_setting("program", slots[which], len(image.tasks))
                 image.tasks.append(native.task)

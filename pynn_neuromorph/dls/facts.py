@@ -90,7 +90,3 @@ class DlsFacts(Chip):
             float(slow * (fast / slow) ** ((self.temperature - cool) / (warm - cool)))
             / self.speed_up
         )
-
-    def top_code(self, weight_bits: int) -> float:
-        """The largest weight, in steps of one row's converter."""
-        return float((2**weight_bits - 1) / 2 ** (weight_bits - self.weight_bits))

@@ -4,6 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from brian2_models.processor import top_code
+
 from .. import ppu
 from ..arrays import Floats
 from ..hardware.synapses import NativeSynapses, Note
@@ -68,7 +70,7 @@ def translate_stdp(chip: DlsFacts, native: NativeSynapses) -> None:
     sizes = (parameters["w_max"], parameters["weight"], native.spec.current("weight"))
     full = max(np.abs(values).max() for values in sizes) or 1.0
     native.weight = np.full(len(native.spec), full)
-    top = chip.top_code(chip.weight_bits)
+    top = top_code(chip.weight_bits)
     if rounds:
         for name in ("w_min", "w_max"):
             nearest = np.rint(parameters[name] / full * top) * full / top

@@ -3,6 +3,7 @@
 import numpy as np
 
 from brian2_models.correlation import BRANCHES
+from brian2_models.processor import top_code
 
 from ..arrays import is_same_for_each
 from ..errors import MappingError
@@ -90,7 +91,7 @@ def _load_program(chip: DlsFacts, native: NativeSynapses) -> None:
             )
     native.states |= dict.fromkeys(BRANCHES, np.zeros(len(spec)))
     native.states |= {name: values for name, values in spec.learned.items() if name not in fresh}
-    top = chip.top_code(program.mode.weight_bits)
+    top = top_code(program.mode.weight_bits)
     code = np.minimum(np.abs(spec.current("weight")) / native.weight, 1) * top
     if "weights" in native.options.effects:
         smallest = 2.0 ** (chip.weight_bits - program.mode.weight_bits)

@@ -24,6 +24,20 @@ _SCHEDULE = [
 ]
 
 
+def brian_neurons(group: NeuronGroup, **options: Any) -> Any:
+    """Without the model's regular statements, whose place depends on the schedule."""
+    model = group.model
+    return brian2.NeuronGroup(
+        len(group.neurons),
+        model.equations,
+        threshold=model.threshold,
+        reset=model.reset,
+        refractory=model.refractory,
+        method=exponential_mean,
+        **options,
+    )
+
+
 class BrianEngine(Engine):
     name = "brian2"
 
@@ -72,15 +86,7 @@ class BrianEngine(Engine):
 
     def _add_neurons(self, group: NeuronGroup) -> Any:
         model = group.model
-        neurons = brian2.NeuronGroup(
-            len(group.neurons),
-            model.equations,
-            threshold=model.threshold,
-            reset=model.reset,
-            refractory=model.refractory,
-            method=exponential_mean,
-            **self._common,
-        )
+        neurons = brian_neurons(group, **self._common)
         neurons.variables["not_refractory"].set_value(False)  # worked out anew in the first step
         if model.after_input:
             neurons.run_regularly(model.after_input, when="inputs", **self._common)

@@ -27,7 +27,7 @@ _NOT_NEGATIVE = {
 _MAY_BE_INFINITE = {"duration", "stop"}
 
 
-def _require(good: Bools, values: Any, owner: str, name: str, rule: str) -> None:
+def require(good: Bools, values: Any, owner: str, name: str, rule: str) -> None:
     if np.count_nonzero(good) < good.size:
         found = np.ravel(values)[np.argmin(good)]
         raise InvalidParameterValueError(f"{owner}: {name} must be {rule}, but is {found:g}.")
@@ -35,17 +35,17 @@ def _require(good: Bools, values: Any, owner: str, name: str, rule: str) -> None
 
 def check_numbers(owner: str, name: str, values: Array) -> None:
     usable = values > -np.inf if name in _MAY_BE_INFINITE else np.isfinite(values)
-    _require(usable, values, owner, name, "a finite number")
+    require(usable, values, owner, name, "a finite number")
     if name in _ABOVE_ZERO:
-        _require(values > 0, values, owner, name, "above zero")
+        require(values > 0, values, owner, name, "above zero")
     elif name in _NOT_NEGATIVE:
-        _require(values >= 0, values, owner, name, "zero or more")
+        require(values >= 0, values, owner, name, "zero or more")
 
 
 def check_times(owner: str, name: str, times: Floats) -> None:
     if times.ndim != 1:
         raise InvalidParameterValueError(f"{owner}: {name} must be a flat list of times.")
-    _require(np.isfinite(times) & (times >= 0), times, owner, name, "finite and not negative")
+    require(np.isfinite(times) & (times >= 0), times, owner, name, "finite and not negative")
     backwards = times[1:] < times[:-1]
     if backwards.any():
         at = backwards.argmax()
@@ -65,22 +65,22 @@ def check_cells(owner: str, parameters: dict[str, Array], changed: set[str]) -> 
         _check_reset(owner, parameters)
     elif "tau_refrac" in parameters:
         busy = parameters["rate"] * parameters["tau_refrac"] / 1000
-        _require(busy <= 1, parameters["rate"], owner, "rate", "at most 1/tau_refrac")
+        require(busy <= 1, parameters["rate"], owner, "rate", "at most 1/tau_refrac")
     elif "tbins" in parameters:
         for a, b, bins in zip(parameters["a"], parameters["b"], parameters["tbins"]):
             if not len(a) == len(b) == len(bins):
                 raise InvalidParameterValueError(f"{owner}: a, b and tbins must have one length.")
             for name, values in (("a", a), ("b", b)):
-                _require(np.isfinite(values) & (values > 0), values, owner, name, "above zero")
+                require(np.isfinite(values) & (values > 0), values, owner, name, "above zero")
 
 
 def _check_reset(owner: str, parameters: dict[str, Array]) -> None:
     reset, fires_at = parameters["v_reset"], parameters["v_thresh"]
     if "v_spike" in parameters:
         fires_at = np.where(parameters["delta_T"] > 0, parameters["v_spike"], fires_at)
-    _require(reset < fires_at, reset, owner, "v_reset", "below the voltage at which the cell fires")
+    require(reset < fires_at, reset, owner, "v_reset", "below the voltage at which the cell fires")
     if "v_floor" in parameters:
-        _require(reset >= parameters["v_floor"], reset, owner, "v_reset", "at least v_floor")
+        require(reset >= parameters["v_floor"], reset, owner, "v_reset", "at least v_floor")
 
 
 def check_weights(owner: str, weights: Floats, *, inhibitory: bool, conductances: bool) -> None:

@@ -11,7 +11,7 @@ from pyNN.recording import Variable
 
 from ..arrays import Ints
 from ..runtime.recording import Recording, Segment
-from .synapse_recorder import steps_of_interval
+from .signals import analog_signal, empty_segment, steps_of_interval
 
 
 def merge_blocks(blocks: list[neo.Block], sizes: list[int]) -> neo.Block:
@@ -131,20 +131,19 @@ class Recorder:
         }
 
     def _segment(self, recorded: Segment, names: list[str], indices: Ints) -> neo.Segment:
-        segment = neo.Segment(name=f"segment{recorded.trial:03d}", rec_datetime=recorded.created)
-        segment.annotate(**recorded.annotations)
+        segment = empty_segment(recorded)
         if "spikes" in names:
             segment.spiketrains.extend(self._trains(recorded, indices[recorded.spiking[indices]]))
         for name, trace in recorded.traces.items():
             chosen = indices[trace.recorded[indices]]
             if name not in names or len(chosen) == 0 or not (trace.parts or trace.latest):
                 continue
-            signal = neo.AnalogSignal(
-                trace.values(chosen, recorded.stop),
+            signal = analog_signal(
+                self._state,
+                recorded,
+                name,
+                chosen,
                 units=self.population.celltype.units[name],
-                t_start=self._state.time_of(trace.origin) * pq.ms,
-                sampling_period=self._state.time_of(trace.interval) * pq.ms,
-                name=name,
                 channel_ids=self.population._spec.first + chosen,
                 source_population=self.population.label,
                 array_annotations={"channel_index": chosen},

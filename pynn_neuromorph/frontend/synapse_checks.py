@@ -3,11 +3,11 @@
 from collections.abc import Callable
 
 import numpy as np
-from pyNN.errors import InvalidParameterValueError
 
 from ..arrays import Bools, Floats
 from ..options import Options
 from ..ppu.program import Program
+from .checks import require
 
 _Rule = tuple[Callable[[Floats], Bools], str]
 _FINITE: _Rule = (np.isfinite, "a finite number")
@@ -30,31 +30,25 @@ NEED_NOT_BE_FINITE = (*_MAY_NOT_DECAY, *_LEFT_TO_THE_CHIP)
 _ORDERS = (("ca_up_min", "ca_up_max"), ("ca_down_min", "ca_down_max"))
 
 
-def _require(owner: str, name: str, values: Floats, good: Bools, rule: str) -> None:
-    if not good.all():
-        found = values[good.argmin()]
-        raise InvalidParameterValueError(f"{owner}: {name} must be {rule}, but is {found:g}.")
-
-
 def check_value(
     owner: str, values: Floats, *, name: str, program: Program | None, options: Options
 ) -> None:
     if program and name in program.memory and program.memory[name].bits == 1:
-        _require(owner, name, values, (values == 0) | (values == 1), "0 or 1, since it holds flags")
+        require((values == 0) | (values == 1), values, owner, name, "0 or 1, since it holds flags")
         return
     if program and (name in program.inputs or name in program.memory):
         one = 2 ** (program.mode.bits - 1)
         good = (values >= -one) & (values < one)
         if name in program.memory and "weights" not in options.effects:  # the rule does not round
-            _require(owner, name, values, good, f"from {-one} to {one - 1}")
+            require(good, values, owner, name, f"from {-one} to {one - 1}")
             return
         good &= np.floor(values) == values
         rule = f"a whole number from {-one} to {one - 1}, since the processor has no floats"
-        _require(owner, name, values, good, f"{rule} (one half is {one // 2})")
+        require(good, values, owner, name, f"{rule} (one half is {one // 2})")
         return
     test, rule = _RULES.get(name, _FINITE)
-    _require(
-        owner, name, values, test(values) | (np.isnan(values) & (name in _LEFT_TO_THE_CHIP)), rule
+    require(
+        test(values) | (np.isnan(values) & (name in _LEFT_TO_THE_CHIP)), values, owner, name, rule
     )
 
 
@@ -64,16 +58,16 @@ def check_together(owner: str, kind: str, parameters: dict[str, Floats]) -> None
         good = parameters[low] <= parameters[high]
         if not good.all():
             rule = f"at most {high} ({parameters[high][good.argmin()]:g})"
-            _require(
-                f"{owner} has thresholds in an impossible order", low, parameters[low], good, rule
+            require(
+                good, parameters[low], f"{owner} has thresholds in an impossible order", low, rule
             )
     if kind == "STDPMechanism":
         good = np.abs(parameters["w_min"]) <= np.abs(parameters["w_max"])
-        _require(owner, "w_min", parameters["w_min"], good, "no further from zero than w_max")
+        require(good, parameters["w_min"], owner, "w_min", "no further from zero than w_max")
     elif kind == "PPUSynapse":
         weight, w_max, period = (parameters[name] for name in ("weight", "w_max", "period"))
-        _require(owner, "w_max", w_max, w_max != 0, "other than zero")
+        require(w_max != 0, w_max, owner, "w_max", "other than zero")
         good = np.abs(weight) <= np.abs(w_max) * (1 + 1e-9)
-        _require(owner, "weight", weight, good, "no further from zero than w_max")
+        require(good, weight, owner, "weight", "no further from zero than w_max")
         for name, values in (("w_max", w_max), ("period", np.nan_to_num(period))):
-            _require(owner, name, values, values == values[:1], "the same for all connections")
+            require(values == values[:1], values, owner, name, "the same for all connections")

@@ -4,25 +4,14 @@ from typing import Any
 
 import neo
 import numpy as np
-import quantities as pq
 
 from brian2_models.correlation import BRANCHES
 
 from ..arrays import Ints
 from ..network import ProjectionSpec
-from ..options import is_number
 from ..ppu.views import ADDRESS
 from ..runtime.recording import Recording, Segment
-
-
-def steps_of_interval(owner: str, interval: Any, timestep: float) -> int:
-    steps = interval / timestep if is_number(interval) else 0
-    if round(steps) < 1 or abs(steps - round(steps)) > 1e-6:
-        raise ValueError(
-            f"{owner}: sampling_interval must be a multiple of the time step ({timestep:g} ms), "
-            f"not {interval!r}."
-        )
-    return round(steps)
+from .signals import analog_signal, empty_segment, steps_of_interval
 
 
 def state_names(spec: ProjectionSpec) -> list[str]:
@@ -88,17 +77,16 @@ class SynapseRecorder:
         return block
 
     def _segment(self, recorded: Segment, names: list[str], labels: dict[str, Ints]) -> neo.Segment:
-        segment = neo.Segment(name=f"segment{recorded.trial:03d}", rec_datetime=recorded.created)
-        segment.annotate(**recorded.annotations)
+        segment = empty_segment(recorded)
         for name, trace in recorded.traces.items():
             if name in names and (trace.parts or trace.latest):
                 chosen = np.flatnonzero(trace.recorded)
-                signal = neo.AnalogSignal(
-                    trace.values(chosen, recorded.stop),
+                signal = analog_signal(
+                    self._state,
+                    recorded,
+                    name,
+                    chosen,
                     units=self._units.get(name, "dimensionless"),
-                    t_start=self._state.time_of(trace.origin) * pq.ms,
-                    sampling_period=self._state.time_of(trace.interval) * pq.ms,
-                    name=name,
                     array_annotations={key: values[chosen] for key, values in labels.items()},
                 )
                 segment.analogsignals.append(signal)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from brian2_models.processor import WEIGHT_BITS
+from brian2_models.processor import top_code
 
 from ..arrays import Floats
 from ..engines.base import Probe
@@ -52,8 +52,7 @@ class SynapseTaps:
             offset, high = (end[where.connections] for end in mapping.weight_range(projection))
             variable, scale = "weight_share", high - offset
             if native.program:
-                bits = native.program.mode.weight_bits
-                variable, scale = WEIGHT, high * 2 ** (bits - WEIGHT_BITS) / (2**bits - 1)
+                variable, scale = WEIGHT, high / top_code(native.program.mode.weight_bits)
         expression, probes = readouts.get(variable, variable), {}
         for needed in set(variables_in(expression)) - {"t"}:
             elements, own_name, positions = where.pathway.locate(needed, where.synapses)
