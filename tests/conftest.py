@@ -2,7 +2,7 @@ from importlib import import_module
 
 import pytest
 
-CHIPS = ("dls", "dls_full", "rolls", "sc28", "flann")
+from pynn_neuromorph.scripts import CHIPS
 
 
 @pytest.fixture(params=CHIPS)

@@ -10,9 +10,9 @@ from uuid import uuid4
 
 from ..hardware.facts import with_assumptions
 from ..options import Options, is_number, parse_effects
+from ..scripts import CHIPS
 from .errors import ComparisonError
 from .runs.job import Job, Result
-from .runs.script import CHIPS
 
 
 def checked_options(chip: str, options: Mapping[str, Any]) -> dict[str, Any]:

@@ -8,9 +8,9 @@ from importlib import import_module
 from typing import Any
 
 from ..analysis.runs.job import Job
-from ..analysis.runs.script import CHIPS
 from ..analysis.survey import survey
 from ..hardware.facts import facts_of
+from ..scripts import CHIPS
 from .arguments import UsageError, setup_overrides
 from .studies import job_from
 from .tables import printable, table

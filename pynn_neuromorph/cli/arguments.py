@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ..analysis.runs.script import CHIPS
 from ..options import EFFECTS, ENGINES, Options, parse_effects
+from ..scripts import CHIPS
 
 _SETUP_OPTIONS = (
     *("timestep", "effects", "chip_seed", "rng_seed"),

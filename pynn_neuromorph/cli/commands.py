@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-from ..analysis.runs.script import CHIPS, StopScript, run_script, stop_script
+from ..scripts import CHIPS, StopScript, run_script, stop_script
 from .arguments import UsageError, add_script_arguments, output_file, setup_overrides
 
 _PICTURE_FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".tiff", ".webp")

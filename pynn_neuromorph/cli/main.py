@@ -6,7 +6,7 @@ import sys
 from importlib import metadata
 
 from ..analysis.errors import ComparisonError
-from ..analysis.runs.script import describe_failure
+from ..scripts import describe_failure
 from . import commands, studies
 from .arguments import UsageError
 

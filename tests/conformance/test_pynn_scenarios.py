@@ -8,7 +8,7 @@ import pytest
 from pynn_source import PYNN_SOURCE, REPOSITORY, contained, skip_without_pynn_source
 
 from pynn_neuromorph import MappingError
-from pynn_neuromorph.cli.arguments import CHIPS
+from pynn_neuromorph.scripts import CHIPS
 
 skip_without_pynn_source()
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:pyNN")

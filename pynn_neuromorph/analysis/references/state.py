@@ -13,7 +13,7 @@ from ...arrays import Floats, Ints
 from ...frontend.simulator import State
 from ...network import PopulationSpec, ProjectionSpec
 from ...runtime.recording import Samples, Trace
-from ..runs.script import real_backend
+from ...scripts import real_backend
 from . import REFERENCES
 from .mirror import Mirror
 

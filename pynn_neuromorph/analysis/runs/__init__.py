@@ -1,1 +1,1 @@
-"""Runs an unedited script, repeatably and in a process and folder of its own."""
+"""Runs a script repeatably, in a process and folder of its own, and keeps what it shows."""

@@ -11,11 +11,11 @@ from typing import Any
 from pyNN.standardmodels import cells, synapses
 
 from ...errors import MappingError, MappingWarning
+from ...scripts import StopScript, describe_failure, run_script, stop_script
 from ..references.state import ReferenceFailure, ReferenceState, stand_in_for_chip
 from .job import Failure, Job, Outcome, Result
 from .observer import Observer
 from .randomness import pin_randomness
-from .script import StopScript, describe_failure, run_script, stop_script
 
 _PICTURE_PIXELS = 1400
 
