@@ -4,9 +4,9 @@ import numpy as np
 
 from brian2_models.hashing import float_key, mix
 
-from ..hardware.chip import Chip
 from ..hardware.die import Die
 from ..hardware.image import Image
+from ..hardware.reader import ImageReader
 from ..options import Options
 from .circuit import Circuit
 from .neurons import build_groups
@@ -14,7 +14,7 @@ from .wiring import build_wiring
 
 
 def build_circuit(
-    images: list[Image], n_sources: int, chip: Chip, options: Options, trial: int
+    images: list[Image], n_sources: int, chip: ImageReader, options: Options, trial: int
 ) -> Circuit:
     """`trial` counts the resets, each of which brings new noise."""
     dies = [Die(chip.name, options.chip_seed, core) for core in range(len(images))]

@@ -9,9 +9,9 @@ import numpy as np
 from brian2_models.model import LineModel, SynapseModel
 
 from ..arrays import Array, is_repeated
-from ..hardware.chip import ON_CHIP, Bank, Bus, Chip
 from ..hardware.die import Die
 from ..hardware.image import NO_CELL, Image
+from ..hardware.reader import ON_CHIP, Bank, Bus, ImageReader
 from ..options import Options
 from .circuit import BUS_TICKS_PER_STEP, NO_BUS, SLOTS_PER_CORE
 
@@ -48,7 +48,7 @@ def joined(parts: list[Entries]) -> Entries:
 
 
 class Hearing:
-    def __init__(self, chip: Chip, options: Options) -> None:
+    def __init__(self, chip: ImageReader, options: Options) -> None:
         self._chip, self._options = chip, options
         self.bus_drops: list[bool] = []
         self.ticks_per_address = 1.0

@@ -6,9 +6,9 @@ from brian2_models.hashing import float_key, mix
 from brian2_models.neurons import NOISE_HOLD_MS
 
 from ..arrays import Array, Bools, Floats, positions_by_value
-from ..hardware.chip import Chip, NeuronMode, voltage_span
 from ..hardware.die import Die
 from ..hardware.image import NO_CELL, Image
+from ..hardware.reader import ImageReader, NeuronMode, voltage_span
 from ..options import Options
 from .circuit import Elements, NeuronGroup
 
@@ -17,7 +17,7 @@ _NOISE_TAU_MS = 20.0  # sets the noise of a neuron that has no time constant
 
 
 def build_groups(
-    images: list[Image], dies: list[Die], chip: Chip, options: Options, noise_seed: Array
+    images: list[Image], dies: list[Die], chip: ImageReader, options: Options, noise_seed: Array
 ) -> list[NeuronGroup]:
     if not images:
         return []
@@ -44,7 +44,7 @@ def build_groups(
     return groups
 
 
-def _core_values(image: Image, die: Die, chip: Chip, options: Options) -> dict[str, Floats]:
+def _core_values(image: Image, die: Die, chip: ImageReader, options: Options) -> dict[str, Floats]:
     values = {name: image.neuron_values(name) for name in image.neuron_biases}
     # As in NEST, a refractory period is rounded up, but not for the error of a bias.
     steps = values["tau_refrac"] / options.timestep
@@ -60,7 +60,7 @@ def _any_set(values: dict[str, Floats], *names: str) -> Bools:
     return sum((np.abs(values[name]) for name in names if name in values), 0 * values["C_m"]) > 0
 
 
-def _noise_current(values: dict[str, Floats], chip: Chip, timestep: float) -> Floats:
+def _noise_current(values: dict[str, Floats], chip: ImageReader, timestep: float) -> Floats:
     """The current that makes a free membrane vary by the chip's `membrane_noise`."""
     hold = max(1, round(NOISE_HOLD_MS / timestep)) * timestep
     tau = values.get("tau_m", _NOISE_TAU_MS)

@@ -23,9 +23,9 @@ from ..arrays import (
     rank_within,
     run_starts,
 )
-from ..hardware.chip import Chip
 from ..hardware.die import Die
 from ..hardware.image import NO_CELL, Image
+from ..hardware.reader import ImageReader
 from ..options import Options
 from .circuit import Buses, Elements, NeuronGroup, Pathway, Routes
 from .hearing import Entries, Hearing, Kind, joined, select
@@ -46,7 +46,7 @@ def build_wiring(
     dies: list[Die],
     groups: list[NeuronGroup],
     n_sources: int,
-    chip: Chip,
+    chip: ImageReader,
     options: Options,
 ) -> tuple[list[Pathway], Routes, Buses]:
     group_of, position_of = np.zeros((2, n_sources), dtype=np.int32)

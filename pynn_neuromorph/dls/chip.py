@@ -11,14 +11,15 @@ from brian2_models.processor import top_code
 from ..arrays import Bools, Floats, Ints, ranges
 from ..evaluation import evaluate
 from ..hardware.biases import Bias, Sharing, Steps, converter
-from ..hardware.chip import NO_ROOM, ON_CHIP, Bank, Bus, Heard, Shortage
 from ..hardware.crossbar import hear_all
 from ..hardware.die import Die
 from ..hardware.image import NO_CELL, EventRoutes, Image, Register
 from ..hardware.levels import weight_codes
+from ..hardware.reader import ON_CHIP, Bank, Bus, Heard
 from ..hardware.request import Connections, Request, split_signals
 from ..hardware.short_term import tsodyks_markram_bank
 from ..hardware.synapses import NativeSynapses, Note
+from ..hardware.writer import NO_ROOM, Shortage
 from ..network import Network, ProjectionSpec
 from ..options import Options
 from ..ppu.program import Program

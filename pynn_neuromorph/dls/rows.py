@@ -14,9 +14,9 @@ import numpy as np
 from brian2_models.processor import WEIGHT_BITS
 
 from ..arrays import Ints, positions_by_value, rank_within, run_starts
-from ..hardware.chip import NO_ROOM
 from ..hardware.image import NO_CELL
 from ..hardware.request import Request
+from ..hardware.writer import NO_ROOM
 from ..ppu.program import Program
 from ..ppu.views import ADDRESS
 

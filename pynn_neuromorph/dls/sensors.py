@@ -9,9 +9,9 @@ from brian2_models.lines import plain_line
 
 from ..arrays import Floats, Ints
 from ..evaluation import evaluate
-from ..hardware.chip import Bank, Heard
 from ..hardware.die import Die
 from ..hardware.image import Image
+from ..hardware.reader import Bank, Heard
 from ..options import Options
 from ..ppu.program import Program
 from ..ppu.views import WEIGHT, neuron_variable

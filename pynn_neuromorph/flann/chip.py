@@ -12,14 +12,15 @@ from ..arrays import Bools, Floats, Ints
 from ..hardware import crossbar
 from ..hardware.biases import Bias, Sharing
 from ..hardware.bistable import BistableChip, WeightSample
-from ..hardware.chip import NO_ROOM, Bank, Bus, Heard, NeuronMode, Shortage
 from ..hardware.die import Die
 from ..hardware.facts import assumed, published
 from ..hardware.image import EventRoutes, Image, Register
 from ..hardware.levels import fit_levels, on_levels
+from ..hardware.reader import Bank, Bus, Heard, NeuronMode
 from ..hardware.request import Request
 from ..hardware.short_term import make_static
 from ..hardware.synapses import NativeSynapses, Note
+from ..hardware.writer import NO_ROOM, Shortage
 from ..options import Options
 
 

@@ -19,10 +19,11 @@ from ..errors import MappingError
 from ..network import ProjectionSpec
 from ..options import Options
 from .biases import Bias, Sharing
-from .chip import Bank, Chip, NeuronMode, voltage_span
+from .chip import Chip
 from .die import Die
 from .facts import assumed
 from .image import Image
+from .reader import Bank, NeuronMode, voltage_span
 from .request import Request
 from .synapses import NativeSynapses
 

@@ -3,9 +3,10 @@
 import numpy as np
 
 from ..arrays import Bools, Ints, look_up, rank_within, run_starts
-from .chip import NO_ROOM, ON_CHIP, Heard
 from .image import NO_CELL, Image
+from .reader import ON_CHIP, Heard
 from .request import Request
+from .writer import NO_ROOM
 
 
 def recurrent_columns(image: Image, request: Request, latency_steps: int, prefix: str = "") -> Ints:

@@ -7,8 +7,8 @@ import numpy as np
 from brian2_models.lines import tsodyks_markram
 
 from ..arrays import Floats, Ints
-from .chip import Bank, Chip
 from .image import Image
+from .reader import Bank, ImageReader
 from .synapses import NativeSynapses, Note
 
 TSODYKS_MARKRAM = ("U", "tau_rec", "tau_facil")
@@ -34,7 +34,7 @@ def make_static(native: NativeSynapses, reason: str) -> None:
 
 
 def tsodyks_markram_bank(
-    chip: Chip, image: Image, bank: Bank, *, first_spike_is_full: bool
+    chip: ImageReader, image: Image, bank: Bank, *, first_spike_is_full: bool
 ) -> Bank:
     slots: Ints = bank.heard.slot
     times = {

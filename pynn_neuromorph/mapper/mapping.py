@@ -9,9 +9,10 @@ from brian2_models.stop_learning import THETA_X
 
 from ..arrays import Bools, Floats, Ints, positions_by_value
 from ..hardware.bistable import BistableChip
-from ..hardware.chip import NO_ROOM, Chip
+from ..hardware.chip import Chip
 from ..hardware.image import Image
 from ..hardware.synapses import Note
+from ..hardware.writer import NO_ROOM
 from ..network import Network, ProjectionSpec
 from ..options import Options
 from .deviations import differs

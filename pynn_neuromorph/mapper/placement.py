@@ -7,9 +7,9 @@ import numpy as np
 
 from ..arrays import NO_INTS, Ints, concatenate, first_of_each
 from ..errors import MappingError
-from ..hardware.chip import NO_ROOM, Chip
 from ..hardware.image import NO_CELL, Image
 from ..hardware.request import Connections, Request
+from ..hardware.writer import NO_ROOM, ImageWriter
 from ..network import Network
 from ..options import Options
 from .connections import name_projections
@@ -34,7 +34,7 @@ class Placer:
         network: Network,
         plan: NeuronPlan,
         connections: Connections,
-        chip: Chip,
+        chip: ImageWriter,
         options: Options,
     ) -> None:
         self._network, self._chip, self._options = network, chip, options

@@ -8,10 +8,11 @@ import numpy as np
 from ..arrays import Bools, Ints, compact
 from ..errors import MappingError
 from ..hardware.bistable import BistableChip
-from ..hardware.chip import NO_ROOM, Chip
+from ..hardware.chip import Chip
 from ..hardware.image import NO_CELL, EventRoutes, Image, Register
 from ..hardware.levels import nearest_level
 from ..hardware.request import Connections, Request
+from ..hardware.writer import NO_ROOM
 from ..network import Network
 from ..options import Options
 from .connections import input_gains, native_connections, within_fan_in

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Ints, concatenate, positions_by_value
-from ..hardware.chip import NO_ROOM
 from ..hardware.image import NO_CELL
+from ..hardware.writer import NO_ROOM
 from ..options import EFFECTS
 from .deviations import Deviation, format_change, format_value
 from .mapping import Mapping

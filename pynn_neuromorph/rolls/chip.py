@@ -8,14 +8,15 @@ import numpy as np
 from ..arrays import Array, Bools, Floats, Ints, positions_by_value
 from ..hardware.biases import Bias, Scale, Sharing, nearest_in_ranges
 from ..hardware.bistable import GATE_ALWAYS_OPEN_MV, BistableChip, WeightSample
-from ..hardware.chip import Bank, Bus, Heard, Shortage
 from ..hardware.die import Die
 from ..hardware.facts import assumed, published
 from ..hardware.image import Image
 from ..hardware.levels import fit_levels, nearest_level, on_levels
+from ..hardware.reader import Bank, Bus, Heard
 from ..hardware.request import Connections, Request
 from ..hardware.short_term import inactivation_time, make_static, tsodyks_markram_bank
 from ..hardware.synapses import NativeSynapses
+from ..hardware.writer import Shortage
 from ..network import Network, ProjectionSpec
 from ..options import Options
 from . import layout

@@ -6,9 +6,10 @@ import numpy as np
 
 from ..arrays import Bools, Ints, rank_within
 from ..hardware import crossbar
-from ..hardware.chip import NO_ROOM, Heard
 from ..hardware.image import NO_CELL, EventRoutes, Image, Register
+from ..hardware.reader import Heard
 from ..hardware.request import Request
+from ..hardware.writer import NO_ROOM
 from .addresses import address_map
 from .virtual import choose_virtual
 

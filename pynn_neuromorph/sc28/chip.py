@@ -12,13 +12,14 @@ from brian2_models.neurons import switched_capacitor
 from ..arrays import Array, Bools, Floats, Ints, positions_by_value, rank_within
 from ..hardware.biases import Bias, Scale, Sharing, nearest_in_ranges
 from ..hardware.bistable import BistableChip, WeightSample, has_short_term
-from ..hardware.chip import NO_ROOM, Bank, Heard, NeuronMode, Shortage
 from ..hardware.die import Die
 from ..hardware.facts import assumed, published
 from ..hardware.image import EventRoutes, Image, Register
 from ..hardware.levels import weight_codes
+from ..hardware.reader import Bank, Heard, NeuronMode
 from ..hardware.request import Request, split_signals
 from ..hardware.synapses import NativeSynapses, Note
+from ..hardware.writer import NO_ROOM, Shortage
 from ..options import Options
 from .short_term import SHORT_TERM, adopt_short_term, fit_tsodyks_markram
 

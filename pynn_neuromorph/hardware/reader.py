@@ -1,0 +1,136 @@
+"""The way out of an image: what the circuit builder needs to know of a chip."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from brian2_models.lines import plain_line
+from brian2_models.model import LineModel, NeuronModel, SynapseModel
+from brian2_models.neurons import integrate_and_fire
+from brian2_models.synapses import static_synapse
+
+from ..arrays import Array, Bools, Floats, Ints
+from ..options import Options
+from .base import ChipBase
+from .die import Die
+from .image import Image
+
+ON_CHIP = -1  # in place of a route
+Values = Mapping[str, Floats | float]
+
+
+class Heard(NamedTuple):
+    """The connections that an image makes: which synapse hears which source, how late."""
+
+    slot: Ints
+    source: Ints
+    delay: Ints
+    route: Ints  # the image's route that brings the event, or ON_CHIP
+
+    def only(self, which: Array) -> "Heard":
+        return Heard(*(column[which] for column in self))
+
+
+class Bus(NamedTuple):
+    of_route: Ints  # numbered from 0 within the core
+    event_ms: float  # how long an event holds a bus
+    drops: bool  # whether events that find it busy are lost
+
+
+class NeuronMode(NamedTuple):
+    exponential: bool
+    adaptation: bool
+    conductances: bool
+    nmda: bool
+    homeostasis: bool
+    calcium: bool
+
+
+@dataclass
+class Bank:
+    """Synapses of one kind on one core, as they behave on a given die."""
+
+    heard: Heard
+    inhibitory: Bools  # per entry of `heard`, as are the values
+    synapse_values: Values
+    synapse_model: Callable[[str], SynapseModel] = static_synapse  # from the neuron's variable
+    line_model: LineModel = plain_line()
+    line_values: Values = field(default_factory=dict)
+    target: str | None = None  # the neuron's variable, if it is not the usual one for the sign
+    period: int = 0  # of the model's sweeps, in steps
+    turns: Mapping[str, Ints | int] = field(default_factory=dict)  # for each sweep in order
+
+
+@dataclass(frozen=True)
+class ImageReader(ChipBase):
+    """Says how an image behaves on a given die. It never sees the network."""
+
+    # Neurons
+
+    def neuron_model(self, mode: NeuronMode, options: Options) -> NeuronModel:
+        features = mode._asdict()
+        del features["calcium"]
+        return integrate_and_fire(**features, noise="noise" in options.effects)
+
+    def complete_neurons(self, values: dict[str, Floats], image: Image) -> dict[str, Floats]:
+        """Add what the neuron model needs beyond the biases."""
+        return values
+
+    def vary_neurons(self, values: dict[str, Floats], die: Die) -> dict[str, Floats]:
+        """Add a die's mismatch to the parameters of a core's neurons."""
+        neurons = np.arange(len(values["v_thresh"]))
+        varied = dict(values)
+        for name in values:
+            if name.startswith("tau_") or name in ("I_leak", "a", "b"):
+                varied[name] = values[name] * die.factor(name, self.neuron_mismatch, neurons)
+        error = die.factor("v_thresh", self.neuron_mismatch, neurons) - 1
+        varied["v_thresh"] = values["v_thresh"] + error * voltage_span(values)
+        return varied
+
+    # Synapses
+
+    @abstractmethod
+    def decode(self, image: Image) -> Heard: ...
+
+    @abstractmethod
+    def is_inhibitory(self, image: Image, slots: Ints) -> Bools: ...
+
+    @abstractmethod
+    def weights(self, image: Image, slots: Ints) -> Floats:
+        """The programmed weights, without sign or mismatch."""
+
+    @abstractmethod
+    def vary_weights(self, image: Image, slots: Ints, weights: Floats, die: Die) -> Floats: ...
+
+    def setting(self, image: Image, name: str, slots: Ints) -> Floats:
+        return image.setting(name, slots)
+
+    def load_state(self, image: Image, name: str, slots: Ints) -> Floats:
+        return image.state(name, slots)
+
+    @abstractmethod
+    def banks(self, image: Image, die: Die, options: Options) -> list[Bank]: ...
+
+    def static_bank(self, image: Image, heard: Heard, die: Die, options: Options) -> Bank:
+        weights = self.weights(image, heard.slot)
+        if "mismatch" in options.effects:
+            weights = self.vary_weights(image, heard.slot, weights, die)
+        return Bank(heard, self.is_inhibitory(image, heard.slot), {"weight": weights})
+
+    # Buses
+
+    def bus(self, image: Image) -> Bus | None:
+        return None
+
+    def output_event_ms(self) -> float:
+        """How long a neuron's spike holds the bus that leaves the chip."""
+        return 0.0
+
+
+def voltage_span(values: dict[str, Floats]) -> Floats:
+    """The way that the membrane travels up to its threshold, from its reset or its rest."""
+    rest = values["v_rest"] if "v_rest" in values else values["v_floor"]
+    return np.abs(values["v_thresh"] - np.minimum(values["v_reset"], rest))
