@@ -43,13 +43,21 @@ def test_rolls_figure_8(example):
     for way, top in (("up", 6.0), ("down", 3.5)):  # with two standard deviations of mismatch
         assert len(calcium[way]) >= 3
         assert calcium[way].min() > 0.85 * 2.0 and calcium[way].max() < 1.15 * top
+    too_high = calcium["input"] > 1.15 * 6.0
+    assert too_high.sum() >= 20 and (calcium["input"] < 0.85 * 2.0).sum() >= 20
+
+
+def test_rolls_figure_8_owes_its_stop_to_the_upper_threshold(example):
+    calcium = example("rolls/figure8_learning", ca_up_max=1e6)
+    assert (calcium["up"] > 1.15 * 6.0).sum() >= 5
 
 
 def test_rolls_figure_10(example):
-    amplitudes, tau = example("rolls/figure10_depression")
-    expected = tsodyks_markram(20.0 * np.arange(8), 0.3, 200.0, 0.0, 2.0) / 0.3
-    np.testing.assert_allclose(amplitudes[0, :8], expected, rtol=0.02)
-    assert tau == pytest.approx(200, rel=0.02) and amplitudes[-1, 8] > 0.95
+    amplitudes = example("rolls/figure10_depression")
+    spikes = [0, 5, 10, 15, 20, 120, 125, 130, 135, 140]
+    expected = tsodyks_markram(np.array(spikes), 0.3, 40.0, 0.0, 1.0) / 0.3
+    np.testing.assert_allclose(amplitudes, expected, rtol=0.02)
+    assert (np.diff(amplitudes.reshape(2, 5)) < 0).all() and 0.9 < amplitudes[5] < 1
 
 
 def test_sc28_figure_10(example):
@@ -85,7 +93,15 @@ def test_sc28_figures_13_and_14(example):
 def test_flann_figure_5(example):
     calcium, x = example("flann/figure5_stop_learning")
     assert calcium.min() > 0.8 * 3 and calcium.max() < 1.2 * 8
-    assert not x[:3000].any() and x[-1] == 1 and np.diff(x).min() > -0.001
+    throughout, late = x.T
+    assert not throughout[:3000].any() and throughout[-1] == 1
+    assert np.diff(throughout).min() > -0.001
+    assert not late.any()
+
+
+def test_flann_figure_5_owes_its_stop_to_the_upper_threshold(example):
+    calcium, x = example("flann/figure5_stop_learning", ca_max=1e6)
+    assert calcium.max() > 1.2 * 8 and x[-1, 1] > 0.5
 
 
 def test_flann_figures_6_to_8(example):
