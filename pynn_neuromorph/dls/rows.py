@@ -6,7 +6,7 @@ and is spread over several rows where there is none. Sets of rows are the bits o
 """
 
 from functools import reduce
-from operator import or_
+from operator import and_
 from typing import NamedTuple
 
 import numpy as np
@@ -85,9 +85,9 @@ def _share_rows(fan_ins: list[Ints], spans: Ints, n_rows: int) -> list[int]:
 
 
 def _place_kind(request: Request, n_rows: int, n_addresses: int) -> RowLayout:
-    signal = request.connections.signal
-    order = np.lexsort((request.neuron, request.copy_number(), signal))
-    starts = run_starts(signal[order], request.copy_number()[order])
+    signal, copy = request.connections.signal, request.copy_number()
+    order = np.lexsort((request.neuron, copy, signal))
+    starts = run_starts(signal[order], copy[order])
     row, address = np.empty((2, len(order)), dtype=np.int64)
     sizes = np.diff(starts, append=len(order))
     if len(starts) <= n_rows:
@@ -96,35 +96,57 @@ def _place_kind(request: Request, n_rows: int, n_addresses: int) -> RowLayout:
     rows = _Rows(request.cells, n_rows, n_addresses)
     strength = np.add.reduceat(request.connections.weight[order], starts)
     neurons = request.neuron[order].tolist()
-    places = [(NO_ROOM, 0)] * len(order)
+    ports = [0] * len(order)
     turn = np.lexsort((-strength, -sizes))
     for start, stop in zip(starts[turn].tolist(), (starts + sizes)[turn].tolist()):
-        places[start:stop] = rows.place(neurons[start:stop])
-    row[order], address[order] = np.array(places).T
+        ports[start:stop] = rows.place(neurons[start:stop])
+    row[order], address[order] = np.divmod(ports, n_addresses)
     return RowLayout(row, address)
 
 
 class _Rows:
+    """Hands out *ports*. A port is a row and an address in one number."""
+
     def __init__(self, cells: Ints, n_rows: int, n_addresses: int) -> None:
         self._n_addresses = n_addresses
-        self._busy = [0] * len(cells)  # per neuron, the rows on which its synapse is taken
+        self._no_port = NO_ROOM * n_addresses
         self._open = (1 << n_rows) - 1  # rows with an address to give
+        self._almost_full = 0  # rows that have only their last address left
+        self._free = [self._open] * len(cells)  # per neuron, the rows on which its synapse is idle
         self._addresses = [0] * n_rows
         self._idle = [int(np.count_nonzero(cells != NO_CELL))] * n_rows
-        self._almost_full = 0  # rows that have only their last address left
 
-    def place(self, neurons: list[int]) -> list[tuple[int, int]]:
-        """A row and an address for one signal at each of these neurons."""
-        free = ~reduce(or_, map(self._busy.__getitem__, neurons))
-        if (row := self._first_usable(free, len(neurons))) is not None:
-            return [self._take(row, neurons)] * len(neurons)
-        places: dict[int, tuple[int, int]] = {}
+    def place(self, neurons: list[int]) -> list[int]:
+        """A port for one signal at each of these neurons."""
+        free = self._free
+        row = self._first_usable(reduce(and_, map(free.__getitem__, neurons)), len(neurons))
+        if row is None:
+            return self._spread(neurons)
+        bit = 1 << row
         for neuron in neurons:
-            if neuron in places or (row := self._first_usable(~self._busy[neuron], 1)) is None:
-                continue
-            sharing = [n for n in neurons if n not in places and not self._busy[n] >> row & 1]
-            places |= dict.fromkeys(sharing, self._take(row, sharing))
-        return [places.get(neuron, (NO_ROOM, 0)) for neuron in neurons]
+            free[neuron] ^= bit
+        self._idle[row] -= len(neurons)
+        return [self._new_port(row)] * len(neurons)
+
+    def _spread(self, neurons: list[int]) -> list[int]:
+        """Each neuron takes the first of the signal's rows that is free there, or else adds one."""
+        free, idle, ports = self._free, self._idle, []
+        own_rows: list[tuple[int, int, int]] = []
+        for neuron in neurons:
+            free_rows = free[neuron]
+            for choice in own_rows:
+                if free_rows & choice[0]:
+                    break
+            else:
+                if (new_row := self._first_usable(free_rows, 1)) is None:
+                    ports.append(self._no_port)
+                    continue
+                own_rows.append(choice := (1 << new_row, new_row, self._new_port(new_row)))
+            bit, row, port = choice
+            free[neuron] = free_rows ^ bit
+            idle[row] -= 1
+            ports.append(port)
+        return ports
 
     def _first_usable(self, free: int, n_synapses: int) -> int | None:
         if usable := free & self._open:
@@ -138,13 +160,10 @@ class _Rows:
             usable &= usable - 1
         return None
 
-    def _take(self, row: int, neurons: list[int]) -> tuple[int, int]:
-        bit, address = 1 << row, self._addresses[row]
-        for neuron in neurons:
-            self._busy[neuron] |= bit
-        self._idle[row] -= len(neurons)
+    def _new_port(self, row: int) -> int:
+        address = self._addresses[row]
         self._addresses[row] += 1
         if address >= self._n_addresses - 2:
-            self._open &= ~bit
-            self._almost_full ^= bit
-        return row, address
+            self._open &= ~(1 << row)
+            self._almost_full ^= 1 << row
+        return row * self._n_addresses + address

@@ -15,6 +15,11 @@ from ..options import Options
 from .connections import name_projections
 from .neurons import NeuronPlan
 
+# What `synapse_loss` may spend on saving synapses, where `chips` does not say.
+_MOST_CHIPS_PER_NEEDED = 2
+_FEW_CHIPS = 4  # so many are never too many to save every synapse
+_GAIN_WORTH_MORE_CHIPS = 1.1  # as a ratio of the synapses that are kept
+
 
 class Core(NamedTuple):
     image: Image
@@ -24,6 +29,10 @@ class Core(NamedTuple):
     @property
     def complete(self) -> bool:
         return NO_ROOM not in self.slots
+
+
+def _n_kept(cores: list[Core]) -> int:
+    return sum(int(np.count_nonzero(core.slots != NO_ROOM)) for core in cores)
 
 
 class Placer:
@@ -64,7 +73,7 @@ class Placer:
             return True
         if len(list(self._packed(self._core_size))) > self._most_cores:
             return False
-        return not self._limited or self._filled() is not None
+        return not self._limited or self._filled(self._most_cores) is not None
 
     def _occupied_cores(self) -> list[Core]:
         if self._most_cores and len(self._queue) > self._most_cores * self._core_size:
@@ -74,15 +83,42 @@ class Placer:
             self._core_size = groups * self._chip.bias_group
         if not self._limited:
             return self._grown(list(self._packed(self._core_size)))
-        cores = self._filled()
-        return self._with_loss() if cores is None else cores
+        if self._options.synapse_loss and not self._most_cores:
+            return self._on_few_chips()
+        cores = self._filled(self._most_cores)
+        if cores is None:
+            assert self._most_cores
+            return self._with_loss(self._most_cores)
+        return cores
 
-    def _filled(self) -> list[Core] | None:
-        """One full core after the other, or None if that takes more than are allowed."""
+    def _on_few_chips(self) -> list[Core]:
+        """Lose synapses rather than take many more chips than the neurons need.
+
+        Neurons with different sources compete for a core's rows, so saving the last synapses can
+        take a chip for every neuron or two.
+        """
+        per_chip = self._chip.cores
+        needed = -(-len(list(self._packed(self._core_size))) // per_chip) * per_chip
+        most = _MOST_CHIPS_PER_NEEDED * needed
+        # Neurons with too many inputs have lost some already, and no further chip brings them back.
+        is_whole = len(self._connections) == sum(map(len, self._network.projections))
+        cores = self._filled(max(most, _FEW_CHIPS * per_chip) if is_whole else needed)
+        if cores is not None:
+            return cores
+        full = self._with_loss(needed)
+        worth_more_chips = _GAIN_WORTH_MORE_CHIPS * _n_kept(full)
+        if len(self._connections) <= worth_more_chips:
+            return full
+        roomy = self._with_loss(most)
+        return roomy if _n_kept(roomy) > worth_more_chips else full
+
+    def _filled(self, most_cores: int | None) -> list[Core] | None:
+        """One full core after the other, or None if that takes more than `most_cores`."""
         cores: list[Core] = []
         start = 0
         while start < len(self._queue):
-            if len(cores) == self._most_cores:
+            waiting = len(self._queue) - start
+            if most_cores and waiting > (most_cores - len(cores)) * self._core_size:
                 return None
             cores.append(self._fullest(start))
             start += int(np.count_nonzero(cores[-1].image.cells != NO_CELL))
@@ -147,11 +183,10 @@ class Placer:
             cores.append(core)
         return [c if c.image.width == width else self._connect(c.request, width) for c in cores]
 
-    def _with_loss(self) -> list[Core]:
-        """Use all the cores that are allowed, evenly."""
-        assert self._most_cores
-        per_core = -(-len(self._queue) // self._most_cores)
-        while len(requests := list(self._packed(per_core))) > self._most_cores:
+    def _with_loss(self, n_cores: int) -> list[Core]:
+        """Spread the neurons evenly over that many cores."""
+        per_core = -(-len(self._queue) // n_cores)
+        while len(requests := list(self._packed(per_core))) > n_cores:
             per_core += 1
         return [
             self._accept_loss(self._connect(request, self._chip.inputs)) for request in requests

@@ -75,3 +75,28 @@ def test_only_the_most_alike_share_their_biases():
     near, far = (rolls.Population(10, rolls.IF_curr_exp(v_thresh=v)) for v in (-47.0, -20.0))
     assert near.get("v_thresh") == pytest.approx((140 * -50 + 10 * -47) / 150)
     assert far.get("v_thresh") == -20.0
+
+
+def test_synapse_loss_takes_at_most_twice_the_chips_that_the_neurons_need(sim):
+    sim.setup(synapse_loss=True, effects=["capacity"])
+    chip = sim.simulator.chip
+    cells = sim.Population(chip.neurons * chip.cores, sim.IF_curr_exp())
+    sources = sim.Population(600, sim.SpikeSourceArray())
+    for seed, weight in enumerate((0.1, -0.1)):
+        wiring = sim.FixedProbabilityConnector(0.3, rng=sim.NumpyRNG(seed))
+        sim.Projection(sources, cells, wiring, sim.StaticSynapse(weight=weight))
+    assert chips_used(sim) <= 2
+
+
+@pytest.mark.parametrize(
+    ("inputs", "chips", "expected"),
+    [(8, None, (4, 512)), (16, None, (2, 256)), (16, 9, (8, 1024))],
+)
+def test_synapse_loss_spends_a_few_chips_or_as_many_as_it_is_given(inputs, chips, expected):
+    """An sc28 chip hears 128 sources, and here each source has one synapse."""
+    sc28.setup(synapse_loss=True, chips=chips)
+    cells = sc28.Population(64, sc28.IF_curr_exp())
+    sources = sc28.Population(64 * inputs, sc28.SpikeSourceArray())
+    wiring = sc28.FromListConnector([(n, n // inputs, 0.1, 1.0) for n in range(sources.size)])
+    projection = sc28.Projection(sources, cells, wiring)
+    assert (chips_used(sc28), len(projection)) == expected
