@@ -29,6 +29,7 @@ def compare(
     arguments: Iterable[str] = (),
     tolerance: float = DEFAULT_TOLERANCE,
     jobs: int | None = None,
+    score: str | Iterable[str] | None = None,
     **options: Any,
 ) -> dict[str, Any]:
     """Compare a script on a chip with the same script in software, and say why they differ.
@@ -49,6 +50,9 @@ def compare(
         The largest difference, from 0 to 1, that still counts as none.
     jobs
         How many runs to make at once. The default is one for each core.
+    score
+        The name of a global variable of the script that holds a number, or several names. The
+        report gives their values in software, on the chip and under each effect alone.
     **options
         Options of `setup()` that win over the script's, such as `effects` or `chip_seed`.
 
@@ -61,9 +65,10 @@ def compare(
     MappingError
         The network does not fit the chip.
     ComparisonError
-        The script or the reference failed, or the script left nothing to compare.
+        The script or the reference failed, the script left nothing to compare, or a score is
+        missing or no number.
     """
-    job = checked_job(script, arguments, chip, options)
+    job = checked_job(script, arguments, chip, options, score)
     check_tolerance(tolerance)
     if reference not in REFERENCES:
         raise ValueError(f"unknown reference {reference!r}. Use one of: {', '.join(REFERENCES)}.")

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..options import EFFECTS
-from .advice import ADVICE
+from .advice import advise
 from .measures import Distances, describe, distances, worst
-from .runs.job import Failure, Job, Outcome, Result
+from .runs.job import Failure, Job, Outcome, Result, required
+from .runs.scores import finite, score_text
 
 
 @dataclass
@@ -44,6 +45,7 @@ def findings(job: Job, runs: Runs, tolerance: float) -> dict[str, Any]:
     verdict = "within chance" if distortion <= tolerance else "distorted"
     budget = _budget(runs)
     dominant = max(budget, key=lambda name: budget[name])
+    is_to_blame = difference > tolerance and budget[dominant] > 0
     report = {
         "script": str(job.script),
         "arguments": list(job.arguments),
@@ -57,12 +59,49 @@ def findings(job: Job, runs: Runs, tolerance: float) -> dict[str, Any]:
         "most_distorted": subject[1] if subject and distortion > 0 else None,
         "budget": budget,
         "dominant": dominant,
-        "advice": None if difference <= tolerance or not budget[dominant] else ADVICE[dominant],
+        **_advice(job, runs, dominant if is_to_blame else None, subject and subject[1]),
+        "scores": {name: _score(runs, name) for name in job.scores},
         **_subjects(runs, found, by_chance),
         "silicon": _silicon(runs.chip),
         "mapping": runs.chip.mapping,
     }
     return report | {"summary": _summary(report), "notes": list(_notes(runs, report))}
+
+
+def _advice(job: Job, runs: Runs, cause: str | None, worst_hit: str | None) -> dict[str, Any]:
+    if cause is None:
+        return {"advice": None, "causes": [], "remedies": [], "fit_command": None}
+    # The run that has measured the cause has only its deviations.
+    run = required(runs.alone.get(cause, runs.no_effects))
+    return advise(job, cause, run.mapping["deviations"], worst_hit)
+
+
+def _score(runs: Runs, name: str) -> dict[str, Any]:
+    def of(run: Outcome) -> float | None:
+        return finite(run.scores[name]) if isinstance(run, Result) else None
+
+    return {
+        "reference": of(runs.reference),
+        "reference_again": of(runs.reference_again),
+        "chip": of(runs.chip),
+        "no_effects": of(runs.no_effects),
+        "alone": {effect: of(run) for effect, run in runs.alone.items()},
+    }
+
+
+def score_rows(scores: dict[str, dict[str, Any]]) -> list[tuple[str, ...]]:
+    """The report's scores as a table of text, with a row for each run and a column for each."""
+    runs = {
+        "in software": "reference",
+        "in software, second run": "reference_again",
+        "on the chip": "chip",
+        "with no effects": "no_effects",
+    }
+    rows = {title: [score[key] for score in scores.values()] for title, key in runs.items()}
+    for score in scores.values():
+        for effect, value in score["alone"].items():
+            rows.setdefault(f"with {effect} alone", []).append(value)
+    return [("Score", *scores), *((title, *map(score_text, row)) for title, row in rows.items())]
 
 
 def _subjects(runs: Runs, found: Distances, by_chance: Distances) -> dict[str, list[Any]]:

@@ -13,6 +13,7 @@ from ..options import Options, is_number, parse_effects
 from ..scripts import CHIPS
 from .errors import ComparisonError
 from .runs.job import Job, Result
+from .runs.scores import checked_names
 
 
 def checked_options(chip: str, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -35,14 +36,19 @@ def checked_options(chip: str, options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def checked_job(
-    script: str | os.PathLike[str], arguments: Iterable[Any], chip: str, options: Mapping[str, Any]
+    script: str | os.PathLike[str],
+    arguments: Iterable[Any],
+    chip: str,
+    options: Mapping[str, Any],
+    score: str | Iterable[str] | None = None,
 ) -> Job:
     if not Path(script).is_file():
         raise FileNotFoundError(f"there is no script at {os.fspath(script)!r}")
     if isinstance(arguments, str):
         raise TypeError(f"arguments must be a list of words, not the string {arguments!r}.")
     words = tuple(map(str, arguments))
-    return Job(Path(script).absolute(), words, chip, checked_options(chip, options))
+    options = checked_options(chip, options)
+    return Job(Path(script).absolute(), words, chip, options, scores=checked_names(score))
 
 
 def check_tolerance(tolerance: float) -> None:

@@ -24,7 +24,7 @@ def survey(jobs: Mapping[str, Job]) -> list[dict[str, Any]]:
 
 
 def _entry(chip: str, as_asked: Outcome, with_loss: Outcome) -> dict[str, Any]:
-    error = as_asked.message if isinstance(as_asked, Failure) else None
+    error = as_asked.for_command_line() if isinstance(as_asked, Failure) else None
     entry = {"chip": chip, "fits": error is None, "error": error}
     if isinstance(with_loss, Failure):
         return entry | {"chips": None, "synapses_lost": None}

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..options import EFFECTS, ENGINES, Options, parse_effects
-from ..scripts import CHIPS
+from ..scripts import CHIPS, flag
 
 _SETUP_OPTIONS = (
     *("timestep", "effects", "chip_seed", "rng_seed"),
@@ -54,8 +54,12 @@ def add_script_arguments(parser: argparse.ArgumentParser, chips: tuple[str, ...]
     add("--chip-seed", type=int, metavar="N", help="which die (default 0)")
     add("--rng-seed", type=int, metavar="N", help="seeds input spikes and noise (default 0)")
     add("--chips", type=int, metavar="N", help="use at most this many chips")
-    add("--synapse-loss", action="store_true", default=None, help="drop synapses that do not fit")
-    add("--strict", action="store_true", default=None, help="make any deviation an error")
+    add(
+        "--synapse-loss",
+        action=argparse.BooleanOptionalAction,
+        help="drop synapses that do not fit",
+    )
+    add("--strict", action=argparse.BooleanOptionalAction, help="make any deviation an error")
     add("--engine", choices=ENGINES, help="default auto")
     add("--timestep", type=float, metavar="MS", help="the integration step")
     add(
@@ -68,12 +72,23 @@ def add_script_arguments(parser: argparse.ArgumentParser, chips: tuple[str, ...]
     )
 
 
+def add_score_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--score",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="a global variable of the script that holds a number to report; may be repeated",
+    )
+
+
 def setup_overrides(arguments: argparse.Namespace) -> dict[str, Any]:
     """The options that were given. A value that `setup()` would refuse is a usage error."""
     given = {name: getattr(arguments, name) for name in _SETUP_OPTIONS}
     given = {name: value for name, value in given.items() if value is not None}
-    try:
-        Options(**given)
-    except ValueError as error:
-        raise UsageError(error) from None
+    for name, value in given.items():
+        try:
+            Options(**{name: value})
+        except ValueError as error:
+            raise UsageError(str(error).replace(f"{name} must", f"{flag(name)} must")) from None
     return given | {"assumptions": dict(arguments.assume)}

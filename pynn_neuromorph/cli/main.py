@@ -3,10 +3,15 @@
 import argparse
 import io
 import sys
+import warnings
+from contextlib import AbstractContextManager
 from importlib import metadata
+from typing import Any
+from unittest.mock import patch
 
 from ..analysis.errors import ComparisonError
-from ..scripts import describe_failure
+from ..errors import MappingError, MappingWarning
+from ..scripts import describe_failure, naming_flags
 from . import commands, studies
 from .arguments import UsageError
 
@@ -43,6 +48,21 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _warnings_for_command_line() -> AbstractContextManager[Any]:
+    """Whoever runs an unedited script can't call `get_mapping()`, but can run a command."""
+    usual = warnings.formatwarning
+
+    def formatted(message: Any, category: type[Warning], *place: Any, **line: Any) -> str:
+        if issubclass(category, MappingWarning):
+            message = naming_flags(str(message))
+            message = message.replace(
+                "\nprint(sim.get_mapping()) shows", "\n`neuromorph map` shows"
+            )
+        return usual(message, category, *place, **line)
+
+    return patch.object(warnings, "formatwarning", formatted)
+
+
 def main(argv: list[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
     split = argv.index("--") if "--" in argv else len(argv)
@@ -55,7 +75,8 @@ def main(argv: list[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")  # labels have arrows in them
     try:
-        arguments.action(arguments)
+        with _warnings_for_command_line():
+            arguments.action(arguments)
     except UsageError as error:
         arguments.usage_error(str(error))
     except KeyboardInterrupt:
@@ -63,6 +84,9 @@ def main(argv: list[str] | None = None) -> int:
         return INTERRUPTED
     except ComparisonError as error:
         print(error, file=sys.stderr)
+        return FAILED
+    except MappingError as error:
+        print(naming_flags(describe_failure(error, arguments.script)), file=sys.stderr)
         return FAILED
     except (Exception, SystemExit) as error:
         print(describe_failure(error, arguments.script), file=sys.stderr)

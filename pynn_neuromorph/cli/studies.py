@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Any
 from ..analysis.measures import DEFAULT_TOLERANCE
 from ..analysis.references import REFERENCES
 from ..options import EFFECTS, parse_effects
-from .arguments import UsageError, add_script_arguments, setup_overrides
+from .arguments import UsageError, add_score_argument, add_script_arguments, setup_overrides
 from .tables import printable, table
 
 if TYPE_CHECKING:
     from ..analysis.runs.job import Job
+    from ..analysis.sweep.tables import Group
 
 
 def _count(text: str) -> int:
@@ -76,6 +77,7 @@ def _axis(text: str) -> tuple[str, list[Any]]:
 
 def _add_common(parser: argparse.ArgumentParser) -> None:
     add_script_arguments(parser)
+    add_score_argument(parser)
     add = parser.add_argument
     add("--out", required=True, type=_folder, metavar="DIR", help="a folder for the results")
     add("--jobs", type=_count, metavar="N", help="runs at a time (default: one for each core)")
@@ -91,8 +93,9 @@ def _add_common(parser: argparse.ArgumentParser) -> None:
 def job_from(arguments: argparse.Namespace, chip: str, options: dict[str, Any]) -> "Job":
     from ..analysis.study import checked_job
 
+    score = getattr(arguments, "score", None)  # which map does not take
     try:
-        return checked_job(arguments.script, arguments.script_arguments, chip, options)
+        return checked_job(arguments.script, arguments.script_arguments, chip, options, score)
     except ValueError as error:
         raise UsageError(error) from None
 
@@ -104,6 +107,7 @@ def add_compare(parser: argparse.ArgumentParser) -> None:
 
 def compare(arguments: argparse.Namespace) -> None:
     from ..analysis.comparison import compare
+    from ..analysis.findings import score_rows
 
     job = job_from(arguments, arguments.chip, setup_overrides(arguments))
     report = compare(
@@ -114,14 +118,23 @@ def compare(arguments: argparse.Namespace) -> None:
         arguments=job.arguments,
         tolerance=arguments.tolerance,
         jobs=arguments.jobs,
+        score=job.scores,
         **job.options,
     )
     budget = sorted(report["budget"].items(), key=lambda entry: -entry[1])
     figures = ", ".join(f"{n} {report[n]:.3f}" for n in ("difference", "chance", "distortion"))
     print(textwrap.fill(f"{report['verdict'].capitalize()} ({figures}). {report['summary']}", 100))
     print(f"\n{table([('Cause', 'alone'), *((name, f'{share:.3f}') for name, share in budget)])}")
-    for paragraph in filter(None, (report["advice"], *report["notes"])):
-        print(f"\n{textwrap.fill(printable(paragraph), 100)}")
+    if report["scores"]:
+        print(f"\n{table(score_rows(report['scores']))}")
+    if report["causes"]:
+        print(f"\nBehind {report['dominant']}:")
+    for cause in report["causes"]:
+        print(textwrap.fill(printable(cause), 100, initial_indent="  ", subsequent_indent="    "))
+    for paragraph in (*report["remedies"], *report["notes"]):
+        print(f"\n{textwrap.fill(printable(paragraph), 100, break_on_hyphens=False)}")
+    if report["fit_command"]:
+        print(f"\nTo have the network adapted to the chip:\n  {printable(report['fit_command'])}")
     print(f"\nThe report is {arguments.out / 'report.html'}")
 
 
@@ -140,6 +153,21 @@ def add_sweep(parser: argparse.ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="run the dies on this Dask cluster")
 
 
+def _scores_across_dies(groups: list["Group"], names: tuple[str, ...]) -> str:
+    from ..analysis.runs.scores import score_text
+
+    lines = [(*groups[0].point, "score", "without effects", "dies", "lowest", "median", "highest")]
+    for group in groups:
+        for name in names:
+            ideal = next(iter(group.values(f"score_without_effects[{name}]")), None)
+            values = group.values(f"score[{name}]")
+            spread = [score_text(pick(values) if values else None) for pick in (min, median, max)]
+            lines.append(
+                (*group.point.values(), name, score_text(ideal), str(len(values)), *spread)
+            )
+    return table(lines)
+
+
 def sweep(arguments: argparse.Namespace) -> None:
     from ..analysis.runs.job import Failure
     from ..analysis.sweep.sweep import RESULT_FILES, plan, sweep
@@ -156,7 +184,8 @@ def sweep(arguments: argparse.Namespace) -> None:
     sweep(rows, folder, arguments.jobs, arguments.scheduler)
     write_results(rows, folder, arguments.tolerance)
     lines = [(*grid, "dies", "failed", f"within {arguments.tolerance:g}", "median distortion")]
-    for group in group_by_point(rows, arguments.tolerance):
+    groups = group_by_point(rows, arguments.tolerance)
+    for group in groups:
         values = group.values("distortion")
         within = f"{group.n_within} ({100 * group.n_within / group.n_dies:.0f} %)"
         middle = f"{median(values):.3f}" if values else "-"
@@ -164,11 +193,13 @@ def sweep(arguments: argparse.Namespace) -> None:
             (*group.point.values(), group.n_dies, group.n_dies - len(values), within, middle)
         )
     print(table(lines))
+    if job.scores:
+        print(f"\n{_scores_across_dies(groups, job.scores)}")
     print(f"\nThe results are {', '.join(RESULT_FILES)} in {arguments.out}")
     if reused := sum(row.reused for row in rows):
         print(f"{reused} of {len(rows)} runs were already there.", file=sys.stderr)
     if failed := [(r.die, r.measured) for r in rows if isinstance(r.measured, Failure)]:
         sys.exit(
             f"{len(failed)} of {len(rows)} runs failed. The same command tries them again. "
-            f"The first was die {failed[0][0]}:\n{failed[0][1].message}"
+            f"The first was die {failed[0][0]}:\n{failed[0][1].for_command_line()}"
         )

@@ -1,7 +1,18 @@
 """Runs an unedited PyNN script, with one chip in place of whichever backend it asks for."""
 
+from .flags import as_flags, flag, naming_flags
 from .names import CHIPS
 from .running import StopScript, describe_failure, run_script, stop_script
 from .standing_in import real_backend
 
-__all__ = ["CHIPS", "StopScript", "describe_failure", "real_backend", "run_script", "stop_script"]
+__all__ = [
+    "CHIPS",
+    "StopScript",
+    "as_flags",
+    "describe_failure",
+    "flag",
+    "naming_flags",
+    "real_backend",
+    "run_script",
+    "stop_script",
+]

@@ -44,7 +44,9 @@ def test_a_script_that_never_runs_is_mapped_at_its_end(neuromorph):
     ("options", "source", "status", "message"),
     [
         ("--chip dls", WIDE, 1, "MappingError: projection 'feed'"),
-        ("--chip flann --strict", WIDE, 1, "strict=True"),
+        ("--chip flann --strict", WIDE, 1, "or pass --no-strict."),
+        ("--chip dls", WIDE, 1, "or pass --synapse-loss to drop"),
+        ("--chip dls --chips 1 --synapse-loss", WIDE, 1, "or pass --chips 2 or more"),
         ("--chip dls", "x = 1", 1, "builds no PyNN network"),
         ("--chip all", "x = 1", 1, "builds no PyNN network"),
         ("--chip all", "1 / 0", 1, "ZeroDivisionError"),

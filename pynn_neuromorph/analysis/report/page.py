@@ -9,7 +9,7 @@ import matplotlib.style
 
 from ...mapper.deviations import format_change
 from ..advice import MEANINGS
-from ..findings import Runs
+from ..findings import Runs, score_rows
 from .figures import activity_figure, weight_figure
 
 _MOST_FIGURES = 24  # of each kind
@@ -76,6 +76,7 @@ def render(report: dict[str, Any], runs: Runs) -> str:
         report,
         script_name=Path(report["script"]).name,
         meanings=MEANINGS,
+        score_rows=score_rows(report["scores"]),
         value_names=_VALUES,
         distance_names=_DISTANCES,
         figures=_figures(runs),

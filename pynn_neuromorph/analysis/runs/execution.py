@@ -16,6 +16,7 @@ from ..references.state import ReferenceFailure, ReferenceState, stand_in_for_ch
 from .job import Failure, Job, Outcome, Result
 from .observer import Observer
 from .randomness import pin_randomness
+from .scores import ScoreError, read_scores
 
 _PICTURE_PIXELS = 1400
 
@@ -70,8 +71,9 @@ class _Execution:
     def run(self) -> Outcome:
         job = self._job
         pin_randomness(job.script)
+        variables = {}
         with suppress(StopScript):
-            run_script(job.script, list(job.arguments), self._backend, job.chip)
+            variables = run_script(job.script, list(job.arguments), self._backend, job.chip)
         state = self._backend.simulator.state
         if self._reference and state.failure:  # the script has caught it
             raise state.failure
@@ -85,6 +87,8 @@ class _Execution:
         result = Result(self._observer.finish(), speed_up=state.chip.speed_up)
         if lack := not job.map_only and _nothing_to_compare(result):
             return Failure(f"{job.script} {lack}")
+        if not job.map_only:
+            result.scores = read_scores(variables, job.scores)
         if self._reference:
             result.notes = self._reference.notes()
         else:
@@ -132,6 +136,8 @@ def execute(job: Job) -> Outcome:
         return _Execution(job).run()
     except ReferenceFailure as failure:
         return Failure(str(failure))
+    except ScoreError as error:
+        return Failure(f"{job.script} {error}")
     except (Exception, SystemExit) as error:
         message = describe_failure(error, job.script)
         if isinstance(error, MappingError):

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import MappingError
+from ...scripts import naming_flags
 from ..errors import ComparisonError
 from .observation import Observation
 
@@ -22,6 +23,7 @@ class Job:
     nudged: bool = False  # start each membrane a hair's breadth away
     map_only: bool = False  # stop at the first run()
     picture: bool = False
+    scores: tuple[str, ...] = ()  # global variables of the script, read at its end
 
     def with_options(self, **options: Any) -> "Job":
         return replace(self, options=self.options | options)
@@ -35,6 +37,10 @@ class Job:
 class Failure:
     message: str
     does_not_fit: bool = False
+
+    def for_command_line(self) -> str:
+        """The message with flags for options, unless it is the script's own traceback."""
+        return naming_flags(self.message) if self.does_not_fit else self.message
 
     def error(self) -> Exception:
         if self.does_not_fit:
@@ -51,6 +57,7 @@ class Result:
     speed_up: float = 1.0
     power: float | None = None
     notes: list[str] = field(default_factory=list)
+    scores: dict[str, float] = field(default_factory=dict)  # one may be NaN
 
 
 Outcome = Result | Failure

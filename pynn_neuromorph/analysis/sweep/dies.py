@@ -11,6 +11,7 @@ from ..measures import Distances, describe, distances, worst
 from ..runs.job import Failure, Job
 from ..runs.observation import Observation
 from ..runs.runner import Runner, with_progress
+from ..runs.scores import finite
 
 _CONNECT_SECONDS = 10
 _FIRST_WORKER_SECONDS = 600
@@ -22,6 +23,7 @@ class Baseline:
 
     observation: Observation
     chance: Distances
+    scores: dict[str, float]
 
 
 Measured = dict[str, float | None] | Failure
@@ -41,6 +43,9 @@ def _measure(runner: Runner, job: Job, baseline: Baseline) -> Measured:
         "distortion": worst(found, baseline.chance)[0],
         "difference": worst(found)[0],
     }
+    for name, score in outcome.scores.items():
+        measured[f"score[{name}]"] = finite(score)
+        measured[f"score_without_effects[{name}]"] = finite(baseline.scores[name])
     for subject, values in describe(outcome.observation).items():
         if subject in found:
             # The label comes last, so that a spreadsheet can't take it for a formula.

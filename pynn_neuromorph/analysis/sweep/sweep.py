@@ -56,12 +56,14 @@ def _key(options: Mapping[str, Any]) -> str:
 def _claim(folder: Path, rows: list[Row]) -> None:
     """Results of another script are set aside. So are tables that this sweep will not cover."""
     job = rows[0].job
-    identity = {
+    identity: dict[str, Any] = {
         "script_sha256": hashlib.sha256(job.script.read_bytes()).hexdigest(),
         "arguments": list(job.arguments),
         "chip": job.chip,
         "version": metadata.version("pynn-neuromorph"),
     }
+    if job.scores:
+        identity["scores"] = sorted(job.scores)
     runs = sorted({f"{_key(row.job.options)}/die-{row.die}" for row in rows})
     earlier = _read_json(folder / "sweep.json") or {}
     if earlier.get("identity") != identity:
@@ -97,7 +99,8 @@ def _baseline(job: Job, folder: Path, runner: Runner) -> Baseline | Failure:
             return outcome
     first, again = map(required, outcomes.values())
     check_repeatable(job, first, again)
-    baseline = Baseline(first.observation, distances(first.observation, again.observation))
+    chance = distances(first.observation, again.observation)
+    baseline = Baseline(first.observation, chance, first.scores)
     write_whole(path, pickle.dumps(baseline))
     return baseline
 

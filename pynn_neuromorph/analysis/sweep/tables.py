@@ -15,7 +15,10 @@ from ..study import write_whole
 from .sweep import RESULT_FILES, Row
 
 _PERCENTILES = {"min": 0, "p5": 5, "median": 50, "p95": 95, "max": 100}
-_PLOTTED = ("distortion", "difference", "rate_hz", "cv_isi", "spike_timing", "membrane", "weights")
+_PLOTTED = (
+    *("distortion", "difference", "score", "rate_hz", "cv_isi"),
+    *("spike_timing", "membrane", "weights"),
+)
 _MOST_PANELS = 15
 
 
@@ -55,7 +58,7 @@ def _csv(header: list[str], rows: Iterable[dict[str, Any]]) -> bytes:
 def _die(row: Row, tolerance: float) -> dict[str, Any]:
     known = row.point | {"chip_seed": row.die}
     if isinstance(row.measured, Failure):
-        return known | {"status": "failed", "error": f"Failed: {row.measured.message}"}
+        return known | {"status": "failed", "error": f"Failed: {row.measured.for_command_line()}"}
     measured: Any = row.measured
     within = measured["distortion"] <= tolerance
     return known | {"status": "ok", "within_tolerance": within, **measured}
