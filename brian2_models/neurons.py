@@ -25,19 +25,11 @@ _SPIKE_ONSET = """
     v_spike : volt (constant)
 """
 
-_SYNAPTIC_TIME_CONSTANTS = """
-    tau_syn_E : second (constant)
-    tau_syn_I : second (constant)
-"""
-
-_CURRENTS = """
-    dI_exc/dt = -I_exc/tau_syn_E : amp
-    dI_inh/dt = -I_inh/tau_syn_I : amp
-"""
-
 _CONDUCTANCES = """
     dg_exc/dt = -g_exc/tau_syn_E : siemens
     dg_inh/dt = -g_inh/tau_syn_I : siemens
+    tau_syn_E : second (constant)
+    tau_syn_I : second (constant)
     e_rev_E : volt (constant)
     e_rev_I : volt (constant)
 """
@@ -89,14 +81,42 @@ def _membrane(currents: str, *, adaptation: bool, noise: bool, gain: str = "") -
     return join(f"dv/dt = ({total}){gain}/C_m : volt (unless refractory)", _SOMA, _NOISE * noise)
 
 
-def _synapses(*, conductances: bool, nmda: bool, homeostasis: bool) -> str:
-    excitation = "g_exc*(e_rev_E - v)" if conductances else "I_exc"
+def integrator(inhibitory: bool, number: int = 0) -> tuple[str, str]:
+    """The names of a synaptic current and of its time constant. Number 0 is the usual one."""
+    suffix = f"_{number}" if number else ""
+    if inhibitory:
+        return f"I_inh{suffix}", f"tau_syn_I{suffix}"
+    return f"I_exc{suffix}", f"tau_syn_E{suffix}"
+
+
+def _integrators(extra: int, signs: tuple[bool, ...] = (False, True)) -> list[tuple[str, str]]:
+    return [integrator(inhibitory, number) for inhibitory in signs for number in range(1 + extra)]
+
+
+def _total(extra: int, *, inhibitory: bool) -> str:
+    return " + ".join(current for current, _ in _integrators(extra, (inhibitory,)))
+
+
+def _keep_totals(extra: int) -> tuple[str, str]:
+    """Variables that hold each sign's whole current for recording, and the statements for them."""
+    totals = {"total_I_exc": False, "total_I_inh": True} if extra else {}
+    return (
+        join(*(f"{name} : amp" for name in totals)),
+        join(*(f"{name} = {_total(extra, inhibitory=sign)}" for name, sign in totals.items())),
+    )
+
+
+def _synapses(*, conductances: bool, nmda: bool, homeostasis: bool, extra: int) -> str:
+    excitation = "g_exc*(e_rev_E - v)" if conductances else _total(extra, inhibitory=False)
     excitation += " + I_nmda*(1 + sign(v - v_gate))/2" * nmda
-    inhibition = "g_inh*(v - e_rev_I)" if conductances else "I_inh"
+    inhibition = "g_inh*(v - e_rev_I)" if conductances else _total(extra, inhibitory=True)
+    currents = [
+        join(f"d{current}/dt = -{current}/{tau} : amp", f"{tau} : second (constant)")
+        for current, tau in _integrators(extra)
+    ]
     return join(
-        f"I_syn = {'scale*' * homeostasis}({excitation}) - {inhibition} : amp",
-        _CONDUCTANCES if conductances else _CURRENTS,
-        _SYNAPTIC_TIME_CONSTANTS,
+        f"I_syn = {'scale*' * homeostasis}({excitation}) - ({inhibition}) : amp",
+        _CONDUCTANCES if conductances else join(*currents),
         _NMDA * nmda,
         _HOMEOSTASIS * homeostasis,
     )
@@ -122,6 +142,7 @@ def integrate_and_fire(
     conductances: bool = False,
     nmda: bool = False,
     homeostasis: bool = False,
+    extra_integrators: int = 0,
     noise: bool = False,
 ) -> NeuronModel:
     """The leaky integrate-and-fire neuron, up to AdEx (Brette and Gerstner 2005).
@@ -137,11 +158,17 @@ def integrate_and_fire(
     homeostasis
         Multiply the excitation by `scale`, which a slow loop steers towards a target rate. Start
         `scale` at 1, and run the model's `after_input` statements every step.
+    extra_integrators
+        How many more currents of each sign there are, each with a time constant of its own:
+        `I_exc_1` with `tau_syn_E_1`, and so on. The `after_input` statements keep their sums in
+        `total_I_exc` and `total_I_inh`. Conductances have none.
     noise
         Add a noise current. It needs `brian2_models.functions.FUNCTIONS` in the namespace, and
         the model's `periodic` statements.
     """
     currents = "I_syn - I_leak" + " + I_onset" * exponential
+    extra = 0 if conductances else extra_integrators
+    totals, add_up = _keep_totals(extra)
     return NeuronModel(
         equations=join(
             _membrane(currents, adaptation=adaptation, noise=noise),
@@ -149,42 +176,50 @@ def integrate_and_fire(
             _LEAK,
             _SPIKE_ONSET * exponential,
             _adaptation(subthreshold=True) * adaptation,
-            _synapses(conductances=conductances, nmda=nmda, homeostasis=homeostasis),
+            _synapses(conductances=conductances, nmda=nmda, homeostasis=homeostasis, extra=extra),
+            totals,
         ),
         threshold="v >= v_spike" if exponential else "v >= v_thresh",
         reset=join(
             _reset(adaptation=adaptation),
             "scale *= exp(-1/(target_rate*tau_homeostasis))" * homeostasis,
         ),
-        after_input="scale = clip(scale, 1/scale_limit, scale_limit)" * homeostasis,
+        after_input=join("scale = clip(scale, 1/scale_limit, scale_limit)" * homeostasis, add_up),
         periodic=(_DRAW_NOISE,) * noise,
     )
 
 
-def switched_capacitor(cycle_ms: float, step_factor: float, *, noise: bool = False) -> NeuronModel:
+def switched_capacitor(
+    cycle_ms: float, step_factor: float, *, extra_integrators: int = 0, noise: bool = False
+) -> NeuronModel:
     """The leaky integrate-and-fire neuron, built from switched capacitors (Noack et al. 2015).
 
     Every decay is a train of steps by `step_factor`, and the membrane is compared with its
-    threshold once in a cycle.
+    threshold once in a cycle. The keywords are those of `integrate_and_fire`.
     """
 
     def loss(tau: str) -> str:
         return decay(tau, "t", "(t + dt)", step_factor)
 
     # Decay and integration take turns. The exprel terms make up for the charge that this loses.
-    currents = "I_exc*exprel(dt/tau_syn_E) - I_inh*exprel(dt/tau_syn_I)"
-    decays = join(f"I_exc *= {loss('tau_syn_E')}", f"I_inh *= {loss('tau_syn_I')}")
+    def drive(*, inhibitory: bool) -> str:
+        pairs = _integrators(extra_integrators, (inhibitory,))
+        return " + ".join(f"{current}*exprel(dt/{tau})" for current, tau in pairs)
+
+    currents = f"{drive(inhibitory=False)} - ({drive(inhibitory=True)})"
+    integrators = _integrators(extra_integrators)
+    decays = join(*(f"{current} *= {loss(tau)}" for current, tau in integrators))
+    totals, add_up = _keep_totals(extra_integrators)
     return NeuronModel(
         equations=join(
             _membrane(currents, adaptation=False, noise=noise, gain="*exprel(dt/tau_m)"),
-            "I_exc : amp",
-            "I_inh : amp",
+            *(f"{current} : amp\n{tau} : second (constant)" for current, tau in integrators),
             _LEAK,
-            _SYNAPTIC_TIME_CONSTANTS,
+            totals,
         ),
         threshold=f"v >= v_thresh and {tick(cycle_ms)}",
         reset=_reset(adaptation=False),
-        after_input=f"v += int(not_refractory)*(v_rest - v)*(1 - {loss('tau_m')})",
+        after_input=join(f"v += int(not_refractory)*(v_rest - v)*(1 - {loss('tau_m')})", add_up),
         periodic=(Periodic(0.0, decays),) + (_DRAW_NOISE,) * noise,
     )
 

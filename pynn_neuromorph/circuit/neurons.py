@@ -3,7 +3,7 @@
 import numpy as np
 
 from brian2_models.hashing import float_key, mix
-from brian2_models.neurons import NOISE_HOLD_MS
+from brian2_models.neurons import NOISE_HOLD_MS, integrator
 
 from ..arrays import Array, Bools, Floats, positions_by_value
 from ..hardware.die import Die
@@ -25,7 +25,11 @@ def build_groups(
     cells = np.concatenate([image.cells for image in images])
     used = cells != NO_CELL
     cells = cells[used]
-    values = {name: np.concatenate([core[name] for core in cores])[used] for name in cores[0]}
+    absent = np.full(images[0].n_neurons, np.nan)
+    values = {
+        name: np.concatenate([core.get(name, absent) for core in cores])[used]
+        for name in {name for core in cores for name in core}
+    }
     values["noise_sigma"] = _noise_current(values, chip, options.timestep)
     values["noise_key"] = float_key(mix(noise_seed, cells))
     off = np.zeros(len(cells))
@@ -35,10 +39,11 @@ def build_groups(
         _any_set(values, "adaptation", "a", "b") & ~np.isnan(values.get("tau_w", off)),
         _any_set(values, "conductances") & ~np.isnan(values.get("e_rev_E", off)),
         *(values.get(name, off) > 0 for name in ("tau_nmda", "target_rate", "tau_ca")),
+        values["extra_integrators"],  # a count, so it has to come last
     )
     groups = []
     for members in positions_by_value(np.dot(1 << np.arange(len(flags)), flags)).values():
-        model = chip.neuron_model(NeuronMode(*(bool(flag[members[0]]) for flag in flags)), options)
+        model = chip.neuron_model(NeuronMode(*(flag[members[0]].item() for flag in flags)), options)
         given = {name: array[members] for name, array in values.items()}
         groups.append(NeuronGroup(model, Elements(model, cells[members], given)))
     return groups
@@ -46,6 +51,11 @@ def build_groups(
 
 def _core_values(image: Image, die: Die, chip: ImageReader, options: Options) -> dict[str, Floats]:
     values = {name: image.neuron_values(name) for name in image.neuron_biases}
+    extra = chip.extra_integrators(image, options)
+    values["extra_integrators"] = np.full(image.n_neurons, len(extra))
+    for number, (excitatory, inhibitory) in enumerate(extra, start=1):
+        values[integrator(False, number)[1]] = excitatory
+        values[integrator(True, number)[1]] = inhibitory
     # As in NEST, a refractory period is rounded up, but not for the error of a bias.
     steps = values["tau_refrac"] / options.timestep
     slack = _BIAS_ERROR * steps if "parameters" in options.effects else 1e-6

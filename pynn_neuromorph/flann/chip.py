@@ -1,4 +1,4 @@
-"""F-LANN (Camilleri et al. 2007, Int. Conf. on Hybrid Intelligent Systems)."""
+"""F-LANN: its neuron, and how connections lie on its array."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -10,10 +10,8 @@ from brian2_models.neurons import constant_leak
 
 from ..arrays import Bools, Floats, Ints
 from ..hardware import crossbar
-from ..hardware.biases import Bias, Sharing
-from ..hardware.bistable import BistableChip, WeightSample
+from ..hardware.bistable import WeightSample
 from ..hardware.die import Die
-from ..hardware.facts import assumed, published
 from ..hardware.image import EventRoutes, Image, Register
 from ..hardware.levels import fit_levels, on_levels
 from ..hardware.reader import Bank, Bus, Heard, NeuronMode
@@ -22,10 +20,11 @@ from ..hardware.short_term import make_static
 from ..hardware.synapses import NativeSynapses, Note
 from ..hardware.writer import NO_ROOM, Shortage
 from ..options import Options
+from .facts import FlannFacts
 
 
 @dataclass(frozen=True)
-class Flann(BistableChip):
+class Flann(FlannFacts):
     name: ClassVar[str] = "flann"
     native_neuron: ClassVar[str] = "constant-leak integrate-and-fire with a floor and adaptation"
     synapse_types: ClassVar[tuple[str, ...]] = (
@@ -34,19 +33,6 @@ class Flann(BistableChip):
     inhibition_can_learn: ClassVar[bool] = False
     input_name: ClassVar[str] = "column"
     weight_limit: ClassVar[str] = "two excitatory efficacies and one inhibitory"
-
-    neurons: int = published(128, "neurons")
-    inputs: int = published(128, "synapses per neuron")
-    event_time: float = published(200.0, "ns")
-    chips_on_a_board: int = published(4, "chips")
-    latency: float = assumed(0.001, "ms")
-    neuron_mismatch: float = assumed(0.1, "relative standard deviation")
-    synapse_mismatch: float = assumed(0.1, "relative standard deviation")
-
-    @property
-    def biases(self) -> dict[str, Bias]:
-        names = ("C_m", "I_leak", "v_floor", "v_reset", "v_thresh", "tau_refrac", "b", "tau_w")
-        return dict.fromkeys(names, Bias(Sharing.SHARED)) | self.learning_biases
 
     def soma(self, mode: NeuronMode, options: Options) -> NeuronModel:
         return constant_leak(adaptation=mode.adaptation, noise="noise" in options.effects)
@@ -160,7 +146,8 @@ class Flann(BistableChip):
         return weights * die.factor("efficacy", self.synapse_mismatch, *image.position(slots))
 
     def bus(self, image: Image) -> Bus:
-        return Bus(np.zeros_like(image.routes.address), self.output_event_ms(), drops=True)
+        """The sender waits for the chip's handshake, so a volley queues."""
+        return Bus(np.zeros_like(image.routes.address), self.output_event_ms(), drops=False)
 
     def usage(self, image: Image, slots: Ints) -> dict[str, tuple[int, int]]:
         total = self.inputs * self.neurons

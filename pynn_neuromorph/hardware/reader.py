@@ -47,6 +47,7 @@ class NeuronMode(NamedTuple):
     nmda: bool
     homeostasis: bool
     calcium: bool
+    extra_integrators: int  # of each sign
 
 
 @dataclass
@@ -74,6 +75,10 @@ class ImageReader(ChipBase):
         features = mode._asdict()
         del features["calcium"]
         return integrate_and_fire(**features, noise="noise" in options.effects)
+
+    def extra_integrators(self, image: Image, options: Options) -> list[Floats]:
+        """The time constants [sign, neuron] of synaptic currents beyond the usual two."""
+        return []
 
     def complete_neurons(self, values: dict[str, Floats], image: Image) -> dict[str, Floats]:
         """Add what the neuron model needs beyond the biases."""
@@ -107,6 +112,10 @@ class ImageReader(ChipBase):
 
     def setting(self, image: Image, name: str, slots: Ints) -> Floats:
         return image.setting(name, slots)
+
+    def derived_biases(self, image: Image) -> dict[str, Floats]:
+        """Values that follow from the biases, and are shown beside them."""
+        return {}
 
     def load_state(self, image: Image, name: str, slots: Ints) -> Floats:
         return image.state(name, slots)

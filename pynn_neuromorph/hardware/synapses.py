@@ -55,6 +55,7 @@ class NativeSynapses:
     # The script's name → the setting or state that holds the same value.
     origins: dict[str, str] = field(default_factory=dict)
     row_key: Array | int = 0
+    row_time: Floats | float = 0.0  # where a row has the synaptic time constant: the one wanted
     notes: list[Note] = field(default_factory=list)
 
     def compact(self) -> None:

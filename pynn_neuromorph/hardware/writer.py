@@ -106,6 +106,13 @@ class ImageWriter(ChipBase):
             "synapses learn. Use a StaticSynapse, or sc28, whose inhibitory synapses learn too."
         )
 
+    def compromises(self, image: Image, slots: Ints) -> list[Note]:
+        """Where these synapses, of one projection, had to give way to others.
+
+        A note has a requested and a realised value for each synapse, which may well be equal.
+        """
+        return []
+
     def why_shared(self, name: str) -> str:
         """Why a synapse did not get the setting that it asked for."""
         holders = "the chip" if self.bias_group == self.neurons else f"{self.bias_group} neurons"

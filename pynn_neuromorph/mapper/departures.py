@@ -23,6 +23,7 @@ def synapse_deviations(mapping: Mapping) -> list[Deviation]:
             for name in native.shares or ["weight"]:
                 deviations += _weights(mapping, projection, name)
             deviations += [*_settings(mapping, projection), *_delays(mapping, projection)]
+            deviations += _compromises(mapping, projection)
     return deviations + [_from_note(subject, note) for subject, note in mapping.notes]
 
 
@@ -48,6 +49,20 @@ def _settings(mapping: Mapping, projection: ProjectionSpec) -> Iterator[Deviatio
             rounding = bool(np.allclose(realised, wanted, rtol=_LARGEST_PLAIN_ROUNDING))
         effect = "parameters" if shared else "model"
         yield _from_note(projection.label, Note(name, wanted, realised, reason, effect, rounding))
+
+
+def _compromises(mapping: Mapping, projection: ProjectionSpec) -> Iterator[Deviation]:
+    """One deviation for each kind, however many cores the projection lies on."""
+    kinds: dict[tuple[str, str], list[Note]] = {}
+    for image, _, slots in mapping.synapses(projection):
+        for note in mapping.chip.compromises(image, slots):
+            kinds.setdefault((note.parameter, note.reason), []).append(note)
+    for notes in kinds.values():
+        requested = np.concatenate([note.requested for note in notes])
+        realised = np.concatenate([note.realised for note in notes])
+        if (changed := differs(requested, realised)).any():
+            note = notes[0]._replace(requested=requested[changed], realised=realised[changed])
+            yield _from_note(projection.label, note)
 
 
 def initial_value_deviations(mapping: Mapping) -> Iterator[Deviation]:

@@ -1,17 +1,17 @@
-"""ROLLS (Qiao et al. 2015, Front. Neurosci. 9:141)."""
+"""ROLLS: how projections become its biases and bits, and how those behave."""
 
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
+from brian2_models.neurons import integrator
+
 from ..arrays import Array, Bools, Floats, Ints, positions_by_value
-from ..hardware.biases import Bias, Scale, Sharing, nearest_in_ranges
-from ..hardware.bistable import GATE_ALWAYS_OPEN_MV, BistableChip, WeightSample
+from ..hardware.bistable import GATE_ALWAYS_OPEN_MV, WeightSample
 from ..hardware.die import Die
-from ..hardware.facts import assumed, published
 from ..hardware.image import Image
-from ..hardware.levels import fit_levels, nearest_level, on_levels
+from ..hardware.levels import fit_levels
 from ..hardware.reader import Bank, Bus, Heard
 from ..hardware.request import Connections, Request
 from ..hardware.short_term import inactivation_time, make_static, tsodyks_markram_bank
@@ -21,25 +21,13 @@ from ..network import Network, ProjectionSpec
 from ..options import Options
 from . import layout
 from .addresses import address_map
+from .facts import RollsFacts
+from .levels import fit_biases, levels_of, nearest_code
 from .virtual import could_be_virtual
 
 
 @dataclass(frozen=True)
-class Integrator(Scale):
-    """Time constants that are inversely proportional to a current of the bias generator."""
-
-    charge: float = 1.0  # pA·ms
-    currents: tuple[float, ...] = ()
-    bits: int = 1
-
-    def nearest(self, values: Floats) -> Floats:
-        """Zero stands for a circuit that is switched off."""
-        wanted = self.charge / np.where(values == 0, 1, values)
-        return (values != 0) * self.charge / nearest_in_ranges(wanted, self.currents, self.bits)
-
-
-@dataclass(frozen=True)
-class Rolls(BistableChip):
+class Rolls(RollsFacts):
     name: ClassVar[str] = "rolls"
     native_neuron: ClassVar[str] = "AdEx with exponential currents"
     synapse_types: ClassVar[tuple[str, ...]] = (
@@ -51,45 +39,9 @@ class Rolls(BistableChip):
     input_name: ClassVar[str] = "column"
     fan_in_name: ClassVar[str] = "synapses in one array"
     weight_limit: ClassVar[str] = (
-        "four programmable weights of each sign, two learning ones, and one virtual of each sign"
+        "four programmable weights of each sign (from three biases), two learning ones, and one "
+        "virtual of each sign"
     )
-
-    neurons: int = published(256, "neurons")
-    inputs: int = published(256, "synapses per neuron in each array")
-    weight_bits: int = published(2, "bits")
-    bias_bits: int = published(8, "bits")
-    bias_ranges: tuple[float, ...] = published(
-        (15.0, 105.0, 820.0, 6.5e3, 50e3, 0.4e6, 3.2e6, 24e6), "pA"
-    )
-    thermal_voltage: float = published(25.0, "mV")
-    slope_factor: float = published(0.7, "1")
-    integrator_capacitance: float = published(1.0, "pF")
-    typical_power: float = published(4.0, "mW")
-    latency: float = assumed(0.001, "ms")
-    event_time: float = assumed(200.0, "ns")
-    # Chosen so that examples/rolls/figure5_fi_curves.py measures the paper's 9.4 %.
-    neuron_mismatch: float = assumed(0.075, "relative standard deviation")
-    synapse_mismatch: float = assumed(0.15, "relative standard deviation")
-    scale_limit: float = assumed(16.0, "times, up or down, for homeostasis", positive=True)
-
-    @property
-    def power(self) -> float:
-        return self.typical_power
-
-    @property
-    def biases(self) -> dict[str, Bias]:
-        charge = self.integrator_capacitance * self.thermal_voltage / self.slope_factor
-        longest = charge / (self.bias_ranges[0] / (2**self.bias_bits - 1))
-        times = Integrator(0.0, longest, charge, self.bias_ranges, self.bias_bits)
-        plain = ["C_m", "v_rest", "v_reset", "v_thresh", "v_spike", "delta_T", "a", "b"]
-        plain += ["target_rate", "tau_homeostasis", "v_gate", "U", "tau_inact"]
-        integrators = ("tau_syn_E", "tau_syn_I", "tau_w", "tau_nmda", "tau_ca", "tau_rec")
-        return {
-            **self.learning_biases,
-            **dict.fromkeys(("tau_m", "tau_refrac"), Bias(Sharing.TWO_WAY, times)),
-            **dict.fromkeys(plain, Bias(Sharing.SHARED)),
-            **dict.fromkeys(integrators, Bias(Sharing.SHARED, times)),
-        }
 
     def complete_neurons(self, values: dict[str, Floats], image: Image) -> dict[str, Floats]:
         ones = np.ones(image.n_neurons)
@@ -139,14 +91,14 @@ class Rolls(BistableChip):
         return (~could_be_virtual(connections, population, self.most_inputs)).astype(np.int8)
 
     def most_neurons(self, request: Request) -> int:
-        rows = np.maximum.accumulate(layout.rows_needed(request, self.inputs, self.weight_bits))
+        rows = np.maximum.accumulate(layout.rows_needed(request, self.inputs))
         return int(np.count_nonzero(rows * np.arange(1, len(rows) + 1) <= self.neurons))
 
     def connect(self, image: Image, request: Request) -> Ints:
         return layout.connect(image, request, self.weight_bits, self.latency_steps(image.timestep))
 
     def shortage(self, request: Request) -> Shortage:
-        rows = int(layout.rows_needed(request, self.inputs, self.weight_bits).max())
+        rows = int(layout.rows_needed(request, self.inputs).max())
         neurons = int(np.count_nonzero(request.cells >= 0))
         resource = (
             f"rows of {self.inputs} synapses (the de-multiplexer gives {rows} to each of {neurons} "
@@ -159,7 +111,8 @@ class Rolls(BistableChip):
         for end in pairs:
             end[learns] = fit_levels(end[learns], 1)
             for static in (~learns & sample.inhibitory, ~learns & ~sample.inhibitory):
-                end[static] = on_levels(end[static], fit_levels(end[static], 2**self.weight_bits))
+                levels = levels_of(fit_biases(end[static]))
+                end[static] = levels[nearest_code(end[static], levels)]
         return pairs
 
     def set_weights(self, image: Image, request: Request, slots: Ints) -> None:
@@ -167,22 +120,27 @@ class Rolls(BistableChip):
         weight, inhibitory, learns = connections.weight, connections.inhibitory, connections.learns
         virtual = self._is_virtual(image, slots)
         programmable = ~virtual & ~learns
-        levels, virtual_weights = np.zeros((2, 2**self.weight_bits)), np.zeros(2)
+        biases, virtual_weights = np.zeros((2, 1 + self.weight_bits)), np.zeros(2)
         for sign, of_sign in enumerate((~inhibitory, inhibitory)):
             virtual_weights[sign] = weight[of_sign & virtual].max(initial=0)
             mine = of_sign & programmable
             # A sign that the script does not use gets the other's levels, for a flipped sign bit.
-            levels[sign] = fit_levels(weight[mine if mine.any() else programmable], levels.shape[1])
+            biases[sign] = fit_biases(weight[mine if mine.any() else programmable])
             offsets = slots[mine] - image.width * image.n_neurons
-            image["weight"].flat[offsets] = nearest_level(weight[mine], levels[sign])
+            image["weight"].flat[offsets] = nearest_code(weight[mine], levels_of(biases[sign]))
         pair = np.concatenate(
             [fit_levels(wanted[learns], 1) for wanted in self.wanted_pair(request)]
         )
         image.biases |= {
-            "weight_levels": levels,
+            "weight_biases": biases,
             "virtual_weights": virtual_weights,
             "learning_levels": pair,
         }
+        # PyNN has one time constant for each sign, so the virtual synapses are set like the array.
+        for sign in "EI":
+            image.neuron_biases[f"tau_virtual_{sign}"] = image.neuron_biases[
+                f"tau_syn_{sign}"
+            ].copy()
 
     # From an image to behaviour
 
@@ -217,10 +175,13 @@ class Rolls(BistableChip):
         fixed = np.where(
             self._is_virtual(image, slots),
             image.biases["virtual_weights"][sign],
-            image.biases["weight_levels"][sign, self._field(image, "weight", slots)],
+            levels_of(image.biases["weight_biases"])[sign, self._field(image, "weight", slots)],
         )
         low, high = (np.where(learning, level, fixed) for level in image.biases["learning_levels"])
         return low, high
+
+    def derived_biases(self, image: Image) -> dict[str, Floats]:
+        return {"weight_levels": levels_of(image.biases["weight_biases"])}
 
     def setting(self, image: Image, name: str, slots: Ints) -> Floats:
         values = image.setting(name, slots)
@@ -229,14 +190,30 @@ class Rolls(BistableChip):
             values[steady | self.is_inhibitory(image, slots)] = 0
         return values
 
+    def extra_integrators(self, image: Image, options: Options) -> list[Floats]:
+        """Those of the virtual synapses, unless they are idle or act just like the array's."""
+        own, usual = (
+            np.array([image.neuron_values(f"tau_{part}_{sign}") for sign in "EI"])
+            for part in ("virtual", "syn")
+        )
+        address = image.routes.address
+        in_use = self._is_virtual(image, address[address < address_map(image).broadcast]).any()
+        alike = "mismatch" not in options.effects and np.array_equal(own, usual, equal_nan=True)
+        return [own] if in_use and not alike else []
+
     def banks(self, image: Image, die: Die, options: Options) -> list[Bank]:
         heard = self.decode(image)
         kinds = 2 * self.learns(image, heard.slot) + (self.setting(image, "U", heard.slot) > 0)
+        kinds += (
+            4 * self._is_virtual(image, heard.slot) * (1 + self.is_inhibitory(image, heard.slot))
+        )
         banks = []
         for kind, which in positions_by_value(kinds).items():
-            learns, depresses = divmod(kind, 2)
+            virtual, learns, depresses = kind >> 2, kind & 2, kind & 1
             bank = self.static_bank(image, heard.only(which), die, options)
-            if learns:
+            if virtual:
+                bank.target, _ = integrator(bank.inhibitory[0], 1)
+            elif learns:
                 bank = self.learning_bank(image, bank, die, options)
                 bank.target = "I_nmda"
             elif depresses:

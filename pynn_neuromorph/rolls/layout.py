@@ -27,9 +27,9 @@ def _rows_needed(request: Request, virtual: Bools, width: int) -> Ints:
     return 2 ** np.ceil(np.log2(np.maximum(fan_in / width, 1))).astype(np.int64)
 
 
-def rows_needed(request: Request, width: int, weight_bits: int) -> Ints:
+def rows_needed(request: Request, width: int) -> Ints:
     """For each neuron. The de-multiplexer hands out rows in powers of two."""
-    return _rows_needed(request, choose_virtual(request, width, 2**weight_bits), width)
+    return _rows_needed(request, choose_virtual(request, width), width)
 
 
 def connect(image: Image, request: Request, weight_bits: int, latency_steps: int) -> Ints:
@@ -44,7 +44,7 @@ def connect(image: Image, request: Request, weight_bits: int, latency_steps: int
         "potentiated": Register.zeros(shape, 1, learned=True),
         "demux": Register.zeros((1,), _DEMUX_BITS),
     }
-    virtual = choose_virtual(request, image.width, 2**weight_bits)
+    virtual = choose_virtual(request, image.width)
     rows = _demultiplex(image, request, virtual) if "capacity" in request.options.effects else 1
     request = replace(request, cells=image.cells, neuron=request.neuron * rows)
     column = np.where(connections.inhibitory, first.virtual_inhibitory, first.virtual_excitatory)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints, positions_by_value
 from ..hardware.request import Connections, Request
+from .levels import fits_exactly
 
 
 def _commonest(weights: Floats) -> float:
@@ -35,7 +36,7 @@ def could_be_virtual(connections: Connections, population: Ints, width: int) -> 
     return chosen
 
 
-def choose_virtual(request: Request, width: int, n_levels: int) -> Bools:
+def choose_virtual(request: Request, width: int) -> Bools:
     """Use a virtual synapse where the array has too few synapses or weights, or would depress."""
     connections = request.connections
     needy = request.fan_in(~connections.learns)[request.neuron] > width
@@ -43,7 +44,7 @@ def choose_virtual(request: Request, width: int, n_levels: int) -> Bools:
         needy |= ~connections.inhibitory
     chosen = _with_commonest_weight(connections, needy)
     for sign in _static_by_sign(connections):
-        if not (chosen & sign).any() and len(np.unique(connections.weight[sign])) > n_levels:
+        if not (chosen & sign).any() and not fits_exactly(connections.weight[sign]):
             chosen |= _with_commonest_weight(
                 connections, sign & _of_uniform_projections(connections)
             )

@@ -32,7 +32,10 @@ class ChipImage:
     @property
     def biases(self) -> Mapping[str, Array]:
         """The analog settings, in ms, mV, nA, nF and µS. NaN marks one that is not in use."""
-        return self._gather(lambda image: image.neuron_biases | image.biases | _settings(image))
+        derived = self._board.chip.derived_biases
+        return self._gather(
+            lambda image: image.neuron_biases | image.biases | _settings(image) | derived(image)
+        )
 
     @property
     def cells(self) -> Array:

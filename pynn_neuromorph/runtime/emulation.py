@@ -55,8 +55,12 @@ class Emulation:
         values = population.initial_values[name]
         native = np.divide(values, scale, out=np.zeros(len(values)), where=scale != 0)[indices]
         for neurons, which, positions in self.circuit.locate(population.first + indices):
-            if variable in neurons.values:
-                neurons.values[variable][positions] = native[which]
+            # A synaptic current may have several parts. The first takes the value.
+            for held in neurons.state_names:
+                if held in (variable, f"total_{variable}"):
+                    neurons.values[held][positions] = native[which]
+                elif held.startswith(f"{variable}_"):
+                    neurons.values[held][positions] = 0.0
 
     def set_offsets(self, offsets: Floats) -> None:
         for group in self.circuit.groups:

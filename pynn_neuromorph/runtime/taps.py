@@ -42,6 +42,8 @@ class Taps:
                             f"its neurons have no {_NEEDS[name]}."
                         )
                     source = variable if variable and present else "v"
+                    if f"total_{source}" in neurons.values:  # of several synaptic currents
+                        source = f"total_{source}"
                     self.probes.append(
                         Probe(neurons, source, positions, trace.origin, trace.interval)
                     )

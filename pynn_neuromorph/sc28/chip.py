@@ -1,19 +1,18 @@
-"""The 28 nm switched-capacitor chip (Noack et al. 2015, Front. Neurosci. 9:10)."""
+"""The switched-capacitor chip: how projections become its settings, and how those behave."""
 
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import ClassVar
 
 import numpy as np
 
 from brian2_models.lines import clocked, facilitation_and_depression
 from brian2_models.model import NeuronModel
-from brian2_models.neurons import switched_capacitor
+from brian2_models.neurons import integrator, switched_capacitor
 
-from ..arrays import Array, Bools, Floats, Ints, positions_by_value, rank_within
-from ..hardware.biases import Bias, Scale, Sharing, nearest_in_ranges
-from ..hardware.bistable import BistableChip, WeightSample, has_short_term
+from ..arrays import Bools, Floats, Ints, positions_by_value
+from ..hardware.bistable import WeightSample, has_short_term
 from ..hardware.die import Die
-from ..hardware.facts import assumed, published
 from ..hardware.image import EventRoutes, Image, Register
 from ..hardware.levels import weight_codes
 from ..hardware.reader import Bank, Heard, NeuronMode
@@ -21,28 +20,16 @@ from ..hardware.request import Request, split_signals
 from ..hardware.synapses import NativeSynapses, Note
 from ..hardware.writer import NO_ROOM, Shortage
 from ..options import Options
+from . import rows
+from .facts import Sc28Facts
 from .short_term import SHORT_TERM, adopt_short_term, fit_tsodyks_markram
 
-_ROOM_TEMPERATURE = 25.0
-_COLDEST, _HOTTEST = -55.0, 150.0  # °C, beyond which the law of leakage means nothing
-_NEURON_TIMES = ("tau_m", "tau_syn_E", "tau_syn_I")
 _WEIGHTS = ("weight", "weight_potentiated")
 _TEST_BITS = ("force_up", "force_down", "stop_up", "stop_down")
 
 
 @dataclass(frozen=True)
-class Counter(Scale):
-    """Time constants that a counter sets, on either of two clocks."""
-
-    full_scales: tuple[float, ...] = ()
-    bits: int = 1
-
-    def nearest(self, values: Floats) -> Floats:
-        return nearest_in_ranges(values, self.full_scales, self.bits)
-
-
-@dataclass(frozen=True)
-class Sc28(BistableChip):
+class Sc28(Sc28Facts):
     name: ClassVar[str] = "sc28"
     native_neuron: ClassVar[str] = "leaky integrate-and-fire with exponential currents"
     synapse_types: ClassVar[tuple[str, ...]] = (
@@ -52,72 +39,26 @@ class Sc28(BistableChip):
     weights_in_any_order: ClassVar[bool] = True
     weight_limit: ClassVar[str] = "4-bit weights"
 
-    neurons: int = published(64, "neurons")
-    inputs: int = published(128, "rows")
-    weight_bits: int = published(4, "bits")
-    latency: float = published(0.62, "ms, one cycle of the matrix")
-    longest_time_constant: float = published(600.0, "ms")
-    decay_step: float = published(15 / 16, "of a value is left after each step of its decay")
-    speed_range: tuple[float, float] = published((1.0, 100.0), "times biological speed")
-    power_range: tuple[float, float] = published((1.9, 14.6), "mW at the ends of that range")
-    speed_up: float = assumed(1.0, "times biological speed", positive=True)
-    group_size: int = assumed(16, "neurons or rows", positive=True)
-    counter_bits: int = assumed(6, "bits", positive=True)
-    fast_clock: float = assumed(8.0, "times the slow clock", positive=True)
-    neuron_mismatch: float = assumed(0.05, "relative standard deviation")
-    row_mismatch: float = assumed(0.1, "relative standard deviation")
-    synapse_mismatch: float = assumed(0.01, "relative standard deviation")
-    leakage_time: float = assumed(5000.0, "ms at 25 °C", positive=True)
-    leakage_doubling: float = assumed(8.0, "°C that double the leakage", positive=True)
-    leakage_mismatch: float = assumed(0.3, "relative standard deviation")
-
-    def __post_init__(self) -> None:
-        if self.neurons % self.group_size:
-            raise ValueError(f"group_size must divide {self.neurons}; {self.group_size} does not.")
-        slowest, fastest = self.speed_range
-        if not slowest <= self.speed_up <= fastest:
-            raise ValueError(f"speed_up must be {slowest:g} to {fastest:g}, not {self.speed_up:g}.")
-        if not _COLDEST <= self.temperature <= _HOTTEST:
-            raise ValueError(
-                f"temperature must be {_COLDEST:g} to {_HOTTEST:g} °C, not {self.temperature:g}."
-            )
-
-    @property
-    def power(self) -> float:
-        return float(np.interp(self.speed_up, self.speed_range, self.power_range))
-
-    @property
-    def bias_group(self) -> int:
-        return self.group_size
-
-    @property
-    def times(self) -> Counter:
-        longest = self.longest_time_constant
-        ranges = tuple(sorted((longest / self.fast_clock, longest)))
-        return Counter(ranges[0] / (2**self.counter_bits - 1), ranges[1], ranges, self.counter_bits)
-
-    @property
-    def biases(self) -> dict[str, Bias]:
-        plain = ("C_m", "v_rest", "v_reset", "v_thresh", "tau_refrac")
-        return {
-            **dict.fromkeys(plain, Bias(Sharing.SHARED)),
-            **dict.fromkeys(_NEURON_TIMES, Bias(Sharing.SHARED, self.times)),
-            **self.learning_biases,
-        }
-
     def soma(self, mode: NeuronMode, options: Options) -> NeuronModel:
         if "timing" not in options.effects:
             return super().soma(mode, options)
-        return switched_capacitor(self.cycle, self.decay_step, noise="noise" in options.effects)
+        return switched_capacitor(
+            self.cycle,
+            self.decay_step,
+            extra_integrators=mode.extra_integrators,
+            noise="noise" in options.effects,
+        )
 
     def _with_leakage(self, name: str, tau: Floats, circuits: Ints, die: Die) -> Floats:
-        heat = 2 ** ((self.temperature - _ROOM_TEMPERATURE) / self.leakage_doubling)
         error = die.factor(f"{name} leakage", self.leakage_mismatch, circuits)
-        return 1 / (1 / tau + heat / (self.leakage_time * error))
+        return 1 / (1 / tau + self.leakage_rate / error)
 
     def vary_neurons(self, values: dict[str, Floats], die: Die) -> dict[str, Floats]:
         varied, neurons = super().vary_neurons(values, die), np.arange(len(values["tau_m"]))
-        return varied | {k: self._with_leakage(k, varied[k], neurons, die) for k in _NEURON_TIMES}
+        varied["tau_m"] = self._with_leakage("tau_m", varied["tau_m"], neurons, die)
+        # A synaptic current decays in its row, so all neurons see the same time constant.
+        of_rows = [name for name in values if name.startswith("tau_syn_")]
+        return varied | {name: 1 / (1 / values[name] + self.leakage_rate) for name in of_rows}
 
     def complete_neurons(self, values: dict[str, Floats], image: Image) -> dict[str, Floats]:
         """The force and stop bits act like thresholds that are always, or never, met."""
@@ -140,6 +81,7 @@ class Sc28(BistableChip):
             adopt_short_term(native, self.times)
         if "parameters" in native.options.effects:
             native.separate_rows(*native.settings.values())
+            native.row_time = self.times.nearest(rows.wanted_time(native))
         if kind == "StopLearningSynapse":
             self.translate_stop_learning(native)
             self.without_slow_integrator(native)
@@ -155,7 +97,7 @@ class Sc28(BistableChip):
         return max(self.latency, timestep)
 
     def most_neurons(self, request: Request) -> int:
-        _, first_use = np.unique(_wanted_rows(request), return_index=True)
+        _, first_use = np.unique(rows.wanted_rows(request), return_index=True)
         if len(first_use) <= self.inputs:
             return len(request.cells)
         return int(np.sort(request.neuron[first_use])[self.inputs])
@@ -169,31 +111,18 @@ class Sc28(BistableChip):
             "inhibitory": Register.zeros(shape, 1),
             **{name: Register.zeros((image.n_neurons,), 1) for name in _TEST_BITS},
         }
-        _, first, wanted = np.unique(_wanted_rows(request), return_index=True, return_inverse=True)
-        strength = np.bincount(wanted, request.connections.weight)
-        row_of = self._rows(request.connections.style[first], strength, image.width)
-        kept = row_of != NO_ROOM
-        signals = request.connections.signal[first[kept]]
-        image.routes = EventRoutes(*split_signals(signals), row_of[kept])
-        placed = kept[wanted]
-        slots = np.where(placed, image.slots(row_of[wanted], request.neuron), NO_ROOM)
+        row = rows.assign_rows(request, image.width, self.group_size)
+        placed = row != NO_ROOM
+        used, first = np.unique(row[placed], return_index=True)
+        signals = request.connections.signal[placed][first]
+        order = np.argsort(signals, kind="stable")
+        image.routes = EventRoutes(*split_signals(signals[order]), used[order])
+        slots = np.where(placed, image.slots(row, request.neuron), NO_ROOM)
         image["inhibitory"].flat[slots[placed]] = request.connections.inhibitory[placed]
         return slots
 
-    def _rows(self, styles: Ints, strength: Array, n_rows: int) -> Ints:
-        """Each short-term setting takes whole groups of rows, and the strongest groups stay."""
-        group = styles.astype(np.int64) << 32 | rank_within(styles, -strength) // self.group_size
-        _, group = np.unique(group, return_inverse=True)
-        strongest = np.argsort(-np.bincount(group, strength), kind="stable")
-        kept = np.flatnonzero(np.isin(group, strongest[: n_rows // self.group_size]))
-        _, style, sizes = np.unique(styles[kept], return_inverse=True, return_counts=True)
-        padded = -(-sizes // self.group_size) * self.group_size
-        rows = np.full(len(styles), NO_ROOM)
-        rows[kept] = (np.cumsum(padded) - padded)[style] + rank_within(style)
-        return rows
-
     def shortage(self, request: Request) -> Shortage:
-        _, first = np.unique(_wanted_rows(request), return_index=True)
+        _, first = np.unique(rows.wanted_rows(request), return_index=True)
         _, sizes = np.unique(request.connections.style[first], return_counts=True)
         resource = "rows (one for each source, and for each further delay or synapse of a source"
         if len(sizes) > 1:
@@ -217,6 +146,41 @@ class Sc28(BistableChip):
         image.biases["weight_step"] = np.where(steps > 0, steps, steps[::-1])
         for name, weights in zip(_WEIGHTS, self.wanted_pair(request)):
             image[name].flat[slots] = weight_codes(weights, steps[owner], self.weight_bits)
+        if "parameters" in request.options.effects:
+            self._set_row_times(image, slots)
+
+    def _set_row_times(self, image: Image, slots: Ints) -> None:
+        """Each group of rows gets the mean of what its synapses' neurons ask for."""
+        group, n_groups = (
+            image.position(slots)[0] // self.group_size,
+            -(-image.width // self.group_size),
+        )
+        count = np.bincount(group, minlength=n_groups)
+        total = np.bincount(group, self._asked_time(image, slots), n_groups)
+        image.biases["tau_psc"] = np.full(n_groups, np.nan)
+        image.biases["tau_psc"][count > 0] = self.times.nearest(total[count > 0] / count[count > 0])
+
+    def _asked_time(self, image: Image, slots: Ints) -> Floats:
+        excitatory, inhibitory = (image.setting(f"tau_syn_{sign}", slots) for sign in "EI")
+        return np.where(self.is_inhibitory(image, slots), inhibitory, excitatory)
+
+    def _row_time(self, image: Image, slots: Ints) -> Floats:
+        """An ideal chip has no `tau_psc`, and gives each neuron what it asks for."""
+        if "tau_psc" not in image.biases:
+            return self._asked_time(image, slots)
+        return image.biases["tau_psc"][image.position(slots)[0] // self.group_size]
+
+    def compromises(self, image: Image, slots: Ints) -> list[Note]:
+        asked, given = self._asked_time(image, slots), self._row_time(image, slots)
+        inhibitory = self.is_inhibitory(image, slots)
+        reason = (
+            f"the synaptic time constant belongs to a group of {self.group_size} rows, and there "
+            "are too few groups to keep different ones apart"
+        )
+        return super().compromises(image, slots) + [
+            Note(name, asked[of_sign], given[of_sign], reason, "parameters")
+            for name, of_sign in (("tau_syn_E", ~inhibitory), ("tau_syn_I", inhibitory))
+        ]
 
     def finish(self, images: list[Image], options: Options) -> list[tuple[str, Note]]:
         split = 0
@@ -260,13 +224,37 @@ class Sc28(BistableChip):
         driver = die.factor(f"{name} driver", self.row_mismatch, image.position(slots)[0])
         return driver * super().rule_error(image, "state capacitor", slots, die)
 
+    def _integrators(self, image: Image, slots: Ints) -> tuple[Ints, list[Floats]]:
+        """Which of its neuron's currents each synapse feeds, and each sign's extra time constants.
+
+        Currents that decay alike can be summed, so a neuron needs one for each time constant that
+        it hears, and not one for each row.
+        """
+        given, inhibitory = self._row_time(image, slots), self.is_inhibitory(image, slots)
+        unusual = np.abs(given - self._asked_time(image, slots)) > 1e-9 * given
+        number, times = np.zeros(len(slots), dtype=np.int64), []
+        for of_sign in (unusual & ~inhibitory, unusual & inhibitory):
+            distinct, which = np.unique(given[of_sign], return_inverse=True)
+            number[of_sign] = 1 + which
+            times.append(distinct)
+        return number, times
+
+    def extra_integrators(self, image: Image, options: Options) -> list[Floats]:
+        _, times = self._integrators(image, self.decode(image).slot)
+        pairs = zip_longest(*times, fillvalue=self.longest_time_constant)
+        return [np.outer(pair, np.ones(image.n_neurons)) for pair in pairs]
+
     def banks(self, image: Image, die: Die, options: Options) -> list[Bank]:
         heard, timing = self.decode(image), "timing" in options.effects
+        number, _ = self._integrators(image, heard.slot)
+        extra = (number > 0) * (2 * number + self.is_inhibitory(image, heard.slot))
         kinds = 2 * self.learns(image, heard.slot) + ~np.isnan(image.setting("U", heard.slot))
         banks = []
-        for kind, which in positions_by_value(kinds).items():
-            learns, short_term = divmod(kind, 2)
+        for kind, which in positions_by_value(4 * extra + kinds).items():
+            learns, short_term = kind & 2, kind & 1
             bank = self.static_bank(image, heard.only(which), die, options)
+            if number[which[0]]:
+                bank.target, _ = integrator(bank.inhibitory[0], number[which[0]])
             if short_term:
                 bank.line_model = facilitation_and_depression(self.decay_step if timing else None)
                 bank.line_values = self._short_term(image, bank.heard.slot, die, options)
@@ -280,18 +268,8 @@ class Sc28(BistableChip):
     def _short_term(
         self, image: Image, slots: Ints, die: Die, options: Options
     ) -> dict[str, Floats]:
-        values, rows = {k: image.setting(k, slots) for k in SHORT_TERM}, image.position(slots)[0]
+        values, row = {k: image.setting(k, slots) for k in SHORT_TERM}, image.position(slots)[0]
         for name in ("tau_u", "tau_R") if "mismatch" in options.effects else ():
-            counted = values[name] * die.factor(name, self.row_mismatch, rows)
-            values[name] = self._with_leakage(name, counted, rows, die)
+            counted = values[name] * die.factor(name, self.row_mismatch, row)
+            values[name] = self._with_leakage(name, counted, row, die)
         return values
-
-
-def _wanted_rows(request: Request) -> Ints:
-    """Equal for the connections that can share a row."""
-    _, signal = np.unique(request.connections.signal, return_inverse=True)
-    styles = request.connections.style
-    if not styles.any():
-        return signal << 32 | request.copy_number()
-    _, signal = np.unique(signal << 32 | styles, return_inverse=True)
-    return signal << 32 | rank_within(signal * len(request.cells) + request.neuron)

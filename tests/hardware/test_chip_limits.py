@@ -223,16 +223,11 @@ def counted_input(sim, n_sources, times):
     return np.rint((signal - signal[0]) / 1e-4)
 
 
-def test_the_flann_bus_loses_what_exceeds_one_event_in_200_ns():
-    assert counted_input(flann, 100, [1.0] * 5)[-1] == 500
-    assert counted_input(flann, 100, [1.0] * 7)[-1] == 500
-    assert deviation(flann, "events lost")["realised"] == 200
-
-
-def test_the_rolls_bus_delays_what_exceeds_one_event_in_200_ns():
-    received = np.unique(counted_input(rolls, 100, [1.0] * 12))
+@pytest.mark.parametrize("chip", [rolls, flann])
+def test_a_bus_delays_what_exceeds_one_event_in_200_ns(chip):
+    received = np.unique(counted_input(chip, 100, [1.0] * 12))
     assert received.tolist() == [0, 500, 1000, 1200]
-    assert deviation(rolls, "event delay")["realised"] == 700 + 200
+    assert deviation(chip, "event delay")["realised"] == 700 + 200
 
 
 @pytest.mark.parametrize("chip", [dls, dls_full])

@@ -139,10 +139,10 @@ def test_strict_refuses_rounding_and_accepts_the_realised_value():
     assert dls.run(1.0) == 1.0
 
 
-def test_strict_refuses_events_that_are_lost_in_a_run():
+def test_strict_refuses_events_that_are_delayed_in_a_run():
     flann.setup(strict=True)
     sources = flann.Population(100, flann.SpikeSourceArray(spike_times=[1.0]))
     cells = flann.Population(10, flann.IF_constant_leak())
     flann.Projection(sources, cells, flann.AllToAllConnector(), flann.StaticSynapse(weight=0.1))
-    with pytest.raises(MappingError, match="events lost"):
+    with pytest.raises(MappingError, match="event delay"):
         flann.run(5.0)

@@ -42,19 +42,21 @@ def test_a_fifth_chip_is_a_second_board():
         sim.run(1.0)
 
 
-def test_only_events_between_chips_are_lost():
+@pytest.mark.parametrize("timestep", [0.01, 0.1, 0.5])
+def test_a_volley_between_chips_waits_for_the_handshake(timestep):
     """64 neurons fire at once. The first 64 listeners are on their chip, and 50 are not."""
-    sim.setup(effects=["timing"])
+    sim.setup(timestep, effects=["timing"])
     senders = neurons(sim, 64, i_leak=0.0)
     listeners = neurons(sim, 114, i_leak=0.0)
     senders.initialize(v=-40.0)
-    connect_all(sim, senders, listeners, sim.StaticSynapse(weight=0.01, delay=0.1))
+    connect_all(sim, senders, listeners, sim.StaticSynapse(weight=0.01, delay=timestep))
     listeners.record("v")
-    sim.run(1.0)
-    received = np.rint((signal(listeners, "v")[-1] + 65) / 0.01)
-    assert (received[:64] == 64).all()
-    assert received[64:].sum() == 500  # one in 200 ns
-    assert deviations(sim, "events lost")[0]["realised"] == 64 * 50 - 500
+    sim.run(2.0)
+    received = np.rint((signal(listeners, "v") + 65) / 0.01)
+    assert (received[2, :64] == 64).all() and (received[-1] == 64).all()
+    steps_with_arrivals = np.count_nonzero(np.diff(received[:, 64:].sum(axis=1)))
+    assert steps_with_arrivals * timestep == pytest.approx(64 * 50 * 200e-6, abs=timestep)
+    assert deviations(sim, "event delay") and not deviations(sim, "events lost")
 
 
 def test_short_term_plasticity_is_reported_as_missing():

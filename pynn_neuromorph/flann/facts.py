@@ -1,0 +1,23 @@
+"""The numbers of F-LANN (Camilleri et al. 2007, Int. Conf. on Hybrid Intelligent Systems)."""
+
+from dataclasses import dataclass
+
+from ..hardware.biases import Bias, Sharing
+from ..hardware.bistable import BistableChip
+from ..hardware.facts import assumed, published
+
+
+@dataclass(frozen=True)
+class FlannFacts(BistableChip):
+    neurons: int = published(128, "neurons")
+    inputs: int = published(128, "synapses per neuron")
+    event_time: float = published(200.0, "ns")
+    chips_on_a_board: int = published(4, "chips")
+    latency: float = assumed(0.001, "ms")
+    neuron_mismatch: float = assumed(0.1, "relative standard deviation")
+    synapse_mismatch: float = assumed(0.1, "relative standard deviation")
+
+    @property
+    def biases(self) -> dict[str, Bias]:
+        names = ("C_m", "I_leak", "v_floor", "v_reset", "v_thresh", "tau_refrac", "b", "tau_w")
+        return dict.fromkeys(names, Bias(Sharing.SHARED)) | self.learning_biases

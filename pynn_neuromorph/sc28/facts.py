@@ -1,0 +1,86 @@
+"""The numbers of the switched-capacitor chip (Noack et al. 2015, Front. Neurosci. 9:10)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..hardware.biases import Bias, Scale, Sharing, nearest_in_ranges
+from ..hardware.bistable import BistableChip
+from ..hardware.facts import assumed, published
+
+_ROOM_TEMPERATURE = 25.0
+_COLDEST, _HOTTEST = -55.0, 150.0  # °C, beyond which the law of leakage means nothing
+
+
+@dataclass(frozen=True)
+class Counter(Scale):
+    """Time constants that a counter sets, on either of two clocks."""
+
+    full_scales: tuple[float, ...] = ()
+    bits: int = 1
+
+    def nearest(self, values: Floats) -> Floats:
+        return nearest_in_ranges(values, self.full_scales, self.bits)
+
+
+@dataclass(frozen=True)
+class Sc28Facts(BistableChip):
+    neurons: int = published(64, "neurons")
+    inputs: int = published(128, "rows")
+    weight_bits: int = published(4, "bits")
+    latency: float = published(0.62, "ms, one cycle of the matrix")
+    longest_time_constant: float = published(600.0, "ms")
+    decay_step: float = published(15 / 16, "of a value is left after each step of its decay")
+    speed_range: tuple[float, float] = published((1.0, 100.0), "times biological speed")
+    power_range: tuple[float, float] = published((1.9, 14.6), "mW at the ends of that range")
+    speed_up: float = assumed(1.0, "times biological speed", positive=True)
+    group_size: int = assumed(16, "neurons or rows", positive=True)
+    counter_bits: int = assumed(6, "bits", positive=True)
+    fast_clock: float = assumed(8.0, "times the slow clock", positive=True)
+    neuron_mismatch: float = assumed(0.05, "relative standard deviation")
+    row_mismatch: float = assumed(0.1, "relative standard deviation")
+    synapse_mismatch: float = assumed(0.01, "relative standard deviation")
+    leakage_time: float = assumed(5000.0, "ms at 25 °C", positive=True)
+    leakage_doubling: float = assumed(8.0, "°C that double the leakage", positive=True)
+    leakage_mismatch: float = assumed(0.3, "relative standard deviation")
+
+    def __post_init__(self) -> None:
+        if self.neurons % self.group_size:
+            raise ValueError(f"group_size must divide {self.neurons}; {self.group_size} does not.")
+        slowest, fastest = self.speed_range
+        if not slowest <= self.speed_up <= fastest:
+            raise ValueError(f"speed_up must be {slowest:g} to {fastest:g}, not {self.speed_up:g}.")
+        if not _COLDEST <= self.temperature <= _HOTTEST:
+            raise ValueError(
+                f"temperature must be {_COLDEST:g} to {_HOTTEST:g} °C, not {self.temperature:g}."
+            )
+
+    @property
+    def power(self) -> float:
+        return float(np.interp(self.speed_up, self.speed_range, self.power_range))
+
+    @property
+    def bias_group(self) -> int:
+        return self.group_size
+
+    @property
+    def times(self) -> Counter:
+        longest = self.longest_time_constant
+        ranges = tuple(sorted((longest / self.fast_clock, longest)))
+        return Counter(ranges[0] / (2**self.counter_bits - 1), ranges[1], ranges, self.counter_bits)
+
+    @property
+    def biases(self) -> dict[str, Bias]:
+        plain = ("C_m", "v_rest", "v_reset", "v_thresh", "tau_refrac")
+        return {
+            **dict.fromkeys(plain, Bias(Sharing.SHARED)),
+            **dict.fromkeys(("tau_m", "tau_syn_E", "tau_syn_I"), Bias(Sharing.SHARED, self.times)),
+            **self.learning_biases,
+        }
+
+    @property
+    def leakage_rate(self) -> float:
+        """Per ms, for a typical capacitor."""
+        doublings = (self.temperature - _ROOM_TEMPERATURE) / self.leakage_doubling
+        return float(2**doublings / self.leakage_time)

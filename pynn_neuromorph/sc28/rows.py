@@ -1,0 +1,79 @@
+"""Gives each connection a row of the switched-capacitor chip.
+
+A row carries one signal (a source with a delay) to all neurons. A group of rows shares one
+short-term setting, called its *style* here, and one synaptic time constant.
+"""
+
+import numpy as np
+
+from ..arrays import Array, Floats, Ints, compact, rank_within
+from ..hardware.request import Request
+from ..hardware.synapses import NativeSynapses
+from ..hardware.writer import NO_ROOM
+
+
+def wanted_time(native: NativeSynapses) -> Floats:
+    """Each connection's synaptic time constant: the mean of its target's population."""
+    population = native.network.population_of_cells()
+    times = native.neuron_values("tau_syn_I" if native.spec.inhibitory else "tau_syn_E")
+    means = np.bincount(population, times) / np.maximum(np.bincount(population), 1)
+    return compact(means[population[native.spec.targets]])
+
+
+def wanted_rows(request: Request, kinds: Ints | None = None) -> Ints:
+    """Equal for the connections that can share a row. Different kinds, or styles, cannot."""
+    kinds = request.connections.style if kinds is None else kinds
+    _, signal = np.unique(request.connections.signal, return_inverse=True)
+    if not kinds.any():
+        return signal << 32 | request.copy_number()
+    _, signal = np.unique(signal << 32 | kinds, return_inverse=True)
+    return signal << 32 | rank_within(signal * len(request.cells) + request.neuron)
+
+
+def assign_rows(request: Request, n_rows: int, group_size: int) -> Ints:
+    """Each connection's row, or NO_ROOM.
+
+    Time constants get groups of their own. Only where that would cost synapses do they share a
+    group, and then a row.
+    """
+    styles, times = request.connections.style.astype(np.int64), _numbered_times(request)
+    both = styles * (times.max(initial=0) + 1) + times
+    attempts = [(both, both)]
+    if times.any() and "capacity" in request.options.effects:
+        if request.options.chips:
+            attempts += [(both, styles), (styles, styles)]
+        elif _groups_of_neediest_neuron(request, both, group_size) > n_rows // group_size:
+            attempts += [(both, styles)]  # more chips would not help
+    for row_kinds, group_kinds in attempts:
+        wanted = wanted_rows(request, row_kinds)
+        _, first, row = np.unique(wanted, return_index=True, return_inverse=True)
+        strength = np.bincount(row, request.connections.weight)
+        rows = _fill_groups(group_kinds[first], times[first], strength, n_rows, group_size)[row]
+        if NO_ROOM not in rows:
+            break
+    return rows
+
+
+def _numbered_times(request: Request) -> Ints:
+    """Numbered as they first occur, so that new values move no row while they stay distinct."""
+    times = request.gather(lambda native: native.row_time)
+    _, first, which = np.unique(times, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[which]
+
+
+def _groups_of_neediest_neuron(request: Request, kinds: Ints, group_size: int) -> int:
+    pairs, sizes = np.unique(request.neuron.astype(np.int64) << 32 | kinds, return_counts=True)
+    return int(np.bincount(pairs >> 32, -(-sizes // group_size)).max())
+
+
+def _fill_groups(kinds: Ints, times: Ints, strength: Array, n_rows: int, group_size: int) -> Ints:
+    """Each kind takes whole groups of rows, and the strongest groups stay."""
+    group = kinds << 32 | rank_within(kinds, -strength) // group_size
+    _, group = np.unique(group, return_inverse=True)
+    strongest = np.argsort(-np.bincount(group, strength), kind="stable")
+    kept = np.flatnonzero(np.isin(group, strongest[: n_rows // group_size]))
+    _, kind, sizes = np.unique(kinds[kept], return_inverse=True, return_counts=True)
+    padded = -(-sizes // group_size) * group_size
+    rows = np.full(len(kinds), NO_ROOM)
+    rows[kept] = (np.cumsum(padded) - padded)[kind] + rank_within(kind, times[kept])
+    return rows
