@@ -61,11 +61,13 @@ class LineModel(Model):
     """The driver of a wire that carries events to synapses.
 
     `on_event` runs once in a step in which `n_events` events arrive, and sets `amplitude`.
-    While the `gate`, a condition on time alone, is false, events wait.
+    While the `gate`, a condition on time alone, is false, events wait. `memory` names the
+    variables in which earlier events live on, and which are zero at rest.
     """
 
     on_event: str
     gate: str = "True"
+    memory: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -49,6 +49,9 @@ template <class T> INLINE T fn_exprel(T x) {
     return power == 1 ? series : (power * (1 + r * series) - 1) / x;
 }
 
+// Brian2's name for `**`. The powers in a line's model are nearly always 0 or 1.
+INLINE double _brian_pow(double x, double n) { return n == 0 ? 1 : n == 1 ? x : __builtin_pow(x, n); }
+
 // Between doubles and whole numbers below 2^52, without an instruction that only AVX-512 has.
 #define TWO_TO_52 4503599627370496.0
 template <class T> INLINE auto whole(T x) { return bits_of(x + TWO_TO_52) - bits_of(TWO_TO_52); }
