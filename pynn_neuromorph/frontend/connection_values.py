@@ -197,6 +197,7 @@ class ConnectionValues(common.Projection):
             value = value.item()
         if value is None or isinstance(value, Real):
             return np.full(len(self._spec), np.nan if value is None else float(value))
+        self._state.generators.note(f"{name} of {self._owner}", value)
         if isinstance(value, RandomDistribution):
             return np.asarray(value.next(len(self._spec)), dtype=float)
         if isinstance(value, (list, tuple, np.ndarray)):

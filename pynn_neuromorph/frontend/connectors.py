@@ -3,7 +3,7 @@
 Where PyNN's code is right, ours draws the same random numbers, and so builds the same network.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager, suppress
 from copy import copy
 from functools import partial
@@ -25,6 +25,9 @@ from .synapse_checks import check_value
 def connect(connector: Any, projection: Any) -> None:
     _check_shapes(projection)
     mended = _MENDED.get(type(connector).connect)
+    purpose = f"the connections of {projection._owner}"
+    if getattr(connector, "p_connect", 0.5) < 1:
+        projection._state.generators.note(purpose, getattr(connector, "rng", None))
     with _counting(projection):
         if mended:
             mended(connector, projection)
@@ -84,7 +87,14 @@ def _with_map(connector: Any, projection: Any) -> None:
         connector = copy(connector)
         connector._get_connection_map_no_self_connections = lambda _: mask
         connector._get_connection_map_no_mutual_connections = lambda _: mask
+    _note_generators(projection)
     connector.connect(projection)
+
+
+def _note_generators(projection: Any, listed: Container[str] = ()) -> None:
+    for name, lazy in projection.synapse_type.parameter_space.items():
+        if name not in listed:
+            projection._state.generators.note(f"{name} of {projection._owner}", lazy)
 
 
 def _allowed(projection: Any, rule: bool | str) -> Callable[[Ints, Ints], Bools]:
@@ -120,6 +130,7 @@ def values_at(lazy: Any, pre: Ints, post: Ints) -> Floats:
 
 
 def _add(connector: Any, projection: Any, pre: Ints, post: Ints, **listed: Floats) -> None:
+    _note_generators(projection, listed)
     space = connector._parameters_from_synapse_type(projection)
     values = {
         name: values_at(lazy, pre, post) for name, lazy in space.items() if name not in listed

@@ -156,6 +156,7 @@ class _Cells(_Recordable):
         self._check_names(parameters)
         updated, schema = dict(self._spec.parameters), self.celltype.get_schema()
         for name, value in parameters.items():
+            self._state.generators.note(f"{name} of {self._owner}", value)
             updated[name] = updated[name].copy()
             updated[name][self._indices] = per_cell(
                 self._owner, name, value, schema[name], self.size
@@ -175,6 +176,7 @@ class _Cells(_Recordable):
         for name, value in initial_values.items():
             if name not in known:
                 raise errors.NonExistentParameterError(name, spec.cell_type, list(known))
+            self._state.generators.note(f"the initial {name} of {self._owner}", value)
             checked[name] = per_cell(self._owner, name, value, float, self.size, copy=False)
             check_numbers(self._owner, f"the initial {name}", checked[name])
         for name, values in checked.items():
@@ -240,6 +242,8 @@ class Population(_Cells, common.Population):
                 f"{chip.name}. Its neuron is the {chip.native_neuron}: use one of the IF_curr_*, "
                 "IF_cond_* or EIF_* types."
             )
+        for name, value in self.celltype.parameter_space.items():
+            self._state.generators.note(f"{name} of {owner}", value)
         schema = self.celltype.get_schema()
         parameters = {
             name: per_cell(owner, name, value, schema[name], self.size)

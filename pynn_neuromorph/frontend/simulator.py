@@ -14,6 +14,7 @@ from ..network import PopulationSpec
 from ..options import Options
 from ..runtime.session import Session
 from ..stimulus.spikes import peak_rates
+from .generators import GeneratorWatch
 
 # The session lengthens its chunks while all is quiet. These bound the memory and the wait for
 # Ctrl-C when a source starts late or the network bursts into activity.
@@ -37,6 +38,7 @@ class State(Session):
         self.default_delay = min_delay or self.dt
         self.write_on_end: list[tuple[Any, Any, Any]] = []
         self.populations: list[Any] = []  # alive for as long as their cells can be used
+        self.generators = GeneratorWatch()
         self._input_per_step: dict[PopulationSpec, float] = {}
         self._events_per_step, self._events_revision = 0.0, -1
         self._unchecked_values = 0.0

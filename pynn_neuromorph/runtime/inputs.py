@@ -12,7 +12,8 @@ from ..mapper.deviations import Deviation
 from ..network import Network, PopulationSpec
 from ..options import Options
 from ..stimulus.currents import Waveform, currents_between
-from ..stimulus.spikes import SourceSpikes, SpikeStream, create_stream
+from ..stimulus.sources import create_stream
+from ..stimulus.spikes import SourceSpikes, SpikeStream
 
 _CURRENT_STREAMS = 1 << 40  # keeps the keys of current sources apart from those of cells
 
@@ -21,7 +22,8 @@ class Inputs:
     def __init__(self, network: Network, options: Options) -> None:
         self._network, self._options = network, options
         self._streams: dict[PopulationSpec, SpikeStream] = {}
-        self._changed: dict[PopulationSpec, bool] = {}  # whether it also starts a trial
+        self._beginning: set[PopulationSpec] = set()
+        self._changed: dict[PopulationSpec, bool] = {}  # whether all of its sources were set
         self.waveforms: list[Waveform] = []
         self.offsets = NO_FLOATS
         self._trial = 0
@@ -29,10 +31,11 @@ class Inputs:
     def add_source(self, population: PopulationSpec) -> None:
         seed = (self._options.rng_seed, len(self._streams))
         self._streams[population] = create_stream(population, self._options.timestep, seed)
-        self._changed[population] = True
+        self._beginning.add(population)
 
-    def source_changed(self, population: PopulationSpec) -> None:
-        self._changed.setdefault(population, False)
+    def source_changed(self, population: PopulationSpec, indices: Ints | slice) -> None:
+        count = len(range(population.size)[indices] if isinstance(indices, slice) else indices)
+        self._changed[population] = self._changed.get(population) or count == population.size
 
     def add_waveform(self, waveform: Waveform, cells: Ints) -> None:
         if waveform not in self.waveforms:
@@ -41,8 +44,11 @@ class Inputs:
         waveform.cells = np.append(waveform.cells, cells)
 
     def next_trial(self, trial: int) -> None:
-        self._trial = trial
-        self._changed = dict.fromkeys(self._streams, True)
+        """Trial 0 repeats the random numbers of the first."""
+        self._trial, self._beginning = trial, set(self._streams)
+        if trial == 0:
+            for stream in self._streams.values():
+                stream.rewind()
         for number, waveform in enumerate(self.waveforms):
             self._seed_noise(number)
             if waveform.recorded is not None:
@@ -58,8 +64,12 @@ class Inputs:
             self.offsets[population.cells] = population.parameters.get("i_offset", 0.0)
 
     def apply_changes(self, step: int) -> None:
-        for population, new_trial in self._changed.items():
-            self._streams[population].restart(step, new_trial=new_trial)
+        for population in self._beginning:
+            self._streams[population].begin(step)
+            self._changed.pop(population, None)
+        for population, all_were_set in self._changed.items():
+            self._streams[population].follow(step, all_were_set=all_were_set)
+        self._beginning.clear()
         self._changed.clear()
         for waveform in self.waveforms:
             waveform.check()

@@ -5,6 +5,8 @@ from collections import Counter
 from pathlib import Path
 from sys import _getframe
 
+import pyNN
+
 from ..errors import MappingError, MappingWarning
 from ..hardware.chip import Chip
 from ..mapper.deviations import Deviation
@@ -33,11 +35,11 @@ def _listing(deviations: list[Deviation], chip: Chip, *, exact: bool = False) ->
     return f"{chip.name} departs from the script in {count}:{''.join(lines)}"
 
 
-def _levels_to_user() -> int:
-    """The `stacklevel` that points a warning at the first frame outside this package."""
-    package = str(Path(__file__).parents[1])
+def levels_to_user() -> int:
+    """The `stacklevel` that points a warning at the first frame outside us and PyNN."""
+    packages = (str(Path(__file__).parents[1]), str(Path(pyNN.__file__).parent))
     level = 1
-    while _getframe(level).f_code.co_filename.startswith(package) and _getframe(level).f_back:
+    while _getframe(level).f_code.co_filename.startswith(packages) and _getframe(level).f_back:
         level += 1
     return level
 
@@ -66,7 +68,7 @@ class Notices:
             message = (
                 f"{_listing(news, self._chip)}\nprint(sim.get_mapping()) shows the full report."
             )
-            warnings.warn(message, MappingWarning, stacklevel=_levels_to_user())
+            warnings.warn(message, MappingWarning, stacklevel=levels_to_user())
 
     @property
     def watching_events(self) -> bool:

@@ -86,7 +86,7 @@ class Session:
         self, population: PopulationSpec, names: set[str], indices: Ints | slice = slice(None)
     ) -> None:
         if population.is_source:
-            self.inputs.source_changed(population)
+            self.inputs.source_changed(population, indices)
         elif names == {"i_offset"}:
             self._offsets_changed = True
         else:

@@ -20,6 +20,8 @@ _FEW_SPIKES = 256
 _GRID_TOLERANCE = 1e-6  # of a step
 _LAST_STAMP = 2.0**62
 
+Columns = dict[str, Array]  # by name, a value for each source
+
 
 class SourceSpikes(NamedTuple):
     """Sorted by stamp, which is the end of the time step that holds the spike."""
@@ -46,14 +48,21 @@ def peak_rates(cell_type: str, parameters: dict[str, Array]) -> Floats:
 
 class SpikeStream(ABC):
     def __init__(self, population: PopulationSpec, timestep: float) -> None:
-        self._population = population
         self._parameters = population.parameters
         self._timestep = timestep
         self.missed = 0  # spikes that were set when their time had already passed
 
     @abstractmethod
-    def restart(self, step: int, *, new_trial: bool) -> None:
+    def begin(self, step: int) -> None:
+        """Start at `step`, with no past."""
+
+    @abstractmethod
+    def follow(self, step: int, *, all_were_set: bool) -> None:
         """Go on from `step` with the population's present parameters."""
+
+    @abstractmethod
+    def rewind(self) -> None:
+        """Make the next trial repeat the first one's random numbers."""
 
     @abstractmethod
     def take(self, stop: int) -> SourceSpikes:
@@ -61,17 +70,26 @@ class SpikeStream(ABC):
 
 
 class ListedSpikes(SpikeStream):
-    def restart(self, step: int, *, new_trial: bool) -> None:
+    def begin(self, step: int) -> None:
+        self._read_lists(step, np.zeros(0, dtype=complex))
+
+    def follow(self, step: int, *, all_were_set: bool) -> None:
+        sent = (self._times + 1j * self._indices)[: self._next]
+        self._read_lists(step, np.append(self._past, sent))
+
+    def rewind(self) -> None:
+        """Nothing is random."""
+
+    def _read_lists(self, step: int, earlier: Array) -> None:
+        """A list that is set again may repeat the `earlier` spikes, which have been dealt with.
+
+        A complex number holds a spike's time and source, so that NumPy can compare the pairs.
+        """
         trains = list(self._parameters["spike_times"])
         times = concatenate(trains, float)
         indices = np.repeat(np.arange(len(trains)), [len(train) for train in trains])
         order = np.argsort(times, kind="stable")
         times, indices = times[order], indices[order]
-        # A list that is set again may repeat spikes that have been dealt with. A complex number
-        # holds a spike's time and source, so that NumPy can compare the pairs.
-        earlier: Array = np.zeros(0, dtype=complex)
-        if not new_trial:
-            earlier = np.append(self._past, (self._times + 1j * self._indices)[: self._next])
         pairs = times + 1j * indices
         due = stamps_of(times, self._timestep) <= step
         known = np.zeros(len(times), dtype=bool)
@@ -90,17 +108,22 @@ class ListedSpikes(SpikeStream):
         return SourceSpikes(self._stamps[span], self._indices[span], self._times[span])
 
 
-class _RandomSpikes(SpikeStream):
-    """Times are in steps, and rates in spikes per step."""
+class RandomSpikes(ABC):
+    """Draws the spikes of some sources. Times are in steps, and rates in spikes per step."""
 
-    def __init__(self, population: PopulationSpec, timestep: float, rng: np.random.Generator):
-        super().__init__(population, timestep)
-        self._rng = rng
+    def __init__(self, timestep: float, rng: np.random.Generator) -> None:
+        self._timestep, self._rng = timestep, rng
         self._window = (NO_FLOATS, NO_FLOATS)
 
-    def restart(self, step: int, *, new_trial: bool) -> None:
-        start, duration = self._parameters["start"], self._parameters["duration"]
-        if start is not self._window[0] or duration is not self._window[1]:  # set() replaces arrays
+    def progress(self, step: int) -> Columns:
+        """How far each source has got towards its next spike. A Poisson source has no such past."""
+        return {}
+
+    def start(self, step: int, parameters: Columns, progress: Columns | None = None) -> None:
+        """Draw from `step` on. With a `progress`, the sources go on from there."""
+        self._parameters = parameters
+        start, duration = parameters["start"], parameters["duration"]
+        if start is not self._window[0] or duration is not self._window[1]:
             self._window = (start, duration)
             self._start: Floats = start / self._timestep
             self._end: Floats = self._start + duration / self._timestep
@@ -140,11 +163,11 @@ class _RandomSpikes(SpikeStream):
     def _draw(self, start: int, stop: int) -> SourceSpikes: ...
 
 
-class PoissonSpikes(_RandomSpikes):
+class PoissonSpikes(RandomSpikes):
     """Draws one process for the whole population and deals its spikes out."""
 
-    def restart(self, step: int, *, new_trial: bool) -> None:
-        super().restart(step, new_trial=new_trial)
+    def start(self, step: int, parameters: Columns, progress: Columns | None = None) -> None:
+        super().start(step, parameters)
         self._rates = self._per_step(self._parameters["rate"])
         self._total = float(self._rates.sum())
 
@@ -181,20 +204,49 @@ class PoissonSpikes(_RandomSpikes):
         return indices
 
 
-class _RenewalSpikes(_RandomSpikes):
+class _RenewalSpikes(RandomSpikes):
     """Intervals of a dead time plus a gamma variate. A train starts in its steady state."""
 
     _dead: Floats
     _shape: Floats
     _scale: Floats  # infinite for a silent source
 
-    def restart(self, step: int, *, new_trial: bool) -> None:
-        super().restart(step, new_trial=new_trial)
-        size = self._population.size
+    def start(self, step: int, parameters: Columns, progress: Columns | None = None) -> None:
+        super().start(step, parameters)
+        size = len(self._start)
         self._dead, self._shape, self._scale = self._distribution(step)
-        if new_trial:
-            self._last: Floats = np.full(size, -np.inf)
-        self._next = np.maximum(self._first_spikes(step, np.arange(size)), self._last + self._dead)
+        self._last: Floats = progress["last"] if progress else np.full(size, -np.inf)
+        self._next = self._first_spikes(step, np.arange(size))
+        if progress:
+            self._go_on(step, progress)
+
+    def _go_on(self, step: int, old: Columns) -> None:
+        """A dead time that has begun runs out, and the wait after it passes at the new pace."""
+        free = np.maximum(self._last + old["dead"], step)
+        self._next = np.maximum(self._next, free)
+        running = (np.maximum(old["start"], self._start) <= step) & (old["next"] > step)
+        paced = np.isfinite(old["scale"] + self._scale) & (old["scale"] > 0)
+        # Before a source's first spike, nothing tells its dead time from its wait.
+        known = paced & (np.isfinite(self._last) | (old["dead"] == 0))
+        alike = running & (old["shape"] == self._shape)
+        same = alike & (old["scale"] == self._scale) & np.isfinite(self._scale)
+        which = np.flatnonzero(alike & known)
+        wait = np.maximum(old["next"] - free, 0)[which]
+        self._next[which] = free[which] + wait * self._scale[which] / old["scale"][which]
+        self._next[same] = old["next"][same]
+
+    def _outlook(self) -> Columns:
+        return {"next": self._next.copy(), "shape": self._shape, "scale": self._scale}
+
+    def progress(self, step: int) -> Columns:
+        fixed = {"last": self._last, "dead": self._dead, "start": self._start}
+        if step == self._drawn_until:
+            return fixed | self._outlook()
+        stamps, indices, times = self._block  # which reaches beyond `step`
+        assert times is not None
+        upcoming, ahead = self._after_block["next"].copy(), stamps > step
+        np.minimum.at(upcoming, indices[ahead], times[ahead])
+        return fixed | self._after_block | {"next": upcoming}
 
     def take(self, stop: int) -> SourceSpikes:
         spikes = super().take(stop)
@@ -225,9 +277,12 @@ class _RenewalSpikes(_RandomSpikes):
             times.append(trains[:, :-1][inside])
             indices.append(np.repeat(due, inside.sum(axis=1)))
             self._next[due] = trains[np.arange(len(due)), inside.sum(axis=1)]
-        stamps = np.maximum(np.ceil(np.concatenate(times)), start + 1).astype(np.int64)
+        exact = np.concatenate(times)
+        stamps = np.maximum(np.ceil(exact), start + 1).astype(np.int64)
         order = np.argsort(stamps, kind="stable")
-        return SourceSpikes(stamps[order], np.concatenate(indices)[order])
+        self._block = SourceSpikes(stamps[order], np.concatenate(indices)[order], exact[order])
+        self._after_block = self._outlook()
+        return self._block
 
 
 def _period(rates: Floats) -> Floats:
@@ -250,10 +305,10 @@ class GammaSpikes(_RenewalSpikes):
 class PiecewiseGammaSpikes(_RenewalSpikes):
     """A source is silent before its first time bin, and starts afresh in each."""
 
-    def restart(self, step: int, *, new_trial: bool) -> None:
-        self._bins = [stamps_of(edges, self._timestep) for edges in self._parameters["tbins"]]
+    def start(self, step: int, parameters: Columns, progress: Columns | None = None) -> None:
+        self._bins = [stamps_of(edges, self._timestep) for edges in parameters["tbins"]]
         self._edges = np.unique(np.concatenate(self._bins))
-        super().restart(step, new_trial=new_trial)
+        super().start(step, parameters, progress)
 
     def _distribution(self, step: int) -> tuple[Floats, Floats, Floats]:
         shape, scale = np.ones(len(self._bins)), np.full(len(self._bins), np.inf)
@@ -276,17 +331,9 @@ class PiecewiseGammaSpikes(_RenewalSpikes):
         return spikes
 
 
-_RANDOM_STREAMS: dict[str, type[_RandomSpikes]] = {
+RANDOM_STREAMS: dict[str, type[RandomSpikes]] = {
     "SpikeSourcePoisson": PoissonSpikes,
     "SpikeSourcePoissonRefractory": RefractoryPoissonSpikes,
     "SpikeSourceGamma": GammaSpikes,
     "SpikeSourceInhGamma": PiecewiseGammaSpikes,
 }
-
-
-def create_stream(
-    population: PopulationSpec, timestep: float, seed: tuple[int, ...]
-) -> SpikeStream:
-    if population.cell_type == "SpikeSourceArray":
-        return ListedSpikes(population, timestep)
-    return _RANDOM_STREAMS[population.cell_type](population, timestep, np.random.default_rng(seed))

@@ -44,6 +44,7 @@ def test_a_view_sets_records_and_injects_only_its_cells(selector, chosen):
     assert voltages(view)[-1] == pytest.approx(charging([0.2, 0.3], 10))
 
 
+@pytest.mark.filterwarnings("ignore:The same random numbers")
 def test_a_shared_generator_gives_the_values_that_it_gives_in_pynn():
     def draw(sim):
         sim.setup(effects="none")
