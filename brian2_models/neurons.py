@@ -1,5 +1,7 @@
 """The chips' neurons. Synapses add positive amounts to their `_exc` and `_inh` variables."""
 
+from dataclasses import replace
+
 from .clocks import decay, tick
 from .model import NeuronModel, Periodic, join
 
@@ -65,6 +67,18 @@ _APPLY_JUMPS = """
     last_jump_inh = jump_inh
     jump_exc = 0*volt
     jump_inh = 0*volt
+"""
+
+_RAILS = """
+    v_low : volt (constant)
+    v_high : volt (constant)
+    steps_at_rail : 1
+"""
+
+# Only the lower rail is counted, since a membrane at the upper one is about to fire anyway.
+_KEEP_WITHIN_RAILS = """
+    steps_at_rail += int(v < v_low)
+    v = clip(v, v_low, v_high)
 """
 
 _NOISE = """
@@ -221,6 +235,15 @@ def switched_capacitor(
         reset=_reset(adaptation=False),
         after_input=join(f"v += int(not_refractory)*(v_rest - v)*(1 - {loss('tau_m')})", add_up),
         periodic=(Periodic(0.0, decays),) + (_DRAW_NOISE,) * noise,
+    )
+
+
+def with_rails(neuron: NeuronModel) -> NeuronModel:
+    """Keep `v` between `v_low` and `v_high`, by `after_input` statements."""
+    return replace(
+        neuron,
+        equations=join(neuron.equations, _RAILS),
+        after_input=join(neuron.after_input, _KEEP_WITHIN_RAILS),
     )
 
 

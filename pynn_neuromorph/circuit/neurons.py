@@ -3,7 +3,7 @@
 import numpy as np
 
 from brian2_models.hashing import float_key, mix
-from brian2_models.neurons import NOISE_HOLD_MS, integrator
+from brian2_models.neurons import NOISE_HOLD_MS, integrator, with_rails
 
 from ..arrays import Array, Bools, Floats, positions_by_value
 from ..hardware.die import Die
@@ -44,6 +44,7 @@ def build_groups(
     groups = []
     for members in positions_by_value(np.dot(1 << np.arange(len(flags)), flags)).values():
         model = chip.neuron_model(NeuronMode(*(flag[members[0]].item() for flag in flags)), options)
+        model = with_rails(model) if "v_low" in values else model
         given = {name: array[members] for name, array in values.items()}
         groups.append(NeuronGroup(model, Elements(model, cells[members], given)))
     return groups
@@ -60,6 +61,8 @@ def _core_values(image: Image, die: Die, chip: ImageReader, options: Options) ->
     steps = values["tau_refrac"] / options.timestep
     slack = _BIAS_ERROR * steps if "parameters" in options.effects else 1e-6
     values["tau_refrac"] = np.maximum(np.ceil(steps - slack), steps) * options.timestep
+    if "parameters" in options.effects and (rails := chip.rails(values)):
+        values["v_low"], values["v_high"] = rails
     if "mismatch" in options.effects:
         values = chip.vary_neurons(values, die)
     values = chip.complete_neurons(values, image)

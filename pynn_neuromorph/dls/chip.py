@@ -176,6 +176,11 @@ class Dls(DlsFacts):
 
     # From an image to behaviour
 
+    def rails(self, values: dict[str, Floats]) -> tuple[Floats, Floats]:
+        """The bottom of the voltage biases' range. A membrane fires before it reaches the top."""
+        shape = values["v_thresh"].shape
+        return np.full(shape, self.voltages.low), np.full(shape, np.inf)
+
     def _is_wide(self, image: Image, slots: Ints) -> Bools:
         """Whether the weight goes on in the next row."""
         wide = [n for n, task in enumerate(image.tasks) if rows_of_weight(task.program) > 1]

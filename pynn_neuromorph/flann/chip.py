@@ -37,6 +37,13 @@ class Flann(FlannFacts):
     def soma(self, mode: NeuronMode, options: Options) -> NeuronModel:
         return constant_leak(adaptation=mode.adaptation, noise="noise" in options.effects)
 
+    def rails(self, values: dict[str, Floats]) -> None:
+        return None  # the neuron has a floor, and fires as soon as it passes its threshold
+
+    def vary_neurons(self, values: dict[str, Floats], die: Die) -> dict[str, Floats]:
+        varied = super().vary_neurons(values, die)
+        return varied | {"v_reset": np.maximum(varied["v_reset"], values["v_floor"])}
+
     def translate(self, native: NativeSynapses) -> None:
         if native.spec.synapse_type == "TsodyksMarkramSynapse":
             make_static(native, f"{self.name} has no short-term plasticity")

@@ -31,6 +31,7 @@ class ChipBase(ABC):
     synapse_mismatch: float
     cores: int = 1
     membrane_noise: float = assumed(0.01, "of the way from reset to threshold")
+    level_mismatch: float = assumed(0.5, "times the threshold's error, for rest and reset")
     speed_up: float = published(1.0, "times biological speed")
     temperature: float = assumed(25.0, "°C")
 

@@ -92,8 +92,16 @@ class ImageReader(ChipBase):
             if name.startswith("tau_") or name in ("I_leak", "a", "b"):
                 varied[name] = values[name] * die.factor(name, self.neuron_mismatch, neurons)
         error = die.factor("v_thresh", self.neuron_mismatch, neurons) - 1
-        varied["v_thresh"] = values["v_thresh"] + error * voltage_span(values)
+        span = voltage_span(values)
+        varied["v_thresh"] = values["v_thresh"] + error * span
+        spread = self.level_mismatch * self.neuron_mismatch * span
+        for name in values.keys() & {"v_rest", "v_reset"}:
+            varied[name] = values[name] + spread * die.normal(name, neurons)
         return varied
+
+    @abstractmethod
+    def rails(self, values: dict[str, Floats]) -> tuple[Floats, Floats] | None:
+        """The lowest and highest voltage for these biases. None if the model bounds it itself."""
 
     # Synapses
 
@@ -143,3 +151,12 @@ def voltage_span(values: dict[str, Floats]) -> Floats:
     """The way that the membrane travels up to its threshold, from its reset or its rest."""
     rest = values["v_rest"] if "v_rest" in values else values["v_floor"]
     return np.abs(values["v_thresh"] - np.minimum(values["v_reset"], rest))
+
+
+def rails_around(values: dict[str, Floats], headroom: float) -> tuple[Floats, Floats]:
+    """For a chip whose paper gives no voltages: `headroom` spans beyond the levels in use."""
+    margin = headroom * voltage_span(values)
+    levels = [
+        values[name] for name in ("v_thresh", "v_spike", "v_rest", "v_reset") if name in values
+    ]
+    return np.fmin.reduce(levels) - margin, np.fmax.reduce(levels) + margin

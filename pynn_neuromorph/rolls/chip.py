@@ -12,7 +12,7 @@ from ..hardware.bistable import GATE_ALWAYS_OPEN_MV, WeightSample
 from ..hardware.die import Die
 from ..hardware.image import Image
 from ..hardware.levels import fit_levels
-from ..hardware.reader import Bank, Bus, Heard
+from ..hardware.reader import Bank, Bus, Heard, rails_around
 from ..hardware.request import Connections, Request
 from ..hardware.short_term import inactivation_time, make_static, tsodyks_markram_bank
 from ..hardware.synapses import NativeSynapses
@@ -42,6 +42,9 @@ class Rolls(RollsFacts):
         "four programmable weights of each sign (from three biases), two learning ones, and one "
         "virtual of each sign"
     )
+
+    def rails(self, values: dict[str, Floats]) -> tuple[Floats, Floats]:
+        return rails_around(values, self.headroom)
 
     def complete_neurons(self, values: dict[str, Floats], image: Image) -> dict[str, Floats]:
         ones = np.ones(image.n_neurons)

@@ -42,6 +42,7 @@ class RollsFacts(BistableChip):
     # Chosen so that examples/rolls/figure5_fi_curves.py measures the paper's 9.4 %.
     neuron_mismatch: float = assumed(0.075, "relative standard deviation")
     synapse_mismatch: float = assumed(0.15, "relative standard deviation")
+    headroom: float = assumed(2.0, "times the way to threshold, beyond the levels in use")
     scale_limit: float = assumed(16.0, "times, up or down, for homeostasis", positive=True)
 
     @property

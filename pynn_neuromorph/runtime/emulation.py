@@ -96,10 +96,11 @@ class Emulation:
         return self._counts() - self._counts_at_start
 
     def _counts(self) -> Counter[str]:
-        buses = self.circuit.buses
+        buses, groups = self.circuit.buses, self.circuit.groups
         return Counter(
             lost=round(buses.lost.sum() / buses.ticks_per_address),
             delayed=round(buses.steps_waited.sum() / buses.ticks_per_address)
             + self._output.steps_waited,
             merged=int(sum(counts.sum() for counts in self._merged)),
+            railed=int(sum(np.sum(g.neurons.values.get("steps_at_rail", 0)) for g in groups)),
         )

@@ -20,11 +20,17 @@ _EVENT_FATES = {
 
 
 def event_deviations(counts: Counter[str], chip: Chip) -> list[Deviation]:
-    return [
+    deviations = [
         Deviation(chip.name, parameter, 0, counts[fate], reason, "timing")
         for fate, (parameter, reason) in _EVENT_FATES.items()
         if counts[fate]
     ]
+    if steps := counts["railed"]:
+        reason = "time steps for which membranes were held at their lower rail, in all"
+        deviations.append(
+            Deviation(chip.name, "v at the rail", 0, steps, reason, "parameters", True)
+        )
+    return deviations
 
 
 def _listing(deviations: list[Deviation], chip: Chip, *, exact: bool = False) -> str:

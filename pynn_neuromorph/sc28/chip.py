@@ -15,7 +15,7 @@ from ..hardware.bistable import WeightSample, has_short_term
 from ..hardware.die import Die
 from ..hardware.image import EventRoutes, Image, Register
 from ..hardware.levels import weight_codes
-from ..hardware.reader import Bank, Heard, NeuronMode
+from ..hardware.reader import Bank, Heard, NeuronMode, rails_around
 from ..hardware.request import Request, split_signals
 from ..hardware.synapses import NativeSynapses, Note
 from ..hardware.writer import NO_ROOM, Shortage
@@ -59,6 +59,9 @@ class Sc28(Sc28Facts):
         # A synaptic current decays in its row, so all neurons see the same time constant.
         of_rows = [name for name in values if name.startswith("tau_syn_")]
         return varied | {name: 1 / (1 / values[name] + self.leakage_rate) for name in of_rows}
+
+    def rails(self, values: dict[str, Floats]) -> tuple[Floats, Floats]:
+        return rails_around(values, self.headroom)
 
     def complete_neurons(self, values: dict[str, Floats], image: Image) -> dict[str, Floats]:
         """The force and stop bits act like thresholds that are always, or never, met."""

@@ -41,6 +41,7 @@ class Sc28Facts(BistableChip):
     neuron_mismatch: float = assumed(0.05, "relative standard deviation")
     row_mismatch: float = assumed(0.1, "relative standard deviation")
     synapse_mismatch: float = assumed(0.01, "relative standard deviation")
+    headroom: float = assumed(2.0, "times the way to threshold, beyond the levels in use")
     leakage_time: float = assumed(5000.0, "ms at 25 °C", positive=True)
     leakage_doubling: float = assumed(8.0, "°C that double the leakage", positive=True)
     leakage_mismatch: float = assumed(0.3, "relative standard deviation")
