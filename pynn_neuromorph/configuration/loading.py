@@ -29,6 +29,8 @@ def load(session: Session, path: Path) -> None:
         options = replace(session.options, chip_seed=archive.header["chip_seed"])
         trial = Board(_network(archive, session.network), session.chip, options)
         in_place = _lies_as_saved(archive, trial)
+        if not in_place and (roomy := _on_as_many_chips(archive, trial)):
+            trial, options, in_place = roomy, roomy.options, True
         writes, lost = _writes(archive, trial, in_place=in_place)
         biases = _biases(archive, trial) if in_place else []
     except _Refusal as refusal:
@@ -107,6 +109,16 @@ def _lies_as_saved(archive: Archive, board: Board) -> bool:
         and header["timestep"] == options.timestep
         and all(np.array_equal(archive.arrays.get(k, ()), array) for k, array in arrays.items())
     )
+
+
+def _on_as_many_chips(archive: Archive, board: Board) -> Board | None:
+    """The network as it lies in a file that spends more chips on saving synapses, if it is one."""
+    options = board.options
+    chips = sum(name.endswith("/cells") for name in archive.arrays) // board.chip.cores
+    if not options.synapse_loss or options.chips or chips <= board.mapping.n_chips:
+        return None
+    roomy = Board(board.network, board.chip, replace(options, chips=chips))
+    return roomy if _lies_as_saved(archive, roomy) else None
 
 
 def _writes(archive: Archive, board: Board, *, in_place: bool) -> tuple[_Writes, list[str]]:

@@ -4,7 +4,14 @@ from functools import partial
 
 import numpy as np
 
-from brian2_models.correlation import BRANCHES, EFFICACY, sensor_synapse, with_sensor_row
+from brian2_models.correlation import (
+    BRANCHES,
+    EFFICACY,
+    POST_LAG,
+    dendrite_queue,
+    sensor_synapse,
+    with_sensor_row,
+)
 from brian2_models.lines import plain_line
 
 from ..arrays import Floats, Ints
@@ -16,6 +23,7 @@ from ..options import Options
 from ..ppu.program import Program
 from ..ppu.views import WEIGHT, neuron_variable
 from .facts import DlsFacts
+from .stdp import MOST_IN_DENDRITE
 
 _HIDDEN_STATES = (*(f"{branch}_level" for branch in BRANCHES), "latch", "t_latch")
 
@@ -67,10 +75,13 @@ def program_bank(
     slots, effects = heard.slot, options.effects
     varied = die if "mismatch" in effects else None
     code = program.code(exact="weights" not in effects, noise="noise" in effects)
+    lag = np.nan_to_num(image.state(POST_LAG, slots))
+    queue = dendrite_queue(min(round(lag.max(initial=0) / options.timestep), MOST_IN_DENDRITE))
     values = {
+        **({POST_LAG: lag} if queue else {}),
         **{
             name: np.nan_to_num(chip.load_state(image, name, slots))
-            for name in (WEIGHT, *_HIDDEN_STATES, *code.variables)
+            for name in (WEIGHT, *_HIDDEN_STATES, *code.variables, *queue)
         },
         **converter(chip, image, slots, image.setting("program_step", slots), varied),
         **_sensors(chip, image, slots, varied),
@@ -98,7 +109,12 @@ def program_bank(
         heard,
         chip.is_inhibitory(image, slots),
         values,
-        partial(sensor_synapse, sweeps=code.sweeps[-len(sweeps) :], variables=code.variables),
+        partial(
+            sensor_synapse,
+            sweeps=code.sweeps[-len(sweeps) :],
+            variables=code.variables,
+            queue=queue,
+        ),
         with_sensor_row(plain_line(), len(code.constants)),
         row,
         period=period,

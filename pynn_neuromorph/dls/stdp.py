@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from brian2_models.correlation import POST_LAG
 from brian2_models.processor import top_code
 
 from .. import ppu
@@ -15,6 +16,7 @@ from ..ppu.vectors import Vector
 from ..ppu.views import Synapse
 from .facts import DlsFacts
 
+MOST_IN_DENDRITE = 8  # spikes of the neuron that can be on their way back to a synapse
 _BITS = 16
 _ONE = 2 ** (_BITS - 1)
 _THRESHOLD_IN_NOISE = 6  # standard deviations, so that noise alone never moves a weight
@@ -100,6 +102,7 @@ def translate_stdp(chip: DlsFacts, native: NativeSynapses) -> None:
     rule = _rule(exponents, min(threshold / chip.adc_range, 1), doublings, noisy="noise" in effects)
     native.program = Program(rule, Mode(_BITS, chip.weight_bits))
     native.states |= dict(zip(native.program.inputs.values(), inputs))
+    _dendritic_delay(native)
     _explain(native, threshold / eta, high * (top + 1))
 
 
@@ -114,6 +117,27 @@ def _time_constants(chip: DlsFacts, native: NativeSynapses) -> None:
             native.change(f"tau_{side}", shared, reason, "parameters")
             reason = "this keeps the branch's area, with its new time constant"
             native.change(f"A_{side}", kept_area, reason, "parameters")
+
+
+def _dendritic_delay(native: NativeSynapses) -> None:
+    parameters, timestep = native.parameters, native.options.timestep
+    if "timing" in native.options.effects:
+        reason = "the sensor sees a spike when it arrives, so all of the delay is axonal"
+        native.change("dendritic_delay_fraction", 0.0, reason, "timing")
+        return
+    # A presynaptic spike reaches the sensor after the whole delay, and so is late by the dendritic
+    # part. The neuron's spike waits for that, and for its own way back along the dendrite.
+    delay = np.maximum(np.floor(parameters["delay"] / timestep + 0.5 + 1e-9), 1)
+    lag = np.rint(2 * parameters["dendritic_delay_fraction"] * delay)
+    reason = "twice the dendritic delay is a whole number of time steps"
+    native.change("dendritic_delay_fraction", lag / (2 * delay), reason, rounding=True)
+    native.states[POST_LAG] = lag * timestep
+    shortest_interval = 1 + native.at_target("tau_refrac") / timestep
+    if (lag > MOST_IN_DENDRITE * shortest_interval).any():
+        rate = 1000 * MOST_IN_DENDRITE / (lag.max() * timestep)
+        reason = f"in a burst of over {rate:.3g} Hz, the oldest reaches the sensor early"
+        note = Note("spikes in the dendrite", "any number", MOST_IN_DENDRITE, reason, rounding=True)
+        native.notes.append(note)
 
 
 def _exponents(native: NativeSynapses) -> tuple[float, ...]:
@@ -135,8 +159,6 @@ def _explain(native: NativeSynapses, least_pairs: float, steps_in_w_max: Floats)
     parameters, notes = native.parameters, native.notes
     reason = "a sensor counts a spike only if it directly follows one of the other kind"
     notes.append(Note("pairing", "all pairs", "nearest neighbours", reason))
-    reason = "the sensor sees a spike when it arrives, so all of the delay is axonal"
-    native.change("dendritic_delay_fraction", 0.0, reason)
     if least_pairs:
         reason = "smaller traces are left to grow, which keeps the ADC's noise and rounding out"
         effect = "noise" if "noise" in native.options.effects else "weights"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from brian2_models.correlation import BRANCHES
+from brian2_models.correlation import BRANCHES, POST_LAG
 from brian2_models.processor import top_code
 
 from ..arrays import is_same_for_each
@@ -74,7 +74,8 @@ def _load_program(chip: DlsFacts, native: NativeSynapses) -> None:
     assert program
     native.learns = True
     native.separate_rows(native.network.projections.index(spec) + 1)
-    fresh = {"weight", WEIGHT, *program.inputs.values(), *[ADDRESS] * (not program.rewires)}
+    fresh = {"weight", WEIGHT, POST_LAG, *program.inputs.values()}
+    fresh |= set() if program.rewires else {ADDRESS}
     if program.rewires:
         assert spec.picks is not None and spec.candidates is not None
         if len(set(native.network.cells_are_neurons()[spec.candidates])) > 1:

@@ -45,8 +45,42 @@ def changes(sim, dependences, n_pairs=20, n_neurons=1, **options):
 def test_four_weight_dependences_follow_nest(nest):
     expected = changes(nest, DEPENDENCES)
     assert (expected[:, 0] > 0.01).all() and (expected[:, 1] < -0.008).all()
-    # NEST takes the delay to be dendritic, which moves each pair by 0.2 ms, or 1 %.
     assert changes(dls_full, DEPENDENCES, effects="none") == pytest.approx(expected, rel=0.025)
+
+
+def learned(sim, pre, post, delays, fraction=1.0, pause=None, **options):
+    """The change of one synapse for each delay, when the neuron fires at `post`."""
+    sim.setup(timestep=0.1, min_delay=0.1, **options)
+    source = sim.Population(1, sim.SpikeSourceArray(spike_times=pre))
+    driver = sim.Population(1, sim.SpikeSourceArray(spike_times=np.subtract(post, 0.2)))
+    cells = sim.Population(len(delays), sim.IF_curr_exp(tau_refrac=2.0, tau_syn_E=0.1))
+    everyone, rule = sim.AllToAllConnector(), mechanism(sim)
+    rule.dendritic_delay_fraction = fraction
+    sim.Projection(driver, cells, everyone, sim.StaticSynapse(weight=400.0, delay=0.1))
+    listed = [(0, cell, START, delay) for cell, delay in enumerate(delays)]
+    projection = sim.Projection(source, cells, sim.FromListConnector(listed), rule)
+    if pause:
+        sim.run(pause)
+        sim.Population(1, sim.IF_curr_exp())  # the network is mapped anew
+    sim.run_until(max(pre) + 20.0)
+    return projection.get("weight", "array")[0] - START
+
+
+@pytest.mark.parametrize("post", [51.0, 46.0])
+def test_without_timing_a_dendritic_delay_acts_as_in_nest(nest, post):
+    expected = learned(nest, [50.0, 400.0], [post], [0.5, 7.0])
+    assert expected[1] > 0 and (expected[0] > 0) == (post > 50)
+    found = learned(dls_full, [50.0, 400.0], [post], [0.5, 7.0], effects="none")
+    assert found == pytest.approx(expected, rel=0.005)
+
+
+@pytest.mark.parametrize(("engine", "pause"), [("compiled", 60.0), ("brian2", None)])
+def test_a_burst_in_the_dendrite_is_paired_with_its_nearest_neighbours(engine, pause):
+    """With 6 of 8 ms dendritic, the synapse sees its source at 52 and the burst at 46 to 58."""
+    burst = [40.0, 44.0, 49.0, 52.0]
+    found = learned(dls_full, [50.0], burst, [8.0], 0.75, pause, effects="none", engine=engine)
+    expected = W_MAX * (0.02 * np.exp(-3 / 20) - 0.025 * np.exp(-2 / 20))
+    assert found == pytest.approx([expected], rel=0.005)
 
 
 def test_on_6_bits_with_noise_the_mean_change_is_that_of_nest(nest):
@@ -97,7 +131,7 @@ def test_the_report_says_how_stdp_differs():
 def test_an_ideal_chip_reports_only_what_belongs_to_the_sensor_and_the_program():
     dls.setup(effects="none")
     silent(mechanism(dls))
-    assert set(deviations()) == {"pairing", "dendritic_delay_fraction", "updates"}
+    assert set(deviations()) == {"pairing", "updates"}
 
 
 def test_a_row_has_one_setting_of_short_term_plasticity():

@@ -100,3 +100,19 @@ def test_synapse_loss_spends_a_few_chips_or_as_many_as_it_is_given(inputs, chips
     wiring = sc28.FromListConnector([(n, n // inputs, 0.1, 1.0) for n in range(sources.size)])
     projection = sc28.Projection(sources, cells, wiring)
     assert (chips_used(sc28), len(projection)) == expected
+
+
+def test_a_file_that_keeps_more_synapses_on_more_chips_is_loaded_whole(tmp_path):
+    def build(**options):
+        sc28.setup(synapse_loss=True, **options)
+        cells = sc28.Population(8, sc28.IF_curr_exp())
+        sources = sc28.Population(800, sc28.SpikeSourceArray())
+        wiring = sc28.FromListConnector([(n, n // 100, 0.1, 1.0) for n in range(800)])
+        return sc28.Projection(sources, cells, wiring)
+
+    build(chips=8)
+    sc28.save_configuration(tmp_path / "chips")
+    projection = build()
+    assert len(projection) < 800
+    sc28.load_configuration(tmp_path / "chips")
+    assert (chips_used(sc28), len(projection)) == (8, 800)
