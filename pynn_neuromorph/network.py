@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .arrays import Array, Floats, Ints, is_same_for_each
+from .arrays import NO_FLOATS, Array, Floats, Ints, is_same_for_each
 from .ppu.program import Program
 
 
@@ -27,6 +27,12 @@ class PopulationSpec:
     @property
     def cells(self) -> Ints:
         return np.arange(self.first, self.first + self.size)
+
+    @property
+    def common_excitation(self) -> float:
+        """The `i_offset` if it is positive and the same for all neurons, and else zero."""
+        offsets = self.parameters.get("i_offset", NO_FLOATS)
+        return max(float(offsets[0]), 0.0) if len(offsets) and np.ptp(offsets) == 0 else 0.0
 
 
 @dataclass(eq=False)

@@ -15,7 +15,7 @@ from ..hardware.crossbar import hear_all
 from ..hardware.die import Die
 from ..hardware.image import NO_CELL, EventRoutes, Image, Register
 from ..hardware.levels import weight_codes
-from ..hardware.reader import ON_CHIP, Bank, Bus, Heard
+from ..hardware.reader import ON_CHIP, Bank, Bus, Heard, HostSynapses
 from ..hardware.request import Connections, Request, split_signals
 from ..hardware.short_term import tsodyks_markram_bank
 from ..hardware.synapses import NativeSynapses, Note
@@ -255,6 +255,20 @@ class Dls(DlsFacts):
             own = hear_all(heard.only(program == number), nothing)
             banks.append(sensors.program_bank(self, image, own, task.program, die, options))
         return banks
+
+    def host_synapses(self, image: Image) -> HostSynapses:
+        """A free synapse on a row that has the right sign, or that is not in use."""
+        taken = ~np.isnan(image.setting("program", np.arange(self.n_slots(image))))
+        taken[self.decode(image).slot] = True
+        taken[self.weight_slots(image, np.flatnonzero(taken))] = True
+        taken = taken.reshape(image.width, image.n_neurons)
+        rows = (image["row_inhibitory"] == np.array([[0], [1]])) | ~taken.any(axis=1)
+        return HostSynapses.among(rows[:, :, None] & ~taken, image)
+
+    def host_gains(self, image: Image, slots: Ints, die: Die) -> Floats:
+        """The host uses the largest code, and allows for the converter's known curve."""
+        gains = sensors.converter(self, image, slots, np.ones(slots.shape), die)["weight_step"]
+        return gains * self.integrator_errors(0, image, die)
 
     def bus(self, image: Image) -> Bus:
         event_ms = 1000 * self.speed_up / self.row_rate

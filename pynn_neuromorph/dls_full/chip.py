@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from ..dls.chip import FULL_SIZE_ROWS, Dls
 from ..dls.translation import SENSOR_SETTINGS
-from ..hardware.biases import Bias, Sharing, converter
+from ..hardware.biases import Bias, Sharing, Steps, converter
 from ..hardware.facts import assumed, published
 
 
@@ -22,6 +22,13 @@ class DlsFull(Dls):
     adaptation_time_step: float = assumed(1.0, "ms", positive=True)
     adaptation_conductance_step: float = assumed(0.25, "nS", positive=True)
     adaptation_current_step: float = assumed(0.001, "nA", positive=True)
+    current_step: float = assumed(0.005, "nA", positive=True)
+
+    @property
+    def own_current(self) -> Bias:
+        """A bit makes it flow in or out."""
+        largest = self.current_step * (2**self.parameter_bits - 1)
+        return Bias(Sharing.NEURON, Steps(-largest, largest, self.current_step))
 
     @property
     def power(self) -> None:

@@ -9,6 +9,8 @@ import numpy as np
 from ..arrays import NO_FLOATS, NO_INTS, Floats, Ints
 from ..circuit.circuit import Circuit, Elements
 
+UNSHAPED = np.array([[1.0, 1.0, 0.0]])
+
 
 class Spikes(NamedTuple):
     """Sorted by stamp."""
@@ -18,13 +20,18 @@ class Spikes(NamedTuple):
 
 
 class Currents(NamedTuple):
-    """From each of `steps` on, a driven cell's `I_ext` is its base plus its channels' values."""
+    """From each of `steps` on, a driven cell's `I_ext` is its base plus its channels' values.
+
+    Each injection's row of `shaping` then multiplies that sum by its first entry if the sum is
+    positive and else by its second, and adds its third.
+    """
 
     steps: Ints
     values: Floats  # steps × channels
-    cells: Ints  # per injection, as are the next two
+    cells: Ints  # per injection, as is all that follows
     channels: Ints
     base: Floats
+    shaping: Floats = UNSHAPED
 
 
 NO_SPIKES = Spikes(NO_INTS, NO_INTS)

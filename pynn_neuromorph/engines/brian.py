@@ -184,6 +184,10 @@ class BrianEngine(Engine):
                 array, unit = self._array(neurons, "I_ext")
                 array[positions] = currents.base[which] * unit
                 np.add.at(array, positions, currents.values[row, currents.channels[which]] * unit)
+                shaping = np.broadcast_to(currents.shaping, (len(currents.cells), 3))
+                up, down, added = shaping[which].T
+                np.multiply.at(array, positions, np.where(array[positions] > 0, up, down))
+                np.add.at(array, positions, added * unit)
 
     def _admit_events(self) -> None:
         """Hand each line the events that get through its bus in this step."""

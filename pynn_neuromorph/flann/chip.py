@@ -14,7 +14,7 @@ from ..hardware.bistable import WeightSample
 from ..hardware.die import Die
 from ..hardware.image import EventRoutes, Image, Register
 from ..hardware.levels import fit_levels, on_levels
-from ..hardware.reader import Bank, Bus, Heard, NeuronMode
+from ..hardware.reader import Bank, Bus, Heard, HostSynapses, NeuronMode
 from ..hardware.request import Request
 from ..hardware.short_term import make_static
 from ..hardware.synapses import NativeSynapses, Note
@@ -145,6 +145,11 @@ class Flann(FlannFacts):
         return (
             [static, self.learning_bank(image, plastic, die, options)] if learns.any() else [static]
         )
+
+    def host_synapses(self, image: Image) -> HostSynapses:
+        free = np.ones((image.width, image.n_neurons), dtype=bool)
+        free.flat[self.decode(image).slot] = False
+        return HostSynapses.among(np.array([free, free]), image)
 
     def output_event_ms(self) -> float:
         return self.event_time * 1e-6

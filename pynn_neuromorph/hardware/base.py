@@ -46,6 +46,11 @@ class ChipBase(ABC):
         """The parameters of the native neuron. Which ones exist says what it can do."""
 
     @property
+    def own_current(self) -> Bias | None:
+        """The constant current that the chip can give its neurons. The host makes all others."""
+        return None
+
+    @property
     def tunable(self) -> dict[str, Steps]:
         """The biases that a plasticity program can read and write."""
         return {}

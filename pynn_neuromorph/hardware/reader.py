@@ -9,7 +9,7 @@ import numpy as np
 
 from brian2_models.lines import plain_line
 from brian2_models.model import LineModel, NeuronModel, SynapseModel
-from brian2_models.neurons import integrate_and_fire
+from brian2_models.neurons import integrate_and_fire, integrator
 from brian2_models.synapses import static_synapse
 
 from ..arrays import Array, Bools, Floats, Ints
@@ -38,6 +38,23 @@ class Bus(NamedTuple):
     of_route: Ints  # numbered from 0 within the core
     event_ms: float  # how long an event holds a bus
     drops: bool  # whether events that find it busy are lost
+
+
+class HostSynapses(NamedTuple):
+    """The synapses through which the host makes currents, as [sign, neuron]."""
+
+    slots: Ints
+    spare: Bools  # if not, the script's connections have taken every synapse that would do
+
+    @classmethod
+    def among(cls, usable: Bools, image: Image) -> "HostSynapses":
+        """From [sign, input, neuron]. The last are taken, since they outlast most changes."""
+        neurons, last = np.arange(image.n_neurons), usable.shape[1] - 1
+        excitatory = last - usable[0, ::-1].argmax(axis=0)
+        others = usable[1].copy()
+        others[excitatory, neurons] &= others.sum(axis=0) == 1
+        inhibitory = last - others[::-1].argmax(axis=0)
+        return cls(image.slots(np.array([excitatory, inhibitory]), neurons), usable.any(axis=1))
 
 
 class NeuronMode(NamedTuple):
@@ -136,6 +153,21 @@ class ImageReader(ChipBase):
         if "mismatch" in options.effects:
             weights = self.vary_weights(image, heard.slot, weights, die)
         return Bank(heard, self.is_inhibitory(image, heard.slot), {"weight": weights})
+
+    # Currents that the host makes with spike trains
+
+    @abstractmethod
+    def host_synapses(self, image: Image) -> HostSynapses: ...
+
+    def host_gains(self, image: Image, slots: Ints, die: Die) -> Floats:
+        """[sign, neuron]: a die's factor on the charge that these synapses deliver."""
+        return self.vary_weights(image, slots, np.ones(slots.shape), die)
+
+    def integrator_errors(self, number: int, image: Image, die: Die) -> Floats:
+        """[sign, neuron]: a die's factor on a synaptic time constant, as in `vary_neurons`."""
+        names = [integrator(inhibitory, number)[1] for inhibitory in (False, True)]
+        neurons = np.arange(image.n_neurons)
+        return np.array([die.factor(name, self.neuron_mismatch, neurons) for name in names])
 
     # Buses
 

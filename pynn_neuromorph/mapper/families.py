@@ -42,6 +42,10 @@ def _family(members: list[NativeCells], chip: Chip) -> Family:
 def _compatible(one: Family, other: Family, chip: Chip) -> bool:
     """Whether the chip can hold the biases of both as they are."""
     biases = chip.biases
+    if chip.own_current and chip.own_current.sharing is Sharing.SHARED:
+        currents = {family.members[0].population.common_excitation for family in (one, other)}
+        if len(currents) > 1:
+            return False
     for name, levels in one.levels.items():
         both = biases[name].scale.nearest(np.concatenate([levels, other.levels[name]]))
         if len({f"{value:.9g}" for value in both[~np.isnan(both)]}) > len(levels):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -41,6 +42,14 @@ class Mapping:
     @property
     def learners(self) -> list[ProjectionSpec]:
         return [spec for spec, native in self.plan.synapses.items() if native.learns]
+
+    @cached_property
+    def has_spare_synapse(self) -> Bools:
+        """[sign, cell]: whether the host has a synapse through which to make a current."""
+        spare = np.zeros((2, self.network.n_cells + 1), dtype=bool)  # NO_CELL picks the last
+        for image in self.images:
+            spare[:, image.cells] = self.chip.host_synapses(image).spare
+        return spare
 
     def realised(self, projection: ProjectionSpec) -> Bools:
         return self.core[projection] != NO_ROOM

@@ -16,6 +16,7 @@ from ..hardware.writer import NO_ROOM
 from ..network import Network
 from ..options import Options
 from .connections import input_gains, native_connections, within_fan_in
+from .currents import write_offsets
 from .deviations import differs
 from .families import cores_needed
 from .mapping import Mapping
@@ -81,6 +82,7 @@ def map_network(network: Network, plan: NeuronPlan, chip: Chip, options: Options
         slot_of[request.connections.number] = slots
         image.routes = EventRoutes(*(compact(column.astype(np.int32)) for column in image.routes))
         mapping.images.append(image)
+    write_offsets(mapping)
     mapping.notes = chip.finish(mapping.images, options)
     mapping.core = dict(zip(network.projections, np.split(core_of, ends)))
     mapping.slot = dict(zip(network.projections, np.split(slot_of, ends)))

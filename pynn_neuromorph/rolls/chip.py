@@ -12,7 +12,7 @@ from ..hardware.bistable import GATE_ALWAYS_OPEN_MV, WeightSample
 from ..hardware.die import Die
 from ..hardware.image import Image
 from ..hardware.levels import fit_levels
-from ..hardware.reader import Bank, Bus, Heard, rails_around
+from ..hardware.reader import Bank, Bus, Heard, HostSynapses, rails_around
 from ..hardware.request import Connections, Request
 from ..hardware.short_term import inactivation_time, make_static, tsodyks_markram_bank
 from ..hardware.synapses import NativeSynapses
@@ -229,6 +229,16 @@ class Rolls(RollsFacts):
         # Counted within each part, so that an array grown past its real size keeps its errors.
         part, column = np.divmod(column, image.width)
         return weights * die.factor("weight", self.synapse_mismatch, part << 24 | column, neuron)
+
+    def host_synapses(self, image: Image) -> HostSynapses:
+        """The virtual synapses, which always have room for one more train."""
+        first = address_map(image)
+        columns = np.array([[first.virtual_excitatory], [first.virtual_inhibitory]])
+        slots = image.slots(columns, np.arange(image.n_neurons))
+        return HostSynapses(slots, np.ones(slots.shape, dtype=bool))
+
+    def host_gains(self, image: Image, slots: Ints, die: Die) -> Floats:
+        return super().host_gains(image, slots, die) * self.integrator_errors(1, image, die)
 
     def n_slots(self, image: Image) -> int:
         return address_map(image).broadcast

@@ -40,7 +40,7 @@ class RollsFacts(BistableChip):
     latency: float = assumed(0.001, "ms")
     event_time: float = assumed(200.0, "ns")
     # Chosen so that examples/rolls/figure5_fi_curves.py measures the paper's 9.4 %.
-    neuron_mismatch: float = assumed(0.075, "relative standard deviation")
+    neuron_mismatch: float = assumed(0.0485, "relative standard deviation")
     synapse_mismatch: float = assumed(0.15, "relative standard deviation")
     headroom: float = assumed(2.0, "times the way to threshold, beyond the levels in use")
     scale_limit: float = assumed(16.0, "times, up or down, for homeostasis", positive=True)
@@ -48,6 +48,10 @@ class RollsFacts(BistableChip):
     @property
     def power(self) -> float:
         return self.typical_power
+
+    @property
+    def own_current(self) -> Bias:
+        return Bias(Sharing.SHARED, Scale(low=0.0))
 
     @property
     def times(self) -> Integrator:

@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array, Bools, Floats, Ints
 from ..errors import MappingWarning
 from ..hardware.chip import Chip
+from ..mapper.currents import write_offsets
 from ..mapper.departures import initial_value_deviations, synapse_deviations
 from ..mapper.deviations import Deviation
 from ..mapper.mapping import Mapping
@@ -40,6 +41,13 @@ class Board:
     ) -> None:
         self.network_changed()
         self.tuning.forget(population, names, indices)
+
+    def offsets_changed(self, population: PopulationSpec) -> None:
+        """A new `i_offset` needs no new mapping."""
+        if self._mapping and not self._outdated:
+            write_offsets(self._mapping, population)
+        else:
+            self._plan = None
 
     def network_changed(
         self, projection: ProjectionSpec | None = None, names: Set[str] = frozenset()

@@ -6,8 +6,9 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..circuit.build import build_circuit
+from ..circuit.currents import Drive
 from ..engines import create_engine
-from ..engines.base import Currents, Engine, Probe, Spikes
+from ..engines.base import UNSHAPED, Currents, Engine, Probe, Spikes
 from ..network import PopulationSpec
 from .board import Board
 from .flight import SpikesInFlight
@@ -28,6 +29,7 @@ class Emulation:
         self.circuit = build_circuit(
             self.mapping.images, network.n_cells, board.chip, options, trial
         )
+        self._drive = Drive(self.mapping.images, network.n_cells, board.chip, options)
         for population in network.neuron_populations:
             for name in population.initial_values:
                 self.initialize(population, name, np.arange(population.size))
@@ -62,16 +64,27 @@ class Emulation:
                 elif held.startswith(f"{variable}_"):
                     neurons.values[held][positions] = 0.0
 
-    def set_offsets(self, offsets: Floats) -> None:
+    def read_offsets(self) -> None:
+        self._drive.read_images()
+        offsets = self._drive.steady()
         for group in self.circuit.groups:
             group.neurons.values["I_ext"][:] = offsets[group.neurons.keys]
+
+    def _on_this_die(self, currents: Currents) -> Currents:
+        """Current sources add to what the host sends, and pass the same synapses."""
+        if len(currents.cells) == 0:
+            return currents
+        drive, shaping = self._drive, np.repeat(UNSHAPED, len(currents.cells), axis=0)
+        cells, first = np.unique(currents.cells, return_index=True)
+        shaping[first] = np.column_stack([*drive.gains[:, cells], drive.own[cells]])
+        return currents._replace(base=drive.sent[currents.cells], shaping=shaping)
 
     def advance(
         self, n_steps: int, inputs: list[Spikes], currents: Currents, probes: list[Probe]
     ) -> tuple[Spikes, list[Floats]]:
         stop = self.engine.step + n_steps
         sent = [spikes for spikes in (self._flight.take(stop), *inputs) if len(spikes.stamps)]
-        spikes, samples = self.engine.advance(n_steps, sent, currents, probes)
+        spikes, samples = self.engine.advance(n_steps, sent, self._on_this_die(currents), probes)
         self._flight.note(stop, *sent, spikes)
         return self._output.pass_on(spikes, stop), samples
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from brian2_models.hashing import mix
 
-from ..arrays import NO_FLOATS, Ints
+from ..arrays import Ints
 from ..engines.base import Currents
 from ..mapper.deviations import Deviation
 from ..network import Network, PopulationSpec
@@ -25,7 +25,6 @@ class Inputs:
         self._beginning: set[PopulationSpec] = set()
         self._changed: dict[PopulationSpec, bool] = {}  # whether all of its sources were set
         self.waveforms: list[Waveform] = []
-        self.offsets = NO_FLOATS
         self._trial = 0
 
     def add_source(self, population: PopulationSpec) -> None:
@@ -58,11 +57,6 @@ class Inputs:
         trial_key = mix(np.uint64(self._options.rng_seed), self._trial)
         self.waveforms[number].noise_key = int(mix(trial_key, _CURRENT_STREAMS + number))
 
-    def read_offsets(self) -> None:
-        self.offsets = np.zeros(self._network.n_cells)
-        for population in self._network.neuron_populations:
-            self.offsets[population.cells] = population.parameters.get("i_offset", 0.0)
-
     def apply_changes(self, step: int) -> None:
         for population in self._beginning:
             self._streams[population].begin(step)
@@ -81,7 +75,7 @@ class Inputs:
         for waveform in self.waveforms:
             if waveform.recorded is not None:
                 waveform.recorded.append(waveform.values(np.arange(start, stop), 1)[:, 0])
-        return currents_between(self.waveforms, self.offsets, start, stop)
+        return currents_between(self.waveforms, start, stop)
 
     @property
     def missed_spikes(self) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..engines.base import Spikes
 from ..hardware.chip import Chip
+from ..mapper.currents import current_deviations
 from ..mapper.deviations import Deviation
 from ..mapper.report import MappingReport
 from ..network import Network, PopulationSpec, ProjectionSpec
@@ -88,7 +89,8 @@ class Session:
         if population.is_source:
             self.inputs.source_changed(population, indices)
         elif names == {"i_offset"}:
-            self._offsets_changed = True
+            self.board.offsets_changed(population)
+            self._offsets_changed = self._unchecked = True
         else:
             self.board.neurons_changed(population, names, indices)
 
@@ -131,7 +133,9 @@ class Session:
         return MappingReport(self.board.mapping, deviations)
 
     def _planned_deviations(self) -> list[Deviation]:
-        return [*self.board.deviations(), *self.inputs.deviations()]
+        sources = [(waveform.kind, waveform.cells) for waveform in self.inputs.waveforms]
+        of_currents = current_deviations(self.board.mapping, sources)
+        return [*self.board.deviations(), *of_currents, *self.inputs.deviations()]
 
     def _event_deviations(self) -> list[Deviation]:
         ongoing = self._emulation.event_counts() if self._emulation else Counter()
@@ -190,8 +194,7 @@ class Session:
             emulation.initialize(population, name, indices)
         self._initializations.clear()
         if self._offsets_changed:
-            self.inputs.read_offsets()
-            emulation.set_offsets(self.inputs.offsets)
+            emulation.read_offsets()
             self._offsets_changed = False
         return emulation
 

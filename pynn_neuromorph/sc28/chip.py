@@ -15,7 +15,7 @@ from ..hardware.bistable import WeightSample, has_short_term
 from ..hardware.die import Die
 from ..hardware.image import EventRoutes, Image, Register
 from ..hardware.levels import weight_codes
-from ..hardware.reader import Bank, Heard, NeuronMode, rails_around
+from ..hardware.reader import Bank, Heard, HostSynapses, NeuronMode, rails_around
 from ..hardware.request import Request, split_signals
 from ..hardware.synapses import NativeSynapses, Note
 from ..hardware.writer import NO_ROOM, Shortage
@@ -222,6 +222,14 @@ class Sc28(Sc28Facts):
         row, neuron = image.position(slots)
         driver = die.factor("driver", self.row_mismatch, row)
         return weights * driver * die.factor("capacitor", self.synapse_mismatch, row, neuron)
+
+    def host_synapses(self, image: Image) -> HostSynapses:
+        """Neuron j takes the j-th row from the end if that is free, and else the last free one."""
+        free, neurons = np.ones(image.width, dtype=bool), np.arange(image.n_neurons)
+        free[image.routes.address] = False
+        own, last_free = (-1 - neurons) % image.width, image.width - 1 - free[::-1].argmax()
+        slots = image.slots(np.where(free[own], own, last_free), neurons)
+        return HostSynapses(np.array([slots, slots]), np.full((2, image.n_neurons), free.any()))
 
     def rule_error(self, image: Image, name: str, slots: Ints, die: Die) -> Floats:
         driver = die.factor(f"{name} driver", self.row_mismatch, image.position(slots)[0])

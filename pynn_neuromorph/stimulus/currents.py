@@ -79,8 +79,7 @@ class Waveform:
         return np.where((elapsed >= 0) & (steps < self._steps("stop"))[:, None], level, 0.0)
 
 
-def currents_between(waveforms: list[Waveform], offsets: Floats, start: int, stop: int) -> Currents:
-    """`offsets` is each cell's constant current."""
+def currents_between(waveforms: list[Waveform], start: int, stop: int) -> Currents:
     waveforms = [waveform for waveform in waveforms if len(waveform.cells)]
     if not waveforms:
         return NO_CURRENTS
@@ -91,4 +90,4 @@ def currents_between(waveforms: list[Waveform], offsets: Floats, start: int, sto
     ]
     cells = np.concatenate([waveform.cells for waveform in waveforms])
     values = np.hstack([waveform.values(steps, waveform.n_channels) for waveform in waveforms])
-    return Currents(steps, values, cells, np.concatenate(channels), offsets[cells])
+    return Currents(steps, values, cells, np.concatenate(channels), np.zeros(len(cells)))

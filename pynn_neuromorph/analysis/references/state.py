@@ -91,7 +91,6 @@ class ReferenceState(State):
 
     def run_until(self, stop: int, on_progress: Callable[[int], object]) -> None:
         self.inputs.apply_changes(self.step)
-        self.inputs.read_offsets()
         with self._in_reference() as mirror:
             if not self.running:
                 mirror.begin_trial(self.dt, max(self.max_delay, self.dt))

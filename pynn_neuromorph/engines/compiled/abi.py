@@ -38,6 +38,6 @@ class Chunk(Structure):
     _fields_ = _fields(
         """step stop *inputs n_inputs *current_steps
         *current_values n_current_steps next_current_step n_channels n_injections
-        *injection_targets *injection_channels *injection_base *probes n_probes *spike_stamps
-        *spike_sources n_spikes spike_limit unknown_source"""
+        *injection_targets *injection_channels *injection_base *injection_shaping *probes n_probes
+        *spike_stamps *spike_sources n_spikes spike_limit unknown_source"""
     )

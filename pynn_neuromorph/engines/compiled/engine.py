@@ -211,6 +211,9 @@ class CompiledEngine(Engine):
             injection_targets=targets,
             injection_channels=_checked(channels, chunk.n_channels, np.int64),
             injection_base=np.broadcast_to(currents.base, targets.shape).astype(np.float64),
+            injection_shaping=np.broadcast_to(currents.shaping, (len(targets), 3)).astype(
+                np.float64, order="C"
+            ),
         )
 
     def _bind_probes(self, chunk: abi.Chunk, probes: list[Probe]) -> list[Floats]:

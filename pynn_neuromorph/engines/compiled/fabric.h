@@ -44,7 +44,7 @@ struct Chunk {
     int64 n_current_steps, next_current_step, n_channels, n_injections;
     double* const* injection_targets;
     const int64* injection_channels;
-    const double* injection_base;
+    const double *injection_base, *injection_shaping;
     Probe* probes;
     int64 n_probes;
     int64 *spike_stamps, *spike_sources;
@@ -206,6 +206,10 @@ INLINE void inject(Chunk& c, int64 step) {
     const double* values = c.current_values + c.n_channels * c.next_current_step++;
     for (int64 i = 0; i < c.n_injections; i++) *c.injection_targets[i] = c.injection_base[i];
     for (int64 i = 0; i < c.n_injections; i++) *c.injection_targets[i] += values[c.injection_channels[i]];
+    for (int64 i = 0; i < c.n_injections; i++) {
+        const double sum = *c.injection_targets[i], *shaping = c.injection_shaping + 3 * i;
+        *c.injection_targets[i] = sum * (sum > 0 ? shaping[0] : shaping[1]) + shaping[2];
+    }
 }
 
 // The currents of a silent network decay into denormal numbers, which are very slow. Flush them
