@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from collections.abc import Container
 from typing import Any
 
 from ..mapper.deviations import Deviation
@@ -121,15 +122,19 @@ def _remedy(deviation: Deviation) -> str:
     return _GENERAL_REMEDIES[deviation.effect]
 
 
-def _fit_command(job: Job) -> str:
+def command_line(job: Job, command: str, own: list[str], left_out: Container[str] = ()) -> str:
+    """A command for the job's script, chip, options and arguments, with `own` flags as well."""
     inside = job.script.is_relative_to(job.start_in)
     script = str(job.script.relative_to(job.start_in) if inside else job.script)
-    words = ["neuromorph", "fit", f"./{script}" if script.startswith("-") else script]
-    words += ["--chip", job.chip, "--out", "fitted"]
-    words += as_flags({k: v for k, v in job.options.items() if k not in _NOT_FOR_A_FIT})
-    for name in job.scores:
-        words += ["--score", name]
+    words = ["neuromorph", command, f"./{script}" if script.startswith("-") else script]
+    words += ["--chip", job.chip, *own]
+    words += as_flags({k: v for k, v in job.options.items() if k not in left_out})
     return shlex.join([*words, "--", *job.arguments] if job.arguments else words)
+
+
+def _fit_command(job: Job) -> str:
+    scores = [word for name in job.scores for word in ("--score", name)]
+    return command_line(job, "fit", ["--out", "fitted", *scores], _NOT_FOR_A_FIT)
 
 
 def advise(

@@ -15,7 +15,14 @@ from .measures import DEFAULT_TOLERANCE
 from .references import REFERENCES
 from .runs.job import Job, required
 from .runs.runner import Runner
-from .study import check_repeatable, check_tolerance, checked_job, set_aside, write_whole
+from .study import (
+    check_jobs,
+    check_repeatable,
+    check_tolerance,
+    checked_job,
+    set_aside,
+    write_whole,
+)
 
 _PACKAGES = {"brian2": "Brian2", "nest": "nest-simulator"}
 
@@ -72,8 +79,7 @@ def compare(
     check_tolerance(tolerance)
     if reference not in REFERENCES:
         raise ValueError(f"unknown reference {reference!r}. Use one of: {', '.join(REFERENCES)}.")
-    if jobs is not None and (not isinstance(jobs, int) or jobs < 1):
-        raise ValueError(f"jobs must be a whole number of 1 or more, not {jobs!r}.")
+    check_jobs(jobs)
     with Runner(jobs) as runner:
         if out is None:
             with tempfile.TemporaryDirectory() as scratch:

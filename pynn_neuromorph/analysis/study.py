@@ -56,6 +56,11 @@ def check_tolerance(tolerance: float) -> None:
         raise ValueError(f"tolerance must be a number from 0 to 1, not {tolerance!r}.")
 
 
+def check_jobs(jobs: int | None) -> None:
+    if jobs is not None and (not isinstance(jobs, int) or jobs < 1):
+        raise ValueError(f"jobs must be a whole number of 1 or more, not {jobs!r}.")
+
+
 def check_repeatable(job: Job, first: Result, second: Result) -> None:
     """The two runs must have had the same options, up to their first run()."""
     if first.observation.first_network != second.observation.first_network:

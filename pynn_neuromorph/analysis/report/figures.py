@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..runs.observation import Activity, Learning, Observation
 
-_COLOURS = {"reference": "#44546a", "chip": "#c8551b"}
+_COLOURS = {"reference": "#44546a", "software": "#44546a", "chip": "#c8551b", "fitted": "#2b7a3d"}
 _WIDTH_INCHES = 10.0
 _MOST_DOTS = 40_000
 _MOST_TRACES = 3
@@ -22,13 +22,13 @@ def _png(figure: Figure) -> bytes:
     return file.getvalue()
 
 
-def activity_figure(name: str, reference: Observation, chip: Observation) -> bytes:
-    """The reference on the left, and the chip on the right."""
-    own = chip.populations[name]
+def activity_figure(name: str, sides: dict[str, Observation]) -> bytes:
+    """A column for each run."""
+    own = [o.populations[name] for o in sides.values() if name in o.populations][-1]
+    duration = max(observation.duration for observation in sides.values())
     rows = [draw for draw, has in ((_raster, own.spikes), (_traces, own.membranes)) if has]
     figure = Figure(figsize=(_WIDTH_INCHES, 0.6 + 1.7 * len(rows)), layout="constrained")
-    grid = figure.subplots(len(rows), 2, sharex=True, sharey="row", squeeze=False)
-    sides = {"reference": reference, "chip": chip}
+    grid = figure.subplots(len(rows), len(sides), sharex=True, sharey="row", squeeze=False)
     busiest = max(
         (
             len(a.spikes.times)
@@ -39,7 +39,7 @@ def activity_figure(name: str, reference: Observation, chip: Observation) -> byt
     )
     for column, (side, observation) in zip(grid.T, sides.items()):
         column[0].set_title(side, color=_COLOURS[side], loc="left", fontweight="bold")
-        column[-1].set(xlabel="time (ms)", xlim=(0, max(reference.duration, chip.duration)))
+        column[-1].set(xlabel="time (ms)", xlim=(0, duration))
         for axes, draw in zip(column, rows):
             if name in observation.populations:
                 draw(axes, observation.populations[name], _COLOURS[side], busiest)

@@ -10,10 +10,11 @@ import matplotlib.style
 from ...mapper.deviations import format_change
 from ..advice import MEANINGS
 from ..findings import Runs, score_rows
+from ..units import three_digits, with_prefix
 from .figures import activity_figure, weight_figure
 
-_MOST_FIGURES = 24  # of each kind
-_VALUES = {
+MOST_FIGURES = 24  # of each kind
+VALUE_NAMES = {
     "rate_hz": "Mean rate (Hz)",
     "cv_isi": "Irregularity (CV of intervals)",
     "mean_v_mv": "Mean membrane potential (mV)",
@@ -31,17 +32,6 @@ _DISTANCES = {
 }
 
 
-def _number(value: float | None) -> str:
-    return "–" if value is None else f"{float(f'{value:.3g}'):g}"
-
-
-def with_prefix(value: float, unit: str) -> str:
-    """0.002 s is "2 ms"."""
-    scales = ((1.0, ""), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n"))
-    scale, prefix = next((pair for pair in scales if value >= pair[0]), scales[-1])
-    return f"{_number(value / scale)} {prefix}{unit}"
-
-
 def _figures(runs: Runs) -> dict[str, dict[str, bytes]]:
     reference, chip = runs.reference.observation, runs.chip.observation
     neurons = [name for name, activity in chip.populations.items() if not activity.is_source]
@@ -49,35 +39,42 @@ def _figures(runs: Runs) -> dict[str, dict[str, bytes]]:
     with matplotlib.style.context("default"):
         return {
             "populations": {
-                name: activity_figure(name, reference, chip) for name in neurons[:_MOST_FIGURES]
+                name: activity_figure(name, {"reference": reference, "chip": chip})
+                for name in neurons[:MOST_FIGURES]
             },
             "projections": {
                 name: weight_figure(reference.projections[name], chip.projections[name])
-                for name in learners[:_MOST_FIGURES]
+                for name in learners[:MOST_FIGURES]
             },
         }
 
 
-def render(report: dict[str, Any], runs: Runs) -> str:
+def fill_in(template: Path, report: dict[str, Any], **more: Any) -> str:
+    """The template may extend `layout.html.j2`."""
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        loader=jinja2.FileSystemLoader([template.parent, Path(__file__).parent]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
     environment.filters |= {
-        "number": _number,
+        "number": three_digits,
         "with_prefix": with_prefix,
         "beside": format_change,
         "png": lambda data: f"data:image/png;base64,{b64encode(data).decode()}",
     }
-    return environment.get_template("page.html.j2").render(
+    script_name = Path(report["script"]).name
+    return environment.get_template(template.name).render(report, script_name=script_name, **more)
+
+
+def render(report: dict[str, Any], runs: Runs) -> str:
+    return fill_in(
+        Path(__file__).with_name("page.html.j2"),
         report,
-        script_name=Path(report["script"]).name,
         meanings=MEANINGS,
         score_rows=score_rows(report["scores"]),
-        value_names=_VALUES,
+        value_names=VALUE_NAMES,
         distance_names=_DISTANCES,
         figures=_figures(runs),
         matrix=runs.chip.picture,

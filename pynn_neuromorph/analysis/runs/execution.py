@@ -17,6 +17,7 @@ from .job import Failure, Job, Outcome, Result
 from .observer import Observer
 from .randomness import pin_randomness
 from .scores import ScoreError, read_scores
+from .tape import TapeRecorder
 
 _PICTURE_PIXELS = 1400
 
@@ -61,12 +62,18 @@ class _Execution:
         if self._job.other_input:
             options = replace(options, rng_seed=int(options.rng_seed) ^ 1)
         self._projections.clear()
+        chip, asked = state.chip, options
+        if self._job.taped_on:
+            if self._job.taped_on != chip.name:
+                chip = import_module(f"pynn_neuromorph.{self._job.taped_on}").simulator.chip
+            options = replace(options, effects=frozenset(), chips=None)
         simulator.state = (ReferenceState if self._reference else type(state))(
-            state.chip, options, *state.delay_limits
+            chip, options, *state.delay_limits
         )
         if self._reference:
             simulator.state.use(self._reference, self._projections)
         self._observer = Observer(simulator.state, self._projections, nudged=self._job.nudged)
+        self._taping = self._job.taped_on and TapeRecorder(simulator.state, state.chip, asked)
 
     def run(self) -> Outcome:
         job = self._job
@@ -89,6 +96,8 @@ class _Execution:
             return Failure(f"{job.script} {lack}")
         if not job.map_only:
             result.scores = read_scores(variables, job.scores)
+        if self._taping:
+            result.tape = self._taping.finish()
         if self._reference:
             result.notes = self._reference.notes()
         else:

@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ...errors import MappingError
 from ...scripts import naming_flags
 from ..errors import ComparisonError
 from .observation import Observation
+
+if TYPE_CHECKING:
+    from .tape import Tape
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,7 @@ class Job:
     map_only: bool = False  # stop at the first run()
     picture: bool = False
     scores: tuple[str, ...] = ()  # global variables of the script, read at its end
+    taped_on: str | None = None  # make a tape, with this chip's ideal form in the chip's place
 
     def with_options(self, **options: Any) -> "Job":
         return replace(self, options=self.options | options)
@@ -58,6 +62,7 @@ class Result:
     power: float | None = None
     notes: list[str] = field(default_factory=list)
     scores: dict[str, float] = field(default_factory=dict)  # one may be NaN
+    tape: "Tape | None" = None
 
 
 Outcome = Result | Failure
