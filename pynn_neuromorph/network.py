@@ -19,6 +19,11 @@ class PopulationSpec:
     size: int
     parameters: dict[str, Array]
     initial_values: dict[str, Floats] = field(default_factory=dict)
+    # For values that are tuned many times, and must not move anything else when they change:
+    # the native weights that the top codes stand for at least (excitatory, inhibitory),
+    full_scale: tuple[float, float] = (0.0, 0.0)
+    # and whether each neuron keeps its `i_offset` to itself even where all agree.
+    own_offsets: bool = False
 
     @property
     def is_source(self) -> bool:
@@ -31,7 +36,7 @@ class PopulationSpec:
     @property
     def common_excitation(self) -> float:
         """The `i_offset` if it is positive and the same for all neurons, and else zero."""
-        offsets = self.parameters.get("i_offset", NO_FLOATS)
+        offsets = NO_FLOATS if self.own_offsets else self.parameters.get("i_offset", NO_FLOATS)
         return max(float(offsets[0]), 0.0) if len(offsets) and np.ptp(offsets) == 0 else 0.0
 
 

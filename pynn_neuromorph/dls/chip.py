@@ -14,7 +14,7 @@ from ..hardware.biases import Bias, Sharing, Steps, converter
 from ..hardware.crossbar import hear_all
 from ..hardware.die import Die
 from ..hardware.image import NO_CELL, EventRoutes, Image, Register
-from ..hardware.levels import weight_codes
+from ..hardware.levels import WeightLevels, even_levels, weight_codes
 from ..hardware.reader import ON_CHIP, Bank, Bus, Heard, HostSynapses
 from ..hardware.request import Connections, Request, split_signals
 from ..hardware.short_term import tsodyks_markram_bank
@@ -154,6 +154,14 @@ class Dls(DlsFacts):
         sources = len(np.unique(request.connections.signal))
         resource = f"rows (for {sources} sources, with at most {n_addresses} addresses on a row)"
         return Shortage(resource, needed, self.inputs)
+
+    def weight_levels(self, inhibitory: bool, options: Options) -> WeightLevels:
+        if "mismatch" not in options.effects:
+            return even_levels(self.weight_bits)
+        curve = {"weight_step": 1.0, "dac_offset": self.dac_offset / self.dac_step}
+        curve |= {"dac_jump": self.dac_jump}
+        delivered = evaluate(EFFICACY, {**curve, WEIGHT: np.arange(2.0**self.weight_bits)})
+        return WeightLevels(0, delivered, self.dac_offset_mismatch)
 
     def set_weights(self, image: Image, request: Request, slots: Ints) -> None:
         connections = request.connections

@@ -13,7 +13,7 @@ from ..hardware import crossbar
 from ..hardware.bistable import WeightSample
 from ..hardware.die import Die
 from ..hardware.image import EventRoutes, Image, Register
-from ..hardware.levels import fit_levels, on_levels
+from ..hardware.levels import WeightLevels, even_levels, fit_levels, on_levels
 from ..hardware.reader import Bank, Bus, Heard, HostSynapses, NeuronMode
 from ..hardware.request import Request
 from ..hardware.short_term import make_static
@@ -91,6 +91,10 @@ class Flann(FlannFacts):
         excitatory, fixed = self._levels(pairs[0], pairs[1], inhibitory, learns)
         static = np.where(inhibitory, fixed, on_levels(pairs, excitatory))
         return np.where(learns, excitatory[:, None], static)
+
+    def weight_levels(self, inhibitory: bool, options: Options) -> WeightLevels:
+        """The lower excitatory efficacy can be zero, but an inhibitory synapse always acts."""
+        return WeightLevels(1, np.ones(1)) if inhibitory else even_levels(1)
 
     def set_weights(self, image: Image, request: Request, slots: Ints) -> None:
         weight, inhibitory = request.connections.weight, request.connections.inhibitory

@@ -1,10 +1,34 @@
 """Choosing the few values that many circuits have to share."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Floats, Ints
 
 _MAX_ROUNDS = 100
+
+
+class WeightLevels(NamedTuple):
+    """The evenly spaced weights that a static synapse can be asked for, in steps."""
+
+    lowest: int
+    delivered: Floats  # by the published curve, for `lowest` and each further step
+    spread: float = 0.0  # between synapses, whatever their weight
+
+    @property
+    def highest(self) -> int:
+        return self.lowest + len(self.delivered) - 1
+
+    def with_zero(self) -> "WeightLevels":
+        """With the choice of having no synapse at all."""
+        if self.delivered[0] == 0:
+            return self
+        return self._replace(delivered=np.append(0.0, self.delivered))
+
+
+def even_levels(bits: int) -> WeightLevels:
+    return WeightLevels(0, np.arange(2.0**bits))
 
 
 def nearest_level(values: Floats, levels: Floats) -> Ints:

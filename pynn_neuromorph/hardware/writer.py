@@ -13,6 +13,7 @@ from ..options import Options
 from ..ppu.program import Program
 from .base import ChipBase
 from .image import Image
+from .levels import WeightLevels
 from .request import Connections, Request
 from .synapses import NativeSynapses, Note
 
@@ -66,6 +67,10 @@ class ImageWriter(ChipBase):
         """Set up a blank image's registers and routes. Return each connection's slot or NO_ROOM."""
 
     # Writing values
+
+    @abstractmethod
+    def weight_levels(self, inhibitory: bool, options: Options) -> WeightLevels:
+        """What a static synapse of that sign can hold."""
 
     @abstractmethod
     def set_weights(self, image: Image, request: Request, slots: Ints) -> None:

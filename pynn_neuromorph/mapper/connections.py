@@ -42,7 +42,7 @@ def native_connections(
     if "timing" in options.effects:
         delay[network.cells_are_neurons()[source]] = chip.latency_steps(options.timestep)
     owner = 2 * network.population_of_cells()[target] + inhibitory
-    peaks = np.zeros(2 * len(network.populations))
+    peaks = np.array([population.full_scale for population in network.populations]).ravel()
     # A program's rows have their own gain, and leave the static weights' scale alone.
     scaled = np.repeat(np.array([native.program is None for native in synapses], bool), sizes)
     np.maximum.at(peaks, owner, weight * scaled)

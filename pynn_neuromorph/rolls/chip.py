@@ -11,7 +11,7 @@ from ..arrays import Array, Bools, Floats, Ints, positions_by_value
 from ..hardware.bistable import GATE_ALWAYS_OPEN_MV, WeightSample
 from ..hardware.die import Die
 from ..hardware.image import Image
-from ..hardware.levels import fit_levels
+from ..hardware.levels import WeightLevels, even_levels, fit_levels
 from ..hardware.reader import Bank, Bus, Heard, HostSynapses, rails_around
 from ..hardware.request import Connections, Request
 from ..hardware.short_term import inactivation_time, make_static, tsodyks_markram_bank
@@ -117,6 +117,9 @@ class Rolls(RollsFacts):
                 levels = levels_of(fit_biases(end[static]))
                 end[static] = levels[nearest_code(end[static], levels)]
         return pairs
+
+    def weight_levels(self, inhibitory: bool, options: Options) -> WeightLevels:
+        return even_levels(self.weight_bits)  # with a base of zero
 
     def set_weights(self, image: Image, request: Request, slots: Ints) -> None:
         connections = request.connections

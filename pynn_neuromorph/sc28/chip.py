@@ -14,7 +14,7 @@ from ..arrays import Bools, Floats, Ints, positions_by_value
 from ..hardware.bistable import WeightSample, has_short_term
 from ..hardware.die import Die
 from ..hardware.image import EventRoutes, Image, Register
-from ..hardware.levels import weight_codes
+from ..hardware.levels import WeightLevels, even_levels, weight_codes
 from ..hardware.reader import Bank, Heard, HostSynapses, NeuronMode, rails_around
 from ..hardware.request import Request, split_signals
 from ..hardware.synapses import NativeSynapses, Note
@@ -140,6 +140,9 @@ class Sc28(Sc28Facts):
         peaks = [pairs[:, of_sign].max(initial=0) for of_sign in (inhibitory, ~inhibitory)]
         steps = np.where(inhibitory, *peaks) / (2**self.weight_bits - 1)
         return steps * [weight_codes(end, steps, self.weight_bits) for end in pairs]
+
+    def weight_levels(self, inhibitory: bool, options: Options) -> WeightLevels:
+        return even_levels(self.weight_bits)
 
     def set_weights(self, image: Image, request: Request, slots: Ints) -> None:
         connections = request.connections
