@@ -21,7 +21,7 @@ PANELS = {
     "F": (ppu.symmetric_stdp(), 32, 0.5),
     "G": (ppu.anti_hebbian_stdp(), 32, 0.5),
     "H": (ppu.causal_stdp(), 32, 0.5),
-    "I": (ppu.bistable_stdp(drift=0.01), 32, 0.5),
+    "I": (ppu.two_level_stdp(high=0.75, low=0.25), 32, 0.5),
 }
 
 

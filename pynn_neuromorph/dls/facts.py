@@ -3,8 +3,11 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from brian2_models.processor import WEIGHT_BITS
 
+from ..arrays import Floats
 from ..hardware.biases import Scale
 from ..hardware.chip import Chip
 from ..hardware.facts import assumed, published
@@ -18,7 +21,7 @@ class DlsFacts(Chip):
     weight_bits: int = published(WEIGHT_BITS, "bits")
     address_bits: int = published(ADDRESS_BITS, "bits")
     speed_up: float = published(1000.0, "times biological speed")
-    row_rate: float = published(125e6, "events per second of chip time")
+    top_row_rate: float = published(125e6, "events per second of chip time, at the top clock")
     digital_power: float = published(32.0, "mW")
     latency: float = assumed(1.0, "ms")
     neuron_mismatch: float = assumed(0.05, "relative standard deviation")
@@ -38,8 +41,9 @@ class DlsFacts(Chip):
     leak_rates: tuple[float, float] = published((0.14, 1.7), "mV per ms of chip time")
     leak_temperatures: tuple[float, float] = published((25.0, 50.0), "°C, for those rates")
     width_range: tuple[float, float] = published((12.31, 228.73), "µs, reached by both branches")
-    causal_range: tuple[float, float] = published((200.0, 910.0), "mV")
-    anticausal_range: tuple[float, float] = published((150.0, 910.0), "mV")
+    # At the ends of the gain's range (Table IV), and at the setting of figure 15 between them.
+    causal_amplitudes: tuple[float, ...] = published((200.0, 600.0, 910.0), "mV")
+    anticausal_amplitudes: tuple[float, ...] = published((150.0, 400.0, 910.0), "mV")
     range_pairs: int = published(32, "pairs, for those amplitudes")
     width_mismatch: float = published(10 / 30, "relative standard deviation")
     causal_mismatch: float = published(180 / 600, "relative standard deviation")
@@ -52,20 +56,33 @@ class DlsFacts(Chip):
     # The ADC
     adc_bits: int = published(8, "bits")
     adc_range: float = published(1000.0, "mV")
-    adc_time: float = published(560.0, "ns for a row")
+    adc_time: float = published(560.0, "ns for a row, at the top clock")
     adc_offset: float = assumed(31.25, "mV")
     adc_offset_mismatch: float = assumed(10.0, "mV, standard deviation")
 
     # The processor. The two overheads are fitted to the paper's Table III.
-    clock: float = published(500.0, "MHz")
+    top_clock: float = published(500.0, "MHz")
+    clock: float = assumed(500.0, "MHz", positive=True)
     memory: int = published(16384, "bytes")
     vector_bits: int = published(256, "bits, in two slices")
+    vector_registers: int = published(32, "vectors")
+    word_bits: int = published(32, "bits that go to or from memory at once")
     instruction_cycles: int = published(3, "cycles of the single-port register file")
     instruction_bytes: int = published(4, "bytes")
     row_cycles: int = assumed(65, "cycles to open and close a row")
     adc_transfer_cycles: int = assumed(12, "cycles for each vector of traces")
+    word_cycles: int = assumed(2, "cycles to move one word between a vector and memory")
     start_up_bytes: int = assumed(1024, "bytes of memory for start-up code and stack")
     ideal_period: float = assumed(1.0, "ms between sweeps without the timing effect", positive=True)
+
+    def __post_init__(self) -> None:
+        if self.clock > self.top_clock:
+            raise ValueError(f"clock must be at most {self.top_clock:g} MHz, not {self.clock:g}.")
+
+    @property
+    def row_rate(self) -> float:
+        """Events per second of chip time. The link and all logic run on the one clock."""
+        return self.top_row_rate * self.clock / self.top_clock
 
     @property
     def neutral_calibration(self) -> int:
@@ -77,10 +94,16 @@ class DlsFacts(Chip):
         return Scale(*(width * self.speed_up / 1000 / math.log(2) for width in self.width_range))
 
     @property
-    def sensor_gains(self) -> dict[str, Scale]:
-        """In mV for one pair."""
-        ranges = {"eta_plus": self.causal_range, "eta_minus": self.anticausal_range}
-        return {k: Scale(*(end / self.range_pairs for end in ends)) for k, ends in ranges.items()}
+    def sensor_gains(self) -> dict[str, Floats]:
+        """In mV for one pair, at three settings of the one bias that both branches have."""
+        amplitudes = {"eta_plus": self.causal_amplitudes, "eta_minus": self.anticausal_amplitudes}
+        return {name: np.array(values) / self.range_pairs for name, values in amplitudes.items()}
+
+    def gains_for(self, wanted: dict[str, Floats]) -> dict[str, Floats]:
+        """Both gains, at the setting that gives the wanted one, or the sum of the wanted two."""
+        gains = self.sensor_gains
+        total, known = sum(wanted.values()), sum(gains[name] for name in wanted)
+        return {name: np.interp(total, known, values) for name, values in gains.items()}
 
     @property
     def trace_leak(self) -> float:

@@ -23,12 +23,19 @@ def _biological_ms(chip: DlsFacts, cycles: float) -> float:
     return cycles / (chip.clock * 1000) * chip.speed_up
 
 
+def _spilled_vectors(chip: DlsFacts, program: Program) -> int:
+    """Those that find no register. Each goes to memory and back, word by word."""
+    return max(program.live_vectors - chip.vector_registers, 0)
+
+
 def row_time(chip: DlsFacts, program: Program) -> float:
     """In ms. The ADC converts the next row while the processor works on this one."""
     vectors = _vectors_per_row(chip, program)
     cycles: float = vectors * program.instructions(per_row=True) * chip.instruction_cycles
+    spill_cycles = 2 * chip.vector_bits // chip.word_bits * chip.word_cycles
+    cycles += vectors * _spilled_vectors(chip, program) * spill_cycles
     if program.converts:
-        conversion = chip.adc_time * chip.clock / 1000
+        conversion = chip.adc_time * chip.top_clock / 1000
         cycles = max(cycles, conversion) + vectors * chip.adc_transfer_cycles
     return _biological_ms(chip, cycles + chip.row_cycles)
 
@@ -44,7 +51,9 @@ def memory_needed(chip: DlsFacts, program: Program, synapses: int, input_sizes: 
     """In bytes. `input_sizes` says how many values each input has."""
     sizes = {Scope.SYNAPSE: synapses, Scope.NEURON: chip.neurons}
     bits = sum(variable.bits * sizes[variable.scope] for variable in program.memory.values())
-    bits += sum(input_sizes) * program.mode.bits
+    bits += (
+        sum(input_sizes) * program.mode.bits + _spilled_vectors(chip, program) * chip.vector_bits
+    )
     code = program.instructions(per_row=True) + program.instructions(per_row=False)
     return math.ceil(bits / 8) + code * chip.instruction_bytes
 

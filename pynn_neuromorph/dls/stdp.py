@@ -79,7 +79,7 @@ def translate_stdp(chip: DlsFacts, native: NativeSynapses) -> None:
             native.change(name, nearest, f"{chip.name} has 6-bit weights", "weights", rounding=True)
     low, high = (np.abs(parameters[k]) / full * top / (top + 1) for k in ("w_min", "w_max"))
     _time_constants(chip, native)
-    eta = min(scale.high for scale in chip.sensor_gains.values())
+    eta = min(gains[-1] for gains in chip.sensor_gains.values())
     native.settings |= dict.fromkeys(chip.sensor_gains, np.full(len(native.spec), eta))
 
     exponents = _exponents(native)

@@ -11,6 +11,7 @@ from ..hardware.short_term import ROW_SHARES_SETTING, TSODYKS_MARKRAM, inactivat
 from ..hardware.synapses import NativeSynapses, Note
 from ..network import ProjectionSpec
 from ..options import Options
+from ..ppu.program import Program
 from ..ppu.views import ADDRESS, WEIGHT
 from .facts import DlsFacts
 from .processor import check_memory, check_period, memory_needed, sweep_time
@@ -59,14 +60,25 @@ def _translate_rule(chip: DlsFacts, native: NativeSynapses) -> None:
     if "parameters" not in native.options.effects:
         return
     mean = (parameters["tau_plus"] + parameters["tau_minus"]) / 2
-    for name, scale in (
-        dict.fromkeys(SENSOR_SETTINGS[:2], chip.sensor_times) | chip.sensor_gains
-    ).items():
-        reason = f"the sensor's range is {scale.low:.3g} to {scale.high:.3g}"
-        wanted = parameters[name]
-        if name.startswith("tau"):
-            wanted, reason = mean, f"both branches have one time constant, and {reason}"
-        native.change(name, scale.nearest(wanted), reason, "parameters")
+    times = chip.sensor_times
+    reason = (
+        "both branches have one time constant, and the sensor's range is "
+        f"{times.low:.3g} to {times.high:.3g}"
+    )
+    for name in ("tau_plus", "tau_minus"):
+        native.change(name, times.nearest(mean), reason, "parameters")
+    _tie_gains(chip, native, program)
+
+
+def _tie_gains(chip: DlsFacts, native: NativeSynapses, program: Program) -> None:
+    """A branch that the rule never reads has no say, and its gain does not matter."""
+    read = [f"eta_{BRANCHES[branch]}" for branch in program.branches_read]
+    wanted = {name: native.parameters[name] for name in read or chip.sensor_gains}
+    for name, gains in chip.gains_for(wanted).items():
+        low, *_, high = chip.sensor_gains[name]
+        reason = f"one bias sets the gain of both branches, this one's from {low:.3g} to {high:.3g}"
+        close = name not in read or np.allclose(gains, native.parameters[name], rtol=0.05)
+        native.change(name, gains, reason, "parameters", rounding=bool(close))
 
 
 def _load_program(chip: DlsFacts, native: NativeSynapses) -> None:

@@ -36,6 +36,7 @@ from .rules import (
     multiplicative_stdp,
     reward_modulated_stdp,
     symmetric_stdp,
+    two_level_stdp,
 )
 
 __all__ = [
@@ -54,6 +55,7 @@ __all__ = [
     "resize",
     "reward_modulated_stdp",
     "symmetric_stdp",
+    "two_level_stdp",
     "unpack",
     "where",
     "wrapping_add",

@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from brian2_models.correlation import reset_trace
+from brian2_models.correlation import BRANCHES, reset_trace
 from brian2_models.model import join
 
 from ..errors import MappingError
@@ -102,6 +102,29 @@ class Program:
     @cached_property
     def converts(self) -> bool:
         return any(node.converts for node in self._row_nodes)
+
+    @property
+    def branches_read(self) -> list[str]:
+        return [branch for branch in BRANCHES if branch in self._trace.loads]
+
+    @cached_property
+    def live_vectors(self) -> int:
+        """The most vectors that have to be held at once while a row is worked on."""
+
+        def size(node: Node) -> int:
+            return max(node.bits // self.mode.bits, 1)
+
+        steps = [node for node in self._row_nodes if node.scope == Scope.SYNAPSE]
+        last_use = {source: step for step, node in enumerate(steps) for source in node.inputs}
+        last_use |= dict.fromkeys(self._trace.resets.values(), len(steps))
+        # Constants and the neurons' values are the same for every row, and so stay in registers.
+        held = most = sum(size(node) for node in last_use if node.scope != Scope.SYNAPSE)
+        for step, node in enumerate(steps):
+            done = {n for n in node.inputs if n.scope == Scope.SYNAPSE and last_use[n] == step}
+            held += size(node) - sum(map(size, done))
+            most = max(most, held)
+            held -= size(node) * (node not in last_use)  # it is stored at once
+        return most
 
     def instructions(self, *, per_row: bool) -> int:
         """For one vector of each row, or for one vector of neurons once in a sweep."""

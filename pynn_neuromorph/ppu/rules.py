@@ -72,8 +72,23 @@ def causal_stdp(learning_rate: float = 1.0, threshold: float = 10) -> Rule:
     return causal_stdp
 
 
+def two_level_stdp(high: float = 1.0, low: float = 0.0, threshold: float = 10) -> Rule:
+    """The paper's bistable program (figure 17 I).
+
+    The weight becomes `high` if pre came before post, and `low` if after. It stays as it is while
+    the difference of the traces is below the threshold.
+    """
+
+    def two_level_stdp(synapse: Synapse) -> None:
+        signal = _take(synapse, synapse.causal - synapse.anticausal, threshold)
+        level = where(signal < 0, fraction(low), fraction(high))
+        synapse.weight = where(signal != 0, level, synapse.weight)
+
+    return two_level_stdp
+
+
 def bistable_stdp(learning_rate: float = 1.0, threshold: float = 10, drift: float = 0.1) -> Rule:
-    """STDP, and a drift away from the middle of the range (figure 17 I).
+    """STDP, and a drift away from the middle of the range. The paper has `two_level_stdp`.
 
     `drift` is the chance, in each sweep, of a step by a 64th of the range.
     """
