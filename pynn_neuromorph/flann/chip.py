@@ -123,6 +123,19 @@ class Flann(FlannFacts):
         )
         return [(self.name, Note("boards", 1, boards, reason, "capacity"))]
 
+    def compromises(self, image: Image, slots: Ints) -> list[Note]:
+        """Every excitatory synapse is plastic, so only the host can keep some of them static."""
+        static = ~self.is_inhibitory(image, slots) & ~self.learns(image, slots)
+        held = static & (image.setting("learning", slots) > 0)
+        reason = (
+            "all excitatory synapses of a chip learn, so the host has to keep writing the state of "
+            "these static ones"
+        )
+        note = Note(
+            "held by the host", np.zeros(len(slots)), held.astype(float), reason, "parameters"
+        )
+        return [*super().compromises(image, slots), note]
+
     def decode(self, image: Image) -> Heard:
         recurrent = image["recurrent"] == 1
         listening = np.flatnonzero(~recurrent.flat[image.routes.address])

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..hardware.biases import Bias, Sharing
+from ..hardware.biases import Bias, Scale, Sharing
 from ..hardware.bistable import BistableChip
 from ..hardware.facts import assumed, published
 
@@ -16,6 +16,11 @@ class FlannFacts(BistableChip):
     latency: float = assumed(0.001, "ms")
     neuron_mismatch: float = assumed(0.1, "relative standard deviation")
     synapse_mismatch: float = assumed(0.1, "relative standard deviation")
+    slowest_drift: float = assumed(0.03, "of the range of x per second")
+
+    @property
+    def drifts(self) -> Scale:
+        return Scale(low=self.slowest_drift / 1000)
 
     @property
     def biases(self) -> dict[str, Bias]:

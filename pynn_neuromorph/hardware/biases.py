@@ -35,6 +35,14 @@ class Steps(Scale):
         return np.round(np.rint(super().nearest(values) / self.step) * self.step, 12)
 
 
+@dataclass(frozen=True)
+class OrOff(Scale):
+    """Any value within a range, or zero for a circuit that is switched off."""
+
+    def nearest(self, values: Floats) -> Floats:
+        return super().nearest(values) * (values != 0)
+
+
 def converter(step: float, bits: int, first_code: int = 0) -> Steps:
     return Steps(first_code * step, (first_code + 2**bits - 1) * step, step)
 
@@ -44,6 +52,22 @@ def nearest_in_ranges(values: Floats, full_scales: tuple[float, ...], bits: int)
     scales = np.array(full_scales)
     step = scales[np.minimum(np.searchsorted(scales, values), len(scales) - 1)] / (2**bits - 1)
     return np.clip(np.rint(values / step), 1, 2**bits - 1) * step
+
+
+@dataclass(frozen=True)
+class Ranges(Scale):
+    """Fractions of one of several ranges."""
+
+    full_scales: tuple[float, ...] = ()
+    bits: int = 1
+
+    def nearest(self, values: Floats) -> Floats:
+        return nearest_in_ranges(values, self.full_scales, self.bits)
+
+
+def ranges(full_scales: tuple[float, ...], bits: int) -> Ranges:
+    rising = tuple(sorted(full_scales))
+    return Ranges(rising[0] / (2**bits - 1), rising[-1], rising, bits)
 
 
 @dataclass(frozen=True)

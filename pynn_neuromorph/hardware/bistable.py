@@ -18,18 +18,20 @@ from ..arrays import Bools, Floats, Ints
 from ..errors import MappingError
 from ..network import ProjectionSpec
 from ..options import Options
-from .biases import Bias, Sharing
+from .biases import Bias, OrOff, Scale, Sharing
 from .chip import Chip
 from .die import Die
 from .facts import assumed
 from .image import Image
 from .reader import Bank, NeuronMode, voltage_span
 from .request import Request
-from .synapses import NativeSynapses
+from .synapses import NativeSynapses, Note
 
 CALCIUM_WINDOWS = ("ca_up_min", "ca_up_max", "ca_down_min", "ca_down_max")
 NEURON_SIDE = ("theta_v", "tau_ca", *CALCIUM_WINDOWS)
-SYNAPSE_SIDE = ("jump_up", "jump_down", "drift_up", "drift_down")
+_JUMPS, _DRIFTS = ("jump_up", "jump_down"), ("drift_up", "drift_down")
+SYNAPSE_SIDE = (*_JUMPS, *_DRIFTS)
+_ASKS_TO_LEARN = "asks_to_learn"
 GATE_ALWAYS_OPEN_MV = -1000.0
 
 
@@ -47,9 +49,11 @@ def has_short_term(native: NativeSynapses) -> bool:
 class BistableChip(Chip):
     neuron_settings: ClassVar[tuple[str, ...]] = (*NEURON_SIDE, "tau_nmda", "v_gate")
     calcium_on_chip: ClassVar[bool] = True  # with three analog thresholds, and not four
+    freezes_by_neuron: ClassVar[bool] = False  # or else all of a chip's synapses at once
     weights_in_any_order: ClassVar[bool] = False
 
     theta_v_share: float = assumed(0.8, "of the way from reset to threshold")
+    smallest_jump: float = assumed(0.001, "of the range of x")
 
     def fan_in_advice(self, needed: int) -> str:
         return "use rolls, which trades neurons for synapses, "
@@ -57,8 +61,17 @@ class BistableChip(Chip):
     # The neuron
 
     @property
+    @abstractmethod
+    def drifts(self) -> Scale:
+        """Per ms. None is zero, since no capacitor holds its charge for ever."""
+
+    @property
     def learning_biases(self) -> dict[str, Bias]:
-        biases = dict.fromkeys((*NEURON_SIDE, *SYNAPSE_SIDE), Bias(Sharing.SHARED))
+        biases = {
+            **dict.fromkeys(NEURON_SIDE, Bias(Sharing.SHARED)),
+            **dict.fromkeys(_JUMPS, Bias(Sharing.SHARED, OrOff(self.smallest_jump, 1.0))),
+            **dict.fromkeys(_DRIFTS, Bias(Sharing.SHARED, self.drifts)),
+        }
         if not self.calcium_on_chip:
             biases |= dict.fromkeys(("tau_ca", *CALCIUM_WINDOWS), Bias(Sharing.NEURON))
         return biases
@@ -122,7 +135,9 @@ class BistableChip(Chip):
             native.change("ca_down_min", parameters["ca_up_min"], reason, "parameters")
         native.adopt(*NEURON_SIDE, *SYNAPSE_SIDE)
         # Not through the jumps' biases: they are shared, and decide where a population is placed.
-        native.states["learning"] = parameters["learning"]
+        shared = "parameters" in native.options.effects
+        native.states[_ASKS_TO_LEARN if shared else "learning"] = parameters["learning"]
+        native.origins["learning"] = "learning"
 
     def without_short_term_learning(self, native: NativeSynapses) -> None:
         native.factor = native.parameters["U"]
@@ -186,6 +201,23 @@ class BistableChip(Chip):
     def store_states(self, image: Image, slots: Ints, states: dict[str, Floats]) -> None:
         super().store_states(image, slots, states)
         image["potentiated"].ravel()[slots] = states["x"] > THETA_X
+        if _ASKS_TO_LEARN in states:
+            self._switch_learning(image)
+
+    def _switch_learning(self, image: Image) -> None:
+        """The jumps stop only if no synapse that shares the switch is to learn."""
+        learners = image.neuron_of(np.flatnonzero(image.states[_ASKS_TO_LEARN] > 0))
+        switches = np.bincount(learners, minlength=image.n_neurons) > 0
+        switches = switches if self.freezes_by_neuron else switches.any(keepdims=True)
+        image.neuron_biases["learning"] = switches.astype(float)
+
+    def compromises(self, image: Image, slots: Ints) -> list[Note]:
+        if _ASKS_TO_LEARN not in image.states:
+            return []
+        holder = "a neuron" if self.freezes_by_neuron else "a chip"
+        reason = f"{self.name} can only freeze all synapses of {holder} at once"
+        asked, given = image.state(_ASKS_TO_LEARN, slots), image.setting("learning", slots)
+        return [Note("learning", asked, given, reason, "parameters")]
 
     def load_state(self, image: Image, name: str, slots: Ints) -> Floats:
         """Writing the `potentiated` bit sets x to the end of its range."""
@@ -201,8 +233,8 @@ class BistableChip(Chip):
         slots = bank.heard.slot
         values = dict(zip(("w_min", "w_max"), self.pair(image, slots)))
         rule = {name: self.setting(image, name, slots) for name in SYNAPSE_SIDE}
-        for name in ("jump_up", "jump_down"):
-            rule[name] = np.where(image.state("learning", slots) == 0, 0, rule[name])
+        frozen = (image.setting("learning", slots) == 0) | (image.state("learning", slots) == 0)
+        rule |= {name: np.where(frozen, 0, rule[name]) for name in _JUMPS}
         if "mismatch" in options.effects:
             gain = self.vary_weights(image, slots, np.ones(len(slots)), die)
             values = {name: weights * gain for name, weights in values.items()}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
-from ..hardware.biases import Bias, Scale, Sharing, nearest_in_ranges
+from ..hardware.biases import Bias, Ranges, Scale, Sharing, nearest_in_ranges, ranges
 from ..hardware.bistable import BistableChip
 from ..hardware.facts import assumed, published
 
@@ -42,6 +42,7 @@ class RollsFacts(BistableChip):
     # Chosen so that examples/rolls/figure5_fi_curves.py measures the paper's 9.4 %.
     neuron_mismatch: float = assumed(0.0485, "relative standard deviation")
     synapse_mismatch: float = assumed(0.15, "relative standard deviation")
+    state_charge: float = assumed(1.8, "pC from one end of x to the other", positive=True)
     headroom: float = assumed(2.0, "times the way to threshold, beyond the levels in use")
     scale_limit: float = assumed(16.0, "times, up or down, for homeostasis", positive=True)
 
@@ -52,6 +53,11 @@ class RollsFacts(BistableChip):
     @property
     def own_current(self) -> Bias:
         return Bias(Sharing.SHARED, Scale(low=0.0))
+
+    @property
+    def drifts(self) -> Ranges:
+        per_ms = tuple(current / self.state_charge / 1000 for current in self.bias_ranges)
+        return ranges(per_ms, self.bias_bits)
 
     @property
     def times(self) -> Integrator:

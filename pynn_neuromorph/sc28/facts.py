@@ -1,11 +1,11 @@
 """The numbers of the switched-capacitor chip (Noack et al. 2015, Front. Neurosci. 9:10)."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from ..arrays import Floats
-from ..hardware.biases import Bias, Scale, Sharing, nearest_in_ranges
+from ..hardware.biases import Bias, Ranges, Scale, Sharing, ranges
 from ..hardware.bistable import BistableChip
 from ..hardware.facts import assumed, published
 
@@ -14,18 +14,9 @@ _COLDEST, _HOTTEST = -55.0, 150.0  # °C, beyond which the law of leakage means 
 
 
 @dataclass(frozen=True)
-class Counter(Scale):
-    """Time constants that a counter sets, on either of two clocks."""
-
-    full_scales: tuple[float, ...] = ()
-    bits: int = 1
-
-    def nearest(self, values: Floats) -> Floats:
-        return nearest_in_ranges(values, self.full_scales, self.bits)
-
-
-@dataclass(frozen=True)
 class Sc28Facts(BistableChip):
+    freezes_by_neuron: ClassVar[bool] = True
+
     neurons: int = published(64, "neurons")
     inputs: int = published(128, "rows")
     weight_bits: int = published(4, "bits")
@@ -41,6 +32,7 @@ class Sc28Facts(BistableChip):
     neuron_mismatch: float = assumed(0.05, "relative standard deviation")
     row_mismatch: float = assumed(0.1, "relative standard deviation")
     synapse_mismatch: float = assumed(0.01, "relative standard deviation")
+    slowest_drift: float = assumed(0.03, "of the range of x per second")
     headroom: float = assumed(2.0, "times the way to threshold, beyond the levels in use")
     leakage_time: float = assumed(5000.0, "ms at 25 °C", positive=True)
     leakage_doubling: float = assumed(8.0, "°C that double the leakage", positive=True)
@@ -66,10 +58,15 @@ class Sc28Facts(BistableChip):
         return self.group_size
 
     @property
-    def times(self) -> Counter:
+    def times(self) -> Ranges:
+        """A counter sets them, on either of two clocks."""
         longest = self.longest_time_constant
-        ranges = tuple(sorted((longest / self.fast_clock, longest)))
-        return Counter(ranges[0] / (2**self.counter_bits - 1), ranges[1], ranges, self.counter_bits)
+        return ranges((longest / self.fast_clock, longest), self.counter_bits)
+
+    @property
+    def drifts(self) -> Scale:
+        """At most the whole range in one cycle."""
+        return Scale(self.slowest_drift / 1000, 1 / self.latency)
 
     @property
     def biases(self) -> dict[str, Bias]:

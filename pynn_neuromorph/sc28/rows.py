@@ -11,6 +11,8 @@ from ..hardware.request import Request
 from ..hardware.synapses import NativeSynapses
 from ..hardware.writer import NO_ROOM
 
+ROWS_FOR_TRIMMING = 2  # a coarse and a fine train, which each neuron weighs with its 4 bits
+
 
 def wanted_time(native: NativeSynapses) -> Floats:
     """Each connection's synaptic time constant: the mean of its target's population."""
@@ -49,9 +51,23 @@ def assign_rows(request: Request, n_rows: int, group_size: int) -> Ints:
         _, first, row = np.unique(wanted, return_index=True, return_inverse=True)
         strength = np.bincount(row, request.connections.weight)
         rows = _fill_groups(group_kinds[first], times[first], strength, n_rows, group_size)[row]
+        rows = _leaving_free(rows, request, n_rows)
         if NO_ROOM not in rows:
             break
     return rows
+
+
+def _leaving_free(rows: Ints, request: Request, n_rows: int) -> Ints:
+    """Drop the weakest rows, if the host needs some to trim the neurons' currents."""
+    trimmed = [p.cells for p in request.network.neuron_populations if p.own_offsets]
+    if "capacity" not in request.options.effects or not any(
+        np.isin(request.cells, cells).any() for cells in trimmed
+    ):
+        return rows
+    used, row = np.unique(rows, return_inverse=True)
+    strength = np.where(used == NO_ROOM, -np.inf, np.bincount(row, request.connections.weight))
+    dropped = used[np.argsort(-strength, kind="stable")[n_rows - ROWS_FOR_TRIMMING :]]
+    return np.where(np.isin(rows, dropped), NO_ROOM, rows)
 
 
 def _numbered_times(request: Request) -> Ints:

@@ -99,8 +99,8 @@ def test_setting_one_state_leaves_what_the_others_have_learned(sim):
 
 @pytest.mark.parametrize("chips", [None, 1])
 @on_each_chip
-def test_frozen_synapses_keep_their_weights_beside_others_that_learn(sim, chips):
-    _, projection = learner(sim, chips=chips)
+def test_without_shared_parameters_frozen_synapses_stay_beside_others_that_learn(sim, chips):
+    _, projection = learner(sim, chips=chips, effects="capacity,weights,timing,mismatch,noise")
     frozen = np.arange(24).reshape(6, 4) % 3 == 0
     projection.set(learning=~frozen)
     sim.run(1000.0)
