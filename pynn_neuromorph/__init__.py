@@ -3,6 +3,7 @@
 Import one as you would any PyNN backend: ``import pynn_neuromorph.rolls as sim``.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .analysis.errors import ComparisonError
@@ -10,13 +11,15 @@ from .errors import MappingError, MappingWarning
 
 if TYPE_CHECKING:
     from .analysis.comparison import compare
+    from .nir_import import from_nir
 
-__all__ = ["ComparisonError", "MappingError", "MappingWarning", "compare"]
+__all__ = ["ComparisonError", "MappingError", "MappingWarning", "compare", "from_nir"]
+
+# These are imported on first use, so that importing a backend stays quick.
+_MODULES = {"compare": ".analysis.comparison", "from_nir": ".nir_import"}
 
 
 def __getattr__(name: str) -> Any:
-    if name != "compare":
+    if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from .analysis.comparison import compare  # late, so that importing a backend stays quick
-
-    return compare
+    return getattr(import_module(_MODULES[name], __name__), name)

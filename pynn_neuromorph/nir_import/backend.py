@@ -1,0 +1,70 @@
+"""The few things in which PyNN's backends differ, as far as an imported graph can tell."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numpy as np
+from scipy.special import exprel
+
+from ..arrays import Floats
+from ..frontend.populations import Population
+
+
+class Backend:
+    """Nothing here depends on the effects, so a script builds one network under all of them."""
+
+    def __init__(self, sim: Any) -> None:
+        if not all(hasattr(sim, name) for name in ("Population", "Projection", "get_time_step")):
+            raise TypeError(
+                f"sim must be a PyNN backend, such as pynn_neuromorph.dls_full, not {sim!r}."
+            )
+        self.sim = sim
+        self.timestep = float(sim.get_time_step())
+        self.is_chip = issubclass(sim.Population, Population)
+        # In time steps. A chip carries a spike between neurons in `latency`, whatever is asked.
+        self.shortest_delay = self.latency = self.min_delay()
+        if self.is_chip:
+            state = sim.Population._simulator.state
+            self.shortest_delay = max(1, round(state.default_delay / self.timestep))
+            self.latency = max(self.shortest_delay, state.chip.latency_steps(self.timestep))
+
+    def min_delay(self) -> int:
+        """In time steps. It can change as projections are added."""
+        delay = self.sim.get_min_delay()
+        return 1 if delay == "auto" else max(1, round(delay / self.timestep))
+
+    def now(self) -> int:
+        """In time steps."""
+        return int(round(self.sim.get_current_time() / self.timestep))
+
+    def first_rise(self, tau_m: Floats, tau_syn: Floats) -> Floats:
+        """The mV by which a synaptic current of 1 nA lifts 1 nF in its first time step.
+
+        Simulators solve this exactly, and the chips' engines take the current's mean over the
+        step. The two differ by some per cent for the brief time constants of trained networks.
+        """
+        leak, fade = self.timestep / tau_m, self.timestep / tau_syn
+        if self.is_chip:
+            return np.asarray(self.timestep * exprel(-leak) * exprel(-fade))
+        return np.asarray(self.timestep * np.exp(-leak) * exprel(leak - fade))
+
+    @contextmanager
+    def on_grid(self, notes: list[str]) -> Iterator[None]:
+        """Cells that pyNN.nest makes meanwhile fire only at the ends of time steps."""
+        state = getattr(getattr(self.sim, "simulator", None), "state", None)
+        if getattr(state, "spike_precision", None) != "off_grid":
+            yield
+            return
+        assert state is not None
+        with suppress(ValueError):  # NEST refuses once it has a cell that fires off the grid
+            state.spike_precision = "on_grid"
+        if state.spike_precision == "off_grid":
+            notes.append(
+                "The neurons fire between time steps, and so more often than the graph's. Pass "
+                'spike_precision="on_grid" to setup().'
+            )
+        try:
+            yield
+        finally:
+            state.spike_precision = "off_grid"

@@ -1,0 +1,140 @@
+"""Turns a layer of the graph's neurons into the parameters of PyNN's `IF_curr_exp`.
+
+Every neuron's voltage is scaled so that all have one rest and one threshold. Layers can then
+share a chip's biases, and the voltages lie within every chip's range.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import exprel
+
+from ..arrays import Floats
+from .backend import Backend
+from .folding import BIAS, Signal
+from .neurons import Neurons
+
+REST_MV, SPAN_MV = -50.0, 20.0  # the span is from rest to threshold
+CAPACITANCE_NF = 1.0
+# In time steps. The first is the brief current that stands in for a jump of the voltage.
+_SHORTEST_TAU, _LONGEST_TAU = 0.1, 1e8
+_TIE_MARGIN = 1e-7  # NIR fires above the threshold, and PyNN already at it
+_READOUT_HORIZON = 1000  # steps for which a read-out without a leak can sum its largest input
+_MOST_OVERSHOOT = 0.5  # of the way to the threshold
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the caller of `from_nir` has said of one layer."""
+
+    substeps: int
+    subtracts: bool
+    refractory: int
+    readout_range: float | None
+
+
+@dataclass(frozen=True)
+class Cells:
+    parameters: dict[str, Any]
+    weight_scale: Floats  # nA for a weight of 1 in the graph
+    drift_weight: Floats  # nA from the bias source, for a neuron that fires by itself
+    millivolts: Floats  # for a voltage of 1 in the graph
+    rest: Floats  # in the graph's voltage
+    is_readout: bool
+    # In which time step of a step the neurons fire as a rule, or a read-out is sampled.
+    phase: int
+
+    def in_graph_units(self, v: Floats) -> Floats:
+        return (v - REST_MV) / self.millivolts + self.rest
+
+
+def design_cells(neurons: Neurons, heard: Signal, choices: Choices, backend: Backend) -> Cells:
+    substeps, timestep = choices.substeps, backend.timestep
+    is_readout, is_gradual = neurons.threshold is None, bool(neurons.synapse_decay.any())
+    tau_m, tau_syn = (
+        _time_constant(decay, substeps) * timestep
+        for decay in (neurons.decay, neurons.synapse_decay)
+    )
+    if choices.subtracts and substeps > 1 and not is_gradual and not is_readout:
+        # Input that comes in over the whole step goes on after a spike, which subtracts. The
+        # charge is such that steady input holds the membrane where it holds the graph's.
+        tau_syn, is_gradual = np.full(len(tau_m), substeps * timestep / 2), True
+        rise = tau_syn * exprel(-substeps * timestep / tau_m)
+    else:
+        rise = _rise(tau_m, tau_syn, substeps if is_gradual else 1, backend)
+    span = neurons.threshold
+    if span is None:
+        span = np.full(len(tau_m), choices.readout_range or _largest_voltage(neurons, heard))
+    millivolts = SPAN_MV / span
+    nanoamps = millivolts * CAPACITANCE_NF / rise * (1 - _TIE_MARGIN)
+    reset = 0.0 if neurons.reset is None else neurons.reset * millivolts
+    refractory = choices.refractory * substeps
+    middle = (substeps - 1) // 2 * is_gradual
+    if choices.subtracts and not is_readout:
+        reset = reset + SPAN_MV * _overshoot(neurons, heard) / substeps
+    else:
+        refractory += middle  # the graph loses all input for the rest of a step with a spike
+    parameters = {
+        "cm": CAPACITANCE_NF,
+        "tau_m": tau_m,
+        "tau_syn_E": tau_syn,
+        "tau_syn_I": tau_syn,
+        "tau_refrac": 0.0 if is_readout else refractory * timestep,
+        "v_rest": REST_MV,
+        "v_thresh": REST_MV + SPAN_MV,
+        "v_reset": REST_MV + reset,
+    }
+    return Cells(
+        parameters,
+        weight_scale=neurons.gain * nanoamps,
+        drift_weight=neurons.drift * (1 - neurons.synapse_decay) * nanoamps,
+        millivolts=millivolts,
+        rest=neurons.rest,
+        is_readout=is_readout,
+        phase=(substeps - 1) * is_gradual if is_readout else middle,
+    )
+
+
+def _time_constant(decay: Floats, substeps: int) -> Floats:
+    """In time steps: that of the exponential which falls by `decay` in one of the graph's steps."""
+    with np.errstate(divide="ignore"):
+        return np.clip(substeps / np.abs(np.log(decay)), _SHORTEST_TAU, _LONGEST_TAU)
+
+
+def _rise(tau_m: Floats, tau_syn: Floats, n_time_steps: int, backend: Backend) -> Floats:
+    """The mV by which a synaptic current of 1 nA has lifted 1 nF after so many time steps."""
+    v, added = np.zeros(len(tau_m)), backend.first_rise(tau_m, tau_syn)
+    for _ in range(n_time_steps):
+        v = v * np.exp(-backend.timestep / tau_m) + added
+        added = added * np.exp(-backend.timestep / tau_syn)
+    # A brief current's small remainder must not carry a neuron over a threshold that it just meets.
+    is_brief = tau_syn <= _SHORTEST_TAU * backend.timestep
+    return v * np.where(is_brief, 1 + np.exp(-n_time_steps / _SHORTEST_TAU), 1)
+
+
+def _largest_voltage(neurons: Neurons, heard: Signal) -> float:
+    """How far from rest a read-out can get if each of its inputs fires in every step."""
+    largest = 0.0
+    for sign in (1, -1):
+        drive = sum((sign * part.weights).maximum(0).sum(axis=1) for part in heard.values())
+        for decay in (neurons.decay, neurons.synapse_decay):
+            drive = drive / np.maximum(1 - decay, 1 / _READOUT_HORIZON)
+        largest = max(largest, float(np.max(drive * np.abs(neurons.gain))))
+    return largest * 1.01 or 1.0
+
+
+def _overshoot(neurons: Neurons, heard: Signal) -> float:
+    """How far a membrane passes its threshold on average, as a share of the way there.
+
+    Subtraction would keep that much, so the layer is reset to it. A sum of jumps w passes a
+    distant level by Σw² / 2Σw.
+    """
+    assert neurons.threshold is not None
+    total = squares = 0.0
+    for layer, part in heard.items():
+        if layer is not BIAS:
+            _, targets, _, weights = part.as_list()
+            jumps = np.maximum(weights * (neurons.gain / neurons.threshold)[targets], 0)
+            total, squares = total + jumps.sum(), squares + np.square(jumps).sum()
+    return min(squares / (2 * total), _MOST_OVERSHOOT) if total else 0.0

@@ -1,0 +1,107 @@
+"""Opens a NIR file. `nir.read` would neither name a faulty node nor check sizes first."""
+
+import math
+import os
+import re
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from ..errors import MappingError
+from ..limits import check_synapse_count
+
+_DEEPEST_NESTING = 100
+# What h5py and the constructors of nir raise when they are given nonsense.
+_FAULTS = (OSError, KeyError, ValueError, TypeError, IndexError, AttributeError, RuntimeError)
+
+
+def nir_package() -> Any:
+    try:
+        return import_module("nir")
+    except ImportError:
+        raise ImportError(
+            "from_nir() needs the nir package: pip install 'pynn-neuromorph[nir]'"
+        ) from None
+
+
+def read_graph(path: str | os.PathLike[str]) -> Any:
+    """The file's graph, without the type check that some exporters' files fail."""
+    nir, name = nir_package(), os.fspath(path)
+    if not Path(path).is_file():
+        raise FileNotFoundError(f"there is no NIR file at {name!r}")
+    with open(path, "rb") as stream:
+        try:
+            with import_module("h5py").File(stream, "r") as file:
+                version = _text(_member(file, "version")[()]) if "version" in file else "0"
+                if _release(version) <= _release(nir.version):
+                    return _Reader(nir, name).node(_member(file, "node"), ())
+        except (*_FAULTS, MemoryError) as error:
+            raise ValueError(f"{name!r} is damaged, or is not a NIR file: {error}") from None
+    raise ValueError(
+        f"{name!r} is of NIR version {version!r}, which is newer than the installed "
+        f"{nir.version}. Run `pip install --upgrade nir`."
+    )
+
+
+def _release(version: str) -> list[int]:
+    """The major and minor number. A later patch of the same release is read."""
+    return [int(number) for number in re.findall(r"\d+", version)[:2]]
+
+
+def _text(value: Any) -> Any:
+    return value.decode() if isinstance(value, bytes) else value
+
+
+def _member(group: Any, key: str) -> Any:
+    """HDF5 can point at other files on this machine, which a network has no reason to do."""
+    link = group.get(key, getlink=True)
+    if link is None:
+        raise ValueError(f"it lacks {key!r}")
+    if type(link).__name__ == "HardLink":
+        member = group[key]
+        if not getattr(member, "external", None) and not getattr(member, "is_virtual", False):
+            return member
+    raise ValueError(f"{key!r} is a link to data elsewhere")
+
+
+class _Reader:
+    def __init__(self, nir: Any, file_name: str) -> None:
+        self._nir, self._file_name = nir, file_name
+        self._n_weights = 0
+        self._graphs: set[Any] = set()
+
+    def node(self, group: Any, path: tuple[str, ...]) -> Any:
+        name = ".".join(path)
+        if "type" in group and _text(_member(group, "type")[()]) == "NIRGraph":
+            return self._graph(group, path)
+        try:
+            keys = [key for key in group if key != "metadata"]
+            fields = {key: self._value(group, key, name) for key in keys}
+            kind = _text(_member(group, "type")[()])
+            if not isinstance(getattr(self._nir, kind, None), type):
+                raise MappingError(
+                    f"node {name!r} of {self._file_name!r} is of type {kind!r}, which nir "
+                    f"{self._nir.version} does not know. The file may be of a newer version."
+                )
+            return self._nir.dict2NIRNode(fields)
+        except (*_FAULTS, AssertionError) as error:
+            raise ValueError(f"in node {name!r}, {error}") from None
+
+    def _graph(self, group: Any, path: tuple[str, ...]) -> Any:
+        if len(path) > _DEEPEST_NESTING or group in self._graphs:
+            raise ValueError(f"graph {'.'.join(path)!r} is nested without end")
+        self._graphs.add(group)
+        members = _member(group, "nodes")
+        nodes = {key: self.node(_member(members, key), (*path, key)) for key in members}
+        pairs = self._value(group, "edges", ".".join(path))
+        edges = [(_text(source), _text(target)) for source, target in pairs]
+        return self._nir.NIRGraph(nodes, edges, type_check=False)
+
+    def _value(self, group: Any, key: str, name: str) -> Any:
+        """A small compressed file can hold a huge array, so its size is checked first."""
+        dataset = _member(group, key)
+        size = math.prod(dataset.shape)
+        self._n_weights += size * (key == "weight")
+        owner = f"the {key!r} of node {name!r} in {self._file_name!r}"
+        check_synapse_count(owner, max(size, self._n_weights))
+        return _text(dataset[()])
