@@ -1,14 +1,13 @@
 """The container: a NumPy .npz archive without pickles, whose `header` entry is JSON text."""
 
 import json
-import os
-import secrets
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
+from ..replacing import replacing
 
 FORMAT = "pynn-neuromorph configuration"
 VERSION = 1
@@ -23,20 +22,8 @@ def write_archive(path: Path, archive: Archive) -> None:
     """Whatever happens, `path` is left with either its old content or all of the new."""
     header = json.dumps({"format": FORMAT, "version": VERSION, **archive.header})
     entries: dict[str, Any] = {"header": np.frombuffer(header.encode(), np.uint8), **archive.arrays}
-    target = path.resolve()  # a link stays a link
-    scratch = target.with_name(f".{secrets.token_hex(8)}.partial")
-    try:
-        with scratch.open("xb") as file:
-            np.savez_compressed(file, **entries)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.is_file():
-            scratch.chmod(target.stat().st_mode)
-        scratch.replace(target)
-    except OSError as error:
-        raise type(error)(error.errno, error.strerror, str(path)) from None
-    finally:
-        scratch.unlink(missing_ok=True)
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        np.savez_compressed(file, **entries)
 
 
 def read_archive(path: Path) -> Archive:

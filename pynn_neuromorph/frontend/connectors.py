@@ -170,7 +170,7 @@ def _from_list(connector: Any, projection: Any) -> None:
 
 def _from_file(connector: Any, projection: Any) -> None:
     known = projection.synapse_type.get_parameter_names()
-    table = read_connections(connector.file, connector.distributed, known)
+    table = read_connections(connector.file, connector.distributed, known, projection._weight_unit)
     for name, values in zip(table.names, table.values.T[2:]):
         check = _check_of_column(projection, name, values)
         with suppress(errors.ConnectionError, errors.InvalidParameterValueError):

@@ -45,6 +45,8 @@ class Projection(ConnectionValues):
         )
         kind = self._supported_type()
         self._parts: list[tuple[Ints, Ints, dict[str, Floats]]] = []
+        jumps = getattr(getattr(post, "celltype", None), "voltage_based_synapses", False)
+        self._weight_unit = "uS" if post.conductance_based else "mV" if jumps else "nA"
         connect(connector, self)
         self._pre, self._post, parameters = self._collect()
         weights = parameters["w_max" if kind == "StopLearningSynapse" else "weight"]
@@ -65,9 +67,7 @@ class Projection(ConnectionValues):
             spec.candidates, spec.picks = cell_numbers(pre), self._pre
         self._check(parameters)
         spec.parameters = parameters
-        jumps = getattr(getattr(post, "celltype", None), "voltage_based_synapses", False)
-        unit = "uS" if post.conductance_based else "mV" if jumps else "nA"
-        self._recorder = SynapseRecorder(self._state, spec, unit)
+        self._recorder = SynapseRecorder(self._state, spec, self._weight_unit)
         self._state.add_projection(spec)
 
     def _check_ends(self, pre: Any, post: Any) -> None:

@@ -135,7 +135,8 @@ def test_files_read_back_with_neo(tmp_path, suffix, how):
     np.testing.assert_array_equal(segment.analogsignals[0].magnitude, voltages(cells))
 
 
-def test_a_failed_write_loses_nothing(tmp_path):
+def test_a_failed_write_loses_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))  # for the rescued copy
     sim = ideal()
     cells = neurons(sim)
     sim.run(1)
@@ -144,7 +145,8 @@ def test_a_failed_write_loses_nothing(tmp_path):
     assert len(voltages(cells)) == 11
 
 
-def test_one_file_that_fails_at_the_end_does_not_cost_the_others(tmp_path):
+def test_one_file_that_fails_at_the_end_does_not_cost_the_others(tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     sim = ideal()
     (tmp_path / "folder.pkl").mkdir()
     for name in ("folder.pkl", "good.pkl"):
