@@ -9,11 +9,10 @@ import numpy as np
 from ..arrays import Array, Floats, concatenate
 from .checks import amount, whole_number
 from .pictures import Pictures, resized
-from .stream import Events
+from .stream import MOST_EVENTS, Events
 
 SIDE = 128  # pixels, as on the DVS128
 BLACK_LEVEL = 0.05  # assumed: the light from a black part of the screen, over that from white
-MOST_EVENTS = 200_000_000
 _PIXELS_PER_FRAME = 0.5  # the scene is worked out anew each time it has moved this far
 
 _Burst = tuple[Array, Floats, Array]  # the pixel, time and polarity of some events

@@ -7,76 +7,94 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
-from .checks import width_and_height
-from .formats import Decoded, decode_array, decode_file
-from .stream import Events
-
-_LONGEST_STEP_BACK_US = 1_000_000  # beyond this, the camera's clock was reset
-_LARGEST_SIDE = 1 << 16
+from .checks import whole_number, width_and_height
+from .formats import TIME_UNITS, Decoded, are_strays, decode_array, decode_file
+from .stream import LARGEST_SIDE, Events
+from .timestamps import in_microseconds, steady_clock
 
 
 def read_events(
-    source: str | os.PathLike[str] | Array, size: int | tuple[int, ...] | None = None
+    source: str | os.PathLike[str] | Array,
+    size: int | tuple[int, ...] | None = None,
+    *,
+    time_unit: str | None = None,
+    sample: int | None = None,
 ) -> Events:
     """Read a recording. Its earliest event is at 0 ms.
 
     Parameters
     ----------
     source
-        An AEDAT 2.0, AEDAT 4, N-MNIST or N-Caltech file, or a structured array (or its .npy file)
-        with the fields `x`, `y`, `t` in µs, and `p`.
+        An AEDAT, Prophesee, N-MNIST, N-Caltech, text, CSV, NumPy or HDF5 file, or an array with
+        the fields `x`, `y`, `t` and `p`.
     size
         The sensor's (width, height). By default the file's, or else the least that holds the
         events, which can differ between the recordings of one data set.
+    time_unit
+        "s", "ms", "us" or "ns", for lists and arrays that do not state theirs. By default it is
+        µs, unless the times are plainly in another unit, which brings a warning.
+    sample
+        Which recording to read from a file of many, such as the Heidelberg digits.
     """
     if not isinstance(source, np.ndarray | str | os.PathLike):
         raise TypeError(
             f"events come from a path or a structured array, not a {type(source).__name__}."
         )
     sensor = None if size is None else width_and_height("size", size)
+    sample = None if sample is None else whole_number("sample", sample, 0)
+    time_power = _power_of(time_unit)
     name = "the array" if isinstance(source, np.ndarray) else repr(os.fspath(source))
     try:
-        raw = decode_array(source) if isinstance(source, np.ndarray) else decode_file(Path(source))
+        if not isinstance(source, np.ndarray):
+            raw = decode_file(Path(source), sensor, sample)
+        elif sample is None:
+            raw = decode_array(source)
+        else:
+            raise ValueError("it is one recording, so leave out sample=")
         if len(raw.t) == 0 and not (sensor and isinstance(source, np.ndarray)):
             raise ValueError("it holds no events")
-        width, height = _sensor(raw, sensor or raw.size)
+        if sensor and np.isscalar(size) and raw.size and raw.size[1] == 1:
+            sensor = (sensor[0], 1)  # one number counts the channels of a cochlea
+        raw = in_microseconds(steady_clock(_on_sensor(raw, sensor), name), time_power)
     except ValueError as error:
-        raise ValueError(f"cannot read {name}: {error}.") from error
-    t = _steady_clock(raw, name)
-    order = np.argsort(t, kind="stable")
-    origin = t[order[0]] if len(t) else 0
-    x, y = (pixel[order].astype(np.int32) for pixel in (raw.x, raw.y))
-    return Events(x, y, (t[order] - origin) / 1000, raw.p[order] > 0, width, height, int(origin))
+        raise ValueError(f"cannot read {name}: {str(error).removesuffix('.')}.") from error
+    for doubt in raw.doubts:
+        warnings.warn(f"{name}: {doubt}", stacklevel=2)
+    width, height = sensor or raw.size or (int(raw.x.max()) + 1, int(raw.y.max()) + 1)
+    raw = raw.only(np.argsort(raw.t, kind="stable"))
+    origin = raw.t[0] if len(raw.t) else 0
+    x, y, t = raw.x.astype(np.int32), raw.y.astype(np.int32), (raw.t - origin) / 1000
+    return Events(x, y, t, raw.p > 0, width, height, int(origin), raw.label)
 
 
-def _sensor(raw: Decoded, size: tuple[int, int] | None) -> tuple[int, int]:
-    for name, pixels, side in zip("xy", (raw.x, raw.y), size or (_LARGEST_SIDE, _LARGEST_SIDE)):
-        pixels, side = pixels.astype(float), min(side, _LARGEST_SIDE)
-        wrong = np.flatnonzero((pixels < 0) | (pixels >= side) | (pixels != np.floor(pixels)))
-        if len(wrong):
-            raise ValueError(
-                f"event {wrong[0]} has {name} = {pixels[wrong[0]]:g}, which is not one of the "
-                f"sensor's pixels, 0 to {side - 1}"
-            )
-    return size or (int(raw.x.max()) + 1, int(raw.y.max()) + 1)
+def _power_of(time_unit: str | None) -> int | None:
+    if time_unit is None:
+        return None
+    unit = "us" if time_unit in ("\N{MICRO SIGN}s", "\N{GREEK SMALL LETTER MU}s") else time_unit
+    if not isinstance(unit, str) or unit not in TIME_UNITS:
+        raise ValueError(f"unknown time_unit {time_unit!r}. Use one of: {', '.join(TIME_UNITS)}.")
+    return TIME_UNITS[unit]
 
 
-def _steady_clock(raw: Decoded, name: str) -> Array:
-    """The timestamps without wraps and resets. Short steps back remain, for the sort to mend."""
-    t = raw.t.astype(float if raw.t.dtype.kind == "f" else np.int64)
-    steps = np.diff(t, prepend=t[:1])
-    correction = np.zeros_like(t)
-    if raw.clock_bits:
-        period = 1 << raw.clock_bits
-        correction[steps < -period * 3 // 4] = period
-        # A step back can cross the wrap too.
-        correction[steps > period - _LONGEST_STEP_BACK_US] = -period
-    resets = np.flatnonzero(steps + correction < -_LONGEST_STEP_BACK_US)
-    if raw.in_recorded_order and len(resets):
-        correction[resets] = -steps[resets]
-        warnings.warn(
-            f"the clock of {name} was reset {len(resets)} time{'s' * (len(resets) > 1)}, first at "
-            f"event {resets[0]}. What follows a reset is joined on without a gap.",
-            stacklevel=3,
-        )
-    return t + np.cumsum(correction)
+def _on_sensor(raw: Decoded, size: tuple[int, int] | None) -> Decoded:
+    """Without a camera's few stray addresses. Any other event beside the sensor is an error."""
+    if raw.size and not size and not all(0 < side <= LARGEST_SIDE for side in raw.size):
+        raise ValueError(f"it declares a sensor of {raw.size[0]}×{raw.size[1]} pixels")
+    sides = [min(side, LARGEST_SIDE) for side in size or raw.size or (LARGEST_SIDE, LARGEST_SIDE)]
+    wrong_x, wrong_y = (
+        (pixels < 0) | (pixels >= side) | (pixels != np.floor(pixels))
+        for pixels, side in zip((raw.x.astype(float), raw.y.astype(float)), sides)
+    )
+    wrong = wrong_x | wrong_y
+    if not (count := int(wrong.sum())):
+        return raw
+    first = wrong.argmax()
+    axis, value, side = ("x", raw.x, sides[0]) if wrong_x[first] else ("y", raw.y, sides[1])
+    cause = (
+        f"event {first} has {axis} = {float(value[first]):g}, which is not one of the sensor's "
+        f"pixels, 0 to {side - 1}"
+    )
+    if not raw.from_camera or not are_strays(count, len(wrong)):
+        raise ValueError(cause + f", and {count - 1} more lie outside it" * (count > 1))
+    doubt = f"{count} of its {len(wrong)} events are strays, and are passed over: {cause}."
+    return raw.only(~wrong)._replace(doubts=(*raw.doubts, doubt))

@@ -9,6 +9,8 @@ from .checks import amount, width_and_height
 
 POLARITIES = ("both", "on", "off", "split")
 MOST_SOURCES = 1 << 24
+MOST_EVENTS = 200_000_000
+LARGEST_SIDE = 1 << 16
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,6 +29,8 @@ class Events:
         The size of the sensor.
     origin_us
         The recording's own timestamp, in µs, at `t` = 0.
+    label
+        The class of a sample, where its file states one.
     """
 
     x: Array
@@ -36,6 +40,7 @@ class Events:
     width: int
     height: int
     origin_us: int = 0
+    label: int | None = None
 
     def __len__(self) -> int:
         return len(self.t)

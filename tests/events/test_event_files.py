@@ -1,96 +1,43 @@
-import struct
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
+from event_writers import (
+    DATA,
+    FIELDS,
+    YEAR_2020_US,
+    aedat2_bytes,
+    aedat3,
+    aedat4,
+    assert_same,
+    csv,
+    dat,
+    davis,
+    dvs128,
+    evt2,
+    evt3,
+    evt21,
+    evt21_legacy,
+    hdf5,
+    nmnist,
+    npy,
+    npz,
+    random_events,
+)
 
 from pynn_neuromorph.events import read_events
 
-DATA = Path(__file__).parents[3] / "shared" / "data" / "events"
-YEAR_2020_US = 1_589_163_147_368_868
-FIELDS = [("x", "<i8"), ("y", "<i8"), ("t", "<i8"), ("p", "<i8")]
-
-
-def random_events(seed, first=1000, n=None, size=(128, 128)):
-    rng = np.random.default_rng(seed)
-    events = np.zeros(n or rng.integers(1, 300), FIELDS)
-    for name, top in zip("xyp", (*size, 2)):
-        events[name] = rng.integers(top, size=len(events))
-    events["t"] = first + np.cumsum(rng.integers(1, 200, len(events)))
-    return events
-
-
-def aedat2_bytes(address, t, header=b""):
-    records = np.column_stack([address, np.mod(t, 2**32)]).astype(">u4")
-    return b"#!AER-DAT2.0\r\n# Timestamps tick is 1 us\r\n" + header + records.tobytes()
-
-
-def dvs128(e):
-    return aedat2_bytes(256 * (127 - e["y"]) + 2 * (127 - e["x"]) + 1 - e["p"], e["t"])
-
-
-def davis(e):
-    address = (259 - e["y"]) << 22 | (345 - e["x"]) << 12 | e["p"] << 11
-    return aedat2_bytes(address, e["t"], b"# AEChip: eu.seebetter.ini.chips.davis.Davis346red\n")
-
-
-def nmnist(e):
-    words = e["x"] << 32 | e["y"] << 24 | e["p"] << 23 | e["t"] % 2**23
-    return b"".join(int(word).to_bytes(5, "big") for word in words)
-
-
-def aedat4(e, cameras=1, closed=True):
-    """Uncompressed, 50 events to a packet, with the FlatBuffers tables laid out by hand."""
-    pytest.importorskip("aedat")
-    packets = b""
-    for part in np.split(e, range(50, len(e), 50)):
-        table = struct.pack("<I4sHHHxxiII", 16, b"EVTS", 6, 8, 4, 8, 4, len(part))
-        table += b"".join(struct.pack("<qhh?xxx", t, x, y, p) for x, y, t, p in part.tolist())
-        packets += struct.pack("<iII", 0, len(table) + 4, len(table)) + table
-    streams = "".join(
-        f'<node name="{n}" path="/outInfo/{n}/"><attr key="typeIdentifier" type="string">EVTS'
-        f'</attr><node name="info" path="/outInfo/{n}/info/"><attr key="sizeX" type="int">128'
-        '</attr><attr key="sizeY" type="int">128</attr></node></node>'
-        for n in range(cameras)
-    )
-    xml = f'<dv version="2.0"><node name="outInfo" path="/outInfo/">{streams}</node></dv>'.encode()
-    length = 48 + len(xml) + 1
-    end = 18 + length + len(packets) if closed else -1
-    header = struct.pack("<II4s6x5H", length, 24, b"IOHE", 10, 20, 4, 8, 16)
-    header += struct.pack("<iiqII", 10, 0, end, 4, len(xml)) + xml + b"\0"
-    return b"#!AER-DAT4.0\r\n" + header + packets
-
-
-def npy(e):
-    header = repr({"descr": FIELDS, "fortran_order": False, "shape": e.shape}).encode() + b"\n"
-    return b"\x93NUMPY\1\0" + struct.pack("<H", len(header)) + header + e.tobytes()
-
-
-SUFFIXES = {dvs128: ".aedat", davis: ".aedat", nmnist: ".bin", aedat4: ".aedat4", npy: ".npy"}
+SUFFIXES = {
+    **dict.fromkeys((dvs128, davis, aedat3), ".aedat"),
+    **dict.fromkeys((evt2, evt21, evt21_legacy, evt3), ".raw"),
+    **{nmnist: ".bin", aedat4: ".aedat4", dat: ".dat"},
+    **{csv: ".csv", npy: ".npy", npz: ".npz", hdf5: ".h5"},
+}
 
 
 def rounds(write, count):
-    """Fewer for AEDAT 4, where each reading starts a process."""
-    return count // 12 if write is aedat4 else count
-
-
-@pytest.fixture
-def read(tmp_path):
-    def write_and_read(data, suffix, **options):
-        path = tmp_path / f"my récording{suffix}"
-        path.write_bytes(data)
-        return read_events(path, **options)
-
-    return write_and_read
-
-
-def assert_same(events, expected):
-    expected = expected[np.argsort(expected["t"], kind="stable")]
-    np.testing.assert_array_equal(events.x, expected["x"])
-    np.testing.assert_array_equal(events.y, expected["y"])
-    np.testing.assert_array_equal(events.on, expected["p"] == 1)
-    np.testing.assert_array_equal(events.t, (expected["t"] - expected["t"][0]) / 1000)
+    """Fewer for AEDAT 4, where each reading starts a process, and for the slow containers."""
+    return count // 12 if write is aedat4 else count // 3 if write in (npz, hdf5) else count
 
 
 @pytest.mark.parametrize(
@@ -100,6 +47,8 @@ def assert_same(events, expected):
         ("dvs128-long.aedat", 62_274, (128, 128), 305545666, 317618990),
         ("davis346.aedat4", 6_676, (346, 260), YEAR_2020_US, 1589163147538809),
         ("ncaltech-face.bin", 67_445, (151, 173), 6, 299364),
+        ("sample_ncars.dat", 2_009, (78, 42), 0, 99952),  # as expelliarmus reads it
+        ("evt3_sample.raw", 219_596, (1280, 720), 0xB2D000, 0xB2F261),  # its first and last clock
     ],
 )
 def test_public_recordings(name, count, size, first, last):
@@ -107,6 +56,8 @@ def test_public_recordings(name, count, size, first, last):
         pytest.skip(f"the public recording {name} is not in {DATA}")
     if name.endswith("4"):
         pytest.importorskip("aedat")
+    if name.endswith("raw"):
+        pytest.importorskip("evt3")
     events = read_events(DATA / name)
     assert (len(events), events.width, events.height) == (count, *size)
     assert (events.origin_us, events.t[0], events.t[-1]) == (first, 0, (last - first) / 1000)
@@ -124,7 +75,18 @@ def test_random_recordings_read_back_though_they_step_back(write, read):
 
 @pytest.mark.parametrize(
     ("write", "edge"),
-    [(dvs128, 2**31), (dvs128, 2**32), (davis, 2**32), (nmnist, 2**23), (aedat4, YEAR_2020_US)],
+    [
+        (dvs128, 2**31),
+        (dvs128, 2**32),
+        (davis, 2**32),
+        (nmnist, 2**23),
+        (aedat4, YEAR_2020_US),
+        (aedat3, 2**31),
+        (dat, 2**32),
+        (evt2, 2**34),
+        (evt21, 2**34),
+        (csv, YEAR_2020_US),
+    ],
 )
 def test_time_goes_on_across_a_wrap_and_in_2020(write, edge, read):
     for seed in range(rounds(write, 25)):
@@ -163,7 +125,8 @@ def test_nmnist_overflow_marks_add_8192_microseconds(read):
 
 
 @pytest.mark.parametrize(
-    ("write", "record"), [(dvs128, 8), (davis, 8), (nmnist, 5), (aedat4, None), (npy, None)]
+    ("write", "record"),
+    [(dvs128, 8), (davis, 8), (nmnist, 5), (dat, 8), (aedat3, None), (aedat4, None), (npy, None)],
 )
 def test_every_cut_that_can_be_seen_is_refused_by_name(write, record, read):
     whole = write(random_events(2, n=10 if record else 52))
@@ -206,11 +169,12 @@ def test_damaged_bytes_give_valid_events_or_an_error_that_names_the_file(write, 
     [
         (b"", ".aedat", "the file is empty"),
         (b"", ".bin", "the file is empty"),
-        (b"x,y,t,p\n1,2,3,1\n", ".csv", "format is unknown"),
+        (b"\0\1\2\3" * 9, ".dat", "format is unknown"),
+        (b"\x1f\x8b\x08\x00", ".h5.gz", "Unpack it"),
         (b"<html>This page was not found on the server</html>" * 3, ".bin", "format is unknown"),
         (np.random.default_rng(0).bytes(5000), ".bin", "format is unknown"),
         (bytes(5000), ".bin", "format is unknown"),
-        (b"#!AER-DAT3.1\r\n", ".aedat", "it is AEDAT 3.1"),
+        (b"#!AER-DAT3.0\r\n", ".aedat", "it is AEDAT 3.0"),
         (aedat2_bytes([], []), ".aedat", "holds no events"),
         (aedat2_bytes([1 << 22], [0]), ".aedat", "not those of a DVS128"),
         (aedat2_bytes([1], [0], b"# AEChip: a.CochleaAMS1c\n"), ".aedat", "from a CochleaAMS1c"),
@@ -226,7 +190,7 @@ def test_missing_things_are_named(tmp_path, read, monkeypatch):
     with pytest.raises(FileNotFoundError, match="nowhere.aedat"):
         read_events(tmp_path / "nowhere.aedat")
     monkeypatch.setitem(sys.modules, "aedat", None)
-    with pytest.raises(ImportError, match=r"récording.*pynn-neuromorph\[events\]"):
+    with pytest.raises(ImportError, match=r"récording.*pip install aedat"):
         read(b"#!AER-DAT4.0\r\n", ".aedat4")
 
 

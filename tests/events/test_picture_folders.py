@@ -1,3 +1,5 @@
+import struct
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -87,3 +89,71 @@ def test_wrong_folders_are_named(tmp_path):
         load_pictures(tmp_path)
     with pytest.raises(ValueError, match="no class 'boats'. It has: bikes, cars"):
         load_pictures(tmp_path, classes=["cars", "boats"])
+
+
+def png(bits, colour_type, pixel, transparent):
+    """Of one pixel, in depths that Pillow does not write."""
+    chunks = [
+        b"IHDR" + struct.pack(">II5B", 1, 1, bits, colour_type, 0, 0, 0),
+        b"tRNS" + transparent,
+        b"IDAT" + zlib.compress(b"\0" + pixel),
+        b"IEND",
+    ]
+    return b"\x89PNG\r\n\x1a\n" + b"".join(
+        struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
+        for chunk in chunks
+    )
+
+
+def tiff(bits, pixel, photometric=1, sample_format=1):
+    tags = {256: 1, 257: 1, 258: bits, 262: photometric, 273: 8, 279: 4, 339: sample_format}
+    entries = b"".join(struct.pack("<HHIHxx", tag, 3, 1, value) for tag, value in tags.items())
+    start = b"II*\0" + struct.pack("<I", 12) + pixel.ljust(4, b"\0")
+    return start + struct.pack("<H", len(tags)) + entries + bytes(4)
+
+
+@pytest.mark.parametrize(
+    ("data", "grey"),
+    [
+        (png(16, 0, b"\x33\x33", b"\x33\x33"), 1),
+        (png(16, 0, b"\x33\x33", b"\x33\x34"), 0.2),
+        (png(4, 0, b"\x30", b"\0\3"), 1),
+        (png(2, 0, b"\x40", b"\0\1"), 1),
+        (png(16, 2, b"\x12\x34" * 3, b"\x12\x34" * 3), 1),
+        (png(16, 2, b"\x33\x33" * 3, b"\x00\x33" * 3), 0.2),
+        (tiff(16, b"\x33\x33", photometric=0), 0.8),
+        (tiff(12, b"\x33\x30"), 0.2),
+        (tiff(16, struct.pack("<h", 6553), sample_format=2), 0.2),
+        (tiff(32, struct.pack("<f", 0.2), photometric=0, sample_format=3), 0.8),
+    ],
+    ids=lambda value: "" if isinstance(value, bytes) else value,
+)
+def test_depth_and_transparency_are_read_as_the_file_states_them(tmp_path, data, grey):
+    save(tmp_path / "a" / "1.png").write_bytes(data)
+    np.testing.assert_allclose(load_pictures(tmp_path, 1).pixels, grey, atol=0.001)
+
+
+@pytest.mark.parametrize(("value", "white"), [(51, 255), (13107, 65535)])
+def test_32_bit_integers_do_not_say_what_is_white(tmp_path, value, white):
+    save(tmp_path / "a" / "1.tif", Image.new("I", (2, 2), value))
+    with pytest.warns(UserWarning, match=f"1.tif.* {white} is taken as white"):
+        np.testing.assert_allclose(load_pictures(tmp_path, 1).pixels, 0.2)
+
+
+@pytest.mark.filterwarnings("error")
+def test_train_and_test_are_no_classes(tmp_path):
+    for name in ("Train/dog/1", "Train/cat/1", "Train/cat/2", "test/cat/1", "notes/cover"):
+        save(tmp_path / f"{name}.png")
+    with pytest.warns(UserWarning, match="in Train and test are loaded together, without notes"):
+        pictures = load_pictures(tmp_path)
+    assert (pictures.classes, pictures.labels.tolist()) == (("cat", "dog"), [0, 0, 0, 1])
+    assert len(load_pictures(tmp_path / "Train")) == 3
+    assert load_pictures(tmp_path, classes=["test", "Train"]).labels.tolist() == [0, 1, 1, 1]
+
+
+def test_a_train_can_be_a_vehicle_but_parts_need_classes(tmp_path):
+    for name in ("vehicles/car/1", "vehicles/train/steam/1", "flat/train/1", "flat/test/1"):
+        save(tmp_path / f"{name}.png")
+    assert load_pictures(tmp_path / "vehicles").classes == ("car", "train")
+    with pytest.raises(ValueError, match="test' is named like a part of a data set"):
+        load_pictures(tmp_path / "flat")

@@ -1,0 +1,74 @@
+"""The four fields of an event, as lists and arrays name and order them."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from ...arrays import Array
+from ...tables import Layout
+from ..stream import LARGEST_SIDE, MOST_EVENTS
+from .decoded import Decoded
+
+LAYOUT = Layout(
+    units={"t": "us", "x": "", "y": "", "p": ""},
+    required=("t", "x", "y", "p"),
+    synonyms={
+        **dict.fromkeys(("ts", "time", "times", "timestamp", "timestamps"), "t"),
+        **dict.fromkeys(("ps", "pol", "polarity", "polarities", "on"), "p"),
+        **{"xs": "x", "ys": "y"},
+    },
+    unnamed={4: ("t", "x", "y", "p")},
+    words={"p": {"true": 1, "on": 1, "false": 0, "off": 0}},
+)
+# As in the Event Camera Dataset, in Prophesee's CSV files, and in tonic.
+_USUAL_ORDERS = ("txyp", "xypt", "xytp")
+POLARITY_VALUES = (-1, 0, 1)
+
+
+def find_fields(titles: Iterable[str]) -> tuple[dict[str, str], int | None]:
+    """The title of each of x, y, t and p, and the unit of time if its title has one."""
+    found: dict[str, str] = {}
+    for title in titles:
+        name = LAYOUT.column(title).name
+        if name and (name == title or name not in found):
+            found[name] = title
+    if missing := [name for name in "xytp" if name not in found]:
+        raise ValueError(
+            f"events need the fields x, y, t and p, and these lack {', '.join(missing)}"
+        )
+    time = LAYOUT.column(found["t"])
+    return found, LAYOUT.power_of_ten(time) if time.unit else None
+
+
+def check_count(count: int) -> None:
+    """For compressed files, whose own length sets no bound."""
+    if count > MOST_EVENTS:
+        raise ValueError(f"it declares {count:,} events, and the limit is {MOST_EVENTS:,}")
+
+
+def decode_fields(fields: Mapping[str, Array], time_power: int | None) -> Decoded:
+    for name in "xytp":
+        if fields[name].dtype.kind not in "biuf" or fields[name].size != fields["t"].size:
+            raise ValueError(f"the field {name} must hold one number for each event")
+        if not np.isfinite(fields[name]).all():
+            raise ValueError(f"the field {name} holds NaN or infinity")
+    x, y, t, p = (np.ravel(fields[name]) for name in "xytp")
+    if not np.isin(p, POLARITY_VALUES).all():
+        raise ValueError("the polarity p must be 1 for ON, and 0 or -1 for OFF")
+    clock_bits = 32 if t.dtype.kind in "iu" and t.dtype.itemsize == 4 else None
+    return Decoded(x, y, t, p, clock_bits=clock_bits, from_camera=False, time_power=time_power)
+
+
+def likely_orders(columns: list[Array]) -> tuple[list[str], bool]:
+    """The usual orders that four columns without names can have, and whether the first is sure."""
+    is_pixel = [np.all((c >= 0) & (c < LARGEST_SIDE) & (c == np.floor(c))) for c in columns]
+    is_polarity = [np.isin(column, POLARITY_VALUES).all() for column in columns]
+    rises = [np.count_nonzero(c[1:] < c[:-1]) <= len(c) // 10 for c in columns]
+    possible = [
+        order
+        for order in _USUAL_ORDERS
+        if is_pixel[order.index("x")] and is_pixel[order.index("y")]
+        if is_polarity[order.index("p")]
+    ]
+    rising = [order for order in possible if rises[order.index("t")]]
+    return rising or possible, len(rising) == 1

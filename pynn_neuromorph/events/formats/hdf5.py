@@ -1,0 +1,74 @@
+"""HDF5 files: the Heidelberg spiking data sets, or one recording with an array for each field."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .arrays import decode_array
+from .decoded import TIME_UNITS, Decoded, require_package
+from .fields import check_count, decode_fields, find_fields
+
+_HEIDELBERG_CHANNELS = 700  # published (Cramer et al. 2020), but not stated in the files
+
+
+def decode_hdf5(path: Path, sample: int | None) -> Decoded:
+    require_package("h5py", "HDF5", path)
+    import h5py
+
+    try:
+        with h5py.File(path, "r") as file:
+            if "spikes/times" in file and "spikes/units" in file:
+                return _heidelberg_sample(file, sample)
+            if sample is not None:
+                raise ValueError("it has no spikes/times and spikes/units, so leave out sample=")
+            events = file.get("events", file)
+            if isinstance(events, h5py.Dataset):
+                return decode_array(_whole(events))
+            titles, time_power = find_fields(events)
+            return decode_fields(
+                {k: _whole(events[title]) for k, title in titles.items()}, time_power
+            )
+    except (ValueError, MemoryError):
+        raise
+    except Exception as error:  # h5py has many kinds for a file that is not as it expects
+        raise ValueError(
+            f"the HDF5 file is truncated or damaged, or needs a filter plug-in ({error})"
+        ) from error
+
+
+def _whole(dataset: Any) -> np.ndarray:
+    _check_size(dataset)
+    return np.asarray(dataset[()])
+
+
+def _check_size(dataset: Any) -> None:
+    """HDF5 would make up zeros for any part that is declared but not stored."""
+    check_count(max((*dataset.shape, dataset.size // len("xytp"))))
+    if dataset.chunks:
+        needed = np.prod([-(-n // chunk) for n, chunk in zip(dataset.shape, dataset.chunks)])
+        is_stored = dataset.id.get_num_chunks() >= needed
+    else:
+        is_stored = dataset.id.get_storage_size() >= dataset.nbytes
+    if not is_stored:
+        raise ValueError(f"{dataset.name} declares {dataset.size:,} values, but does not hold them")
+
+
+def _heidelberg_sample(file: Any, sample: int | None) -> Decoded:
+    """The channels of the cochlea become one row of pixels, and each spike an ON event."""
+    times, units = file["spikes/times"], file["spikes/units"]
+    count = len(times)
+    if sample is None and count == 1:
+        sample = 0
+    if sample is None or sample >= count:
+        raise ValueError(f"it holds {count} samples. Choose one with sample=0 to {count - 1}")
+    _check_size(times)
+    _check_size(units)
+    t, x = np.ravel(times[sample]), np.ravel(units[sample])
+    if len(t) != len(x):
+        raise ValueError(f"sample {sample} has {len(t)} times for {len(x)} units")
+    fields = {"t": t, "x": x, "y": np.zeros(len(t), int), "p": np.ones(len(t), bool)}
+    events = decode_fields(fields, TIME_UNITS["s"])
+    size = (_HEIDELBERG_CHANNELS, 1) if np.all(x < _HEIDELBERG_CHANNELS) else None
+    label = int(file["labels"][sample]) if "labels" in file else None
+    return events._replace(size=size, label=label)

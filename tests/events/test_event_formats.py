@@ -1,0 +1,210 @@
+"""What is particular to one format. `test_event_files.py` has what holds for all."""
+
+import io
+import struct
+import sys
+import tracemalloc
+import zipfile
+
+import numpy as np
+import pytest
+from event_writers import (
+    AEDAT3_HEADER,
+    aedat2_bytes,
+    aedat3,
+    assert_same,
+    dat,
+    davis,
+    dvs128,
+    evt2,
+    evt3,
+    evt21,
+    hdf5,
+    hdf5_bytes,
+    npy,
+    npz,
+    npz_bytes,
+    packet,
+    random_events,
+)
+
+pytestmark = pytest.mark.filterwarnings("error")
+DAVIS346 = (346, 260)
+DAVIS_LINE = b"# AEChip: eu.seebetter.ini.chips.davis.Davis346red\n"
+ONE_EVENT = struct.pack("<2I", 5 << 17 | 6 << 2 | 3, 10)
+
+
+@pytest.mark.parametrize("line", [b"", b"# AEChip: DAVI346\r\n"])
+def test_a_davis_file_from_a_converter_is_read_given_its_size(line, read):
+    written = random_events(0, size=DAVIS346)
+    assert_same(read(davis(written).replace(DAVIS_LINE, line), ".aedat", size=DAVIS346), written)
+
+
+def test_size_alone_does_not_make_a_davis(read):
+    written = random_events(0, size=DAVIS346)
+    with pytest.raises(ValueError, match=r"from a DAVIS, pass size="):
+        read(davis(written).replace(DAVIS_LINE, b""), ".aedat")
+    with pytest.warns(UserWarning, match="from a Retina, whose addresses are read as"):
+        read(davis(written).replace(DAVIS_LINE, b"# AEChip: Retina\n"), ".aedat", size=DAVIS346)
+    small = random_events(0)
+    assert_same(read(dvs128(small), ".aedat", size=DAVIS346), small)
+
+
+@pytest.mark.parametrize("write", [dvs128, davis, aedat3, dat, evt2, evt21, evt3])
+def test_a_stray_address_is_passed_over_but_a_wrong_sensor_is_refused(write, read):
+    written = random_events(1, n=100)
+    written["y"][40] = -200 if write in (dvs128, davis) else 306  # jAER's rows count upwards
+    with pytest.warns(UserWarning, match="1 of its 100 events are strays.* event 40 has y ="):
+        assert_same(read(write(written), ".x"), np.delete(written, 40))
+    with pytest.raises(ValueError, match="0 to 63, and .* more lie outside"):
+        read(write(written), ".x", size=64)
+
+
+def test_vectors_of_evt21_and_evt3_hold_several_events(read):
+    words = np.array(
+        [8 << 60 | 1 << 32, 1 << 60 | 3 << 54 | 64 << 43 | 9 << 32 | 0x80000005], "<u8"
+    )
+    events = read(b"% evt 2.1\n% endianness little\n" + words.tobytes(), ".raw")
+    assert (events.x.tolist(), events.y.tolist(), events.origin_us) == ([64, 66, 95], [9] * 3, 67)
+    pytest.importorskip("evt3")
+    words = np.array([0x8025, 0x6003, 9, 0x3800 | 64, 0x4801, 0x5081], "<u2")  # starts with "%"
+    events = read(b"% evt 3.0\n" + words.tobytes(), ".raw")
+    assert (events.x.tolist(), events.origin_us) == ([64, 75, 76, 83], 0x25003)
+
+
+def test_evt3_time_goes_on_across_the_wrap(read):
+    written = random_events(0, first=2**24 - 5000, n=100)
+    assert_same(read(evt3(written), ".raw"), written)
+
+
+def heidelberg(samples, labels):
+    def fill(root):
+        h5py = sys.modules["h5py"]
+        for column, (name, kind) in enumerate((("times", "f2"), ("units", "u2"))):
+            data = root.create_dataset(f"spikes/{name}", (len(samples),), h5py.vlen_dtype(kind))
+            for k, sample in enumerate(samples):
+                data[k] = sample[column]
+        root["labels"] = np.array(labels, "u2")
+
+    return hdf5_bytes(fill)
+
+
+def test_heidelberg_digits_come_one_at_a_time_with_their_labels(read):
+    rng = np.random.default_rng(0)
+    samples = [
+        (np.sort(rng.uniform(0, 1.2, n)).astype("f2"), rng.integers(690, size=n).astype("u2"))
+        for n in rng.integers(1, 300, 6)
+    ]
+    data = heidelberg(samples, range(10, 16))
+    for k, (seconds, units) in enumerate(samples):
+        events = read(data, ".h5", sample=k, size=700 if k % 2 else None)
+        assert (events.label, events.x.tolist()) == (10 + k, units.tolist())
+        expected = (seconds.astype(float) - float(seconds[0])) * 1000
+        np.testing.assert_allclose(events.t, expected, rtol=0, atol=2e-6)
+        assert len(events.spike_times()) == 700
+    for sample in (None, 6):
+        with pytest.raises(ValueError, match="holds 6 samples. Choose one with sample=0 to 5"):
+            read(data, ".h5", sample=sample)
+    with pytest.raises(ValueError, match="leave out sample="):
+        read(dat(random_events(0)), ".dat", sample=0)
+
+
+def test_numpy_files_as_data_sets_lay_them_out(read):
+    e = random_events(2, first=70_000)
+    for data in (
+        npz_bytes(event_data=e, label=3),
+        npz_bytes(xs=e["x"], ys=e["y"], timestamp=e["t"], polarity=e["p"] > 0, frame=np.eye(4)),
+        npz_bytes(x=e["x"], y=e["y"], t_ms=e["t"] / 1000, pol=2 * e["p"] - 1),
+        *(
+            npz_bytes(a=np.column_stack([e[k] for k in order]))
+            for order in ("txyp", "xytp", "xypt")
+        ),
+    ):
+        assert_same(read(data, ".npz"), e)
+    with pytest.raises(ValueError, match="lack t, p. Its arrays are: x, y"):
+        read(npz_bytes(x=e["x"], y=e["y"]), ".npz")
+    with pytest.raises(ValueError, match="one number for each event"):
+        read(npz_bytes(x=e["x"][1:], y=e["y"], t=e["t"], p=e["p"]), ".npz")
+    with pytest.raises(ValueError, match="récording.npz.*allow_pickle"):
+        read(npz_bytes(x=e["x"].astype(object), y=e["y"], t=e["t"], p=e["p"]), ".npz")
+
+
+@pytest.mark.parametrize("write", [evt2, evt21, evt3, npz, hdf5])
+def test_a_cut_file_is_refused(write, read):
+    whole = write(random_events(3, n=30))
+    for lost in (1, 3, 77):
+        with pytest.raises(ValueError, match="récording.*truncated"):
+            read(whole[:-lost], ".raw")
+
+
+def absurd_npy():
+    return npy(random_events(0, n=77)).replace(b"(77,)", b"(77777777,)").replace(b": ", b":")
+
+
+def absurd_npz():
+    header = io.BytesIO()
+    described = {"descr": "<i8", "fortran_order": False, "shape": (10**8,)}
+    np.lib.format.write_array_header_1_0(header, described)
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
+        for name in "xytp":
+            archive.writestr(f"{name}.npy", header.getvalue() + bytes(64))
+    return file.getvalue()
+
+
+def absurd_hdf5(shape, names="xytp", **options):
+    return hdf5_bytes(lambda root: [root.create_dataset(n, shape, "i8", **options) for n in names])
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (absurd_npy, "truncated, damaged"),
+        (absurd_npz, "declares 800,000,000 bytes"),
+        (lambda: absurd_hdf5((10**12,), chunks=True), "declares 1,000,000,000,000 events"),
+        (lambda: absurd_hdf5((10**8,), chunks=True), "declares 100,000,000 values"),
+        (lambda: absurd_hdf5((10**8,)), "declares 100,000,000 values"),
+        (lambda: absurd_hdf5((1, 10**8), ["spikes/times", "spikes/units"]), "declares 100,000,000"),
+        (lambda: AEDAT3_HEADER + struct.pack("<2H6I", 1, 1, 8, 4, 0, *[2**30] * 3), "declares"),
+        (lambda: dat(random_events(0)).replace(b"Width 128", b"Width 4000000000"), "declares"),
+        (lambda: evt2(random_events(0)).replace(b"128x", b"9999999x"), "declares a sensor"),
+        (lambda: b"999999 999999\n100 1 2 1\n", "declares a sensor"),
+    ],
+)
+def test_an_absurd_size_is_refused_before_memory_is_taken(make, cause, read):
+    data = make()
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match=f"récording.*{cause}"):
+            read(data, ".x")
+        assert tracemalloc.get_traced_memory()[1] < 5e6
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize(
+    ("data", "suffix", "cause"),
+    [
+        (AEDAT3_HEADER.replace(b"RAW", b"SerializedTS"), ".aedat", "compressed"),
+        (AEDAT3_HEADER + packet(1, ONE_EVENT) + packet(1, ONE_EVENT, source=2), "", "2 event str"),
+        (b"% Version 2\n\x0e\x08" + bytes(8), ".dat", "type 14"),
+        (b"% Version 1\n\x00\x08" + bytes(8), ".dat", "version '1'"),
+        (b"% evt 4.0\n" + bytes(8), ".raw", "the encoding '4.0'"),
+        (b"% Date 2019\n" + bytes(8), ".raw", "no encoding"),
+        (b"% evt 2.1\n" + bytes(8), ".raw", "endianness"),
+        (aedat2_bytes([], []).replace(b"2.0", b"1.0"), ".dat", "AEDAT 1.0"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_what_cannot_be_read_is_named(data, suffix, cause, read):
+    with pytest.raises(ValueError, match=f"récording{suffix}': .*{cause}"):
+        read(data, suffix)
+
+
+@pytest.mark.parametrize(
+    ("package", "data"), [("evt3", b"% evt 3.0\n\0\0"), ("h5py", b"\x89HDF\r\n\x1a\n")]
+)
+def test_a_missing_package_is_named(package, data, read, monkeypatch):
+    monkeypatch.setitem(sys.modules, package, None)
+    with pytest.raises(ImportError, match=f"récording.*pip install {package}$"):
+        read(data, ".raw")
