@@ -15,7 +15,9 @@ from .backend import Backend
 from .folding import BIAS, Signal
 from .neurons import Neurons
 
-REST_MV, SPAN_MV = -50.0, 20.0  # the span is from rest to threshold
+# The span is from rest to threshold. Training drives membranes far below rest, so rest lies near
+# the top of the DLS chips' range.
+REST_MV, SPAN_MV = 80.0, 20.0
 CAPACITANCE_NF = 1.0
 # In time steps. The first is the brief current that stands in for a jump of the voltage.
 _SHORTEST_TAU, _LONGEST_TAU = 0.1, 1e8
