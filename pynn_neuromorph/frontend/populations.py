@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 from pyNN import common, errors
 from pyNN.parameters import LazyArray, Sequence, simplify
+from pyNN.standardmodels.cells import PointNeuron
 
 from ..arrays import Array, Floats, Ints
 from ..errors import MappingError
@@ -19,6 +20,7 @@ from . import cells
 from .cell_values import as_sequences, per_cell
 from .checks import check_cells, check_numbers
 from .files import check_file_name, write_block
+from .point_neurons import assembled
 from .recorder import Recorder, merge_blocks
 from .simulator import Simulator, State
 
@@ -125,6 +127,9 @@ class _Cells(_Recordable):
     def _get_view(self, selector: Any, label: str | None = None) -> Any:
         return self._view_class(self, selector, label)
 
+    def _in_own_names(self, values: dict[str, Any]) -> dict[str, Any]:
+        return {cells.own_name(self.celltype, name): value for name, value in values.items()}
+
     def _check_names(self, names: Any) -> None:
         for name in names:
             if name not in self._spec.parameters:
@@ -137,8 +142,8 @@ class _Cells(_Recordable):
         With `simplify`, a value that all cells share comes back as one number.
         """
         if isinstance(parameter_names, str):
-            return self._programmed(parameter_names, simplify)
-        return [self._programmed(name, simplify) for name in parameter_names]
+            return self._programmed(cells.own_name(self.celltype, parameter_names), simplify)
+        return [_Cells.get(self, name, simplify=simplify) for name in parameter_names]
 
     def _programmed(self, name: str, shorten: bool) -> Any:
         self._check_names([name])
@@ -153,6 +158,7 @@ class _Cells(_Recordable):
 
     def set(self, **parameters: Any) -> None:
         """Set parameters, each to a number, an array, a random distribution or a function of i."""
+        parameters = self._in_own_names(parameters)
         self._check_names(parameters)
         updated, schema = dict(self._spec.parameters), self.celltype.get_schema()
         for name, value in parameters.items():
@@ -173,7 +179,7 @@ class _Cells(_Recordable):
     def initialize(self, **initial_values: Any) -> None:
         """Set state variables now, and for the start of each later trial."""
         spec, known, checked = self._spec, self.celltype.default_initial_values, {}
-        for name, value in initial_values.items():
+        for name, value in self._in_own_names(initial_values).items():
             if name not in known:
                 raise errors.NonExistentParameterError(name, spec.cell_type, list(known))
             self._state.generators.note(f"the initial {name} of {self._owner}", value)
@@ -235,7 +241,9 @@ class Population(_Cells, common.Population):
         if self.size < 1:
             raise ValueError(f"{owner} needs at least one cell, not {self.size}.")
         check_cell_count(owner, self._state.network.n_cells + int(self.size))
-        cell_type = cells.standard_name(self.celltype, cells.SUPPORTED)
+        if isinstance(self.celltype, PointNeuron):
+            self.celltype = assembled(self.celltype, owner)
+        cell_type = cells.standard_name(self.celltype, (*cells.SUPPORTED, *cells.OF_SPINNAKER))
         if cell_type is None:
             raise MappingError(
                 f"{owner} is of type {type(self.celltype).__name__}, which has no counterpart on "
@@ -252,6 +260,7 @@ class Population(_Cells, common.Population):
         check_cells(owner, parameters, set(parameters))
         first = self._state.network.n_cells
         self._spec = PopulationSpec(str(self.label), cell_type, first, int(self.size), parameters)
+        self._spec.written_as = getattr(self.celltype, "written_as", "")
         self._indices = np.arange(self.size)
         self._mask_local = np.ones(self.size, dtype=bool)
         self.all_cells = np.empty(self.size, dtype=object)

@@ -14,6 +14,7 @@ from ..network import ProjectionSpec
 from .cells import standard_name
 from .connection_values import ENDS, ConnectionValues
 from .connectors import connect
+from .point_neurons import is_inhibitory
 from .populations import cell_numbers
 from .simulator import Simulator
 from .synapse_recorder import SynapseRecorder
@@ -39,7 +40,10 @@ class Projection(ConnectionValues):
         pre, post = presynaptic_population, postsynaptic_population
         self._check_ends(pre, post)
         guessing = receptor_type in (None, "default")
-        receptor_type = "excitatory" if guessing else receptor_type
+        if guessing:
+            receptor_type = (
+                "excitatory" if "excitatory" in post.receptor_types else post.receptor_types[0]
+            )
         super().__init__(
             pre, post, connector, synapse_type, source, receptor_type, space or Space(), label
         )
@@ -50,13 +54,14 @@ class Projection(ConnectionValues):
         connect(connector, self)
         self._pre, self._post, parameters = self._collect()
         weights = parameters["w_max" if kind == "StopLearningSynapse" else "weight"]
-        if guessing and not post.conductance_based and (weights < 0).any():
+        negative = not post.conductance_based and bool((weights < 0).any())
+        if guessing and negative and "inhibitory" in post.receptor_types:
             self.receptor_type = "inhibitory"
         sources, targets = cell_numbers(pre)[self._pre], cell_numbers(post)[self._post]
         self._spec = spec = ProjectionSpec(
             str(self.label),
             kind,
-            self.receptor_type == "inhibitory",
+            is_inhibitory(post, self.receptor_type, self._owner, weights),
             sources.astype(np.int32),
             targets.astype(np.int32),
             {},

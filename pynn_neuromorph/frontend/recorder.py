@@ -11,6 +11,7 @@ from pyNN.recording import Variable
 
 from ..arrays import Ints
 from ..runtime.recording import Recording, Segment
+from .cells import own_name
 from .signals import analog_signal, empty_segment, steps_of_interval
 
 
@@ -67,6 +68,9 @@ class Recorder:
         names = [variables] if isinstance(variables, str) else list(variables)
         return list(self.population.celltype.recordable) if "all" in names else names
 
+    def _own_names(self, names: list[str]) -> list[str]:
+        return [own_name(self.population.celltype, name) for name in names]
+
     def record(self, variables: Any, indices: Ints, sampling_interval: float | None) -> None:
         names = self._names(variables)
         for name in names:
@@ -74,7 +78,7 @@ class Recorder:
                 raise errors.RecordingError(Variable(name, None, None), self.population.celltype)
         if sampling_interval is not None and set(names) - {"spikes"}:
             self._set_interval(sampling_interval)
-        for name in names:
+        for name in self._own_names(names):
             self._recording.record(name, indices, round(self.sampling_interval / self._state.dt))
 
     def _set_interval(self, interval: float) -> None:
@@ -106,7 +110,11 @@ class Recorder:
         segments = recording.finished + [recording.current] * self._state.running
         everything = "all" in ([variables] if isinstance(variables, str) else variables)
         for segment in segments:
-            names = ["spikes", *segment.traces] if everything else self._names(variables)
+            names = (
+                ["spikes", *segment.traces]
+                if everything
+                else self._own_names(self._names(variables))
+            )
             block.segments.append(self._segment(segment, names, np.sort(indices)))
         block.rec_datetime = (segments or [recording.current])[0].created
         block.annotate(**self.metadata)
@@ -132,6 +140,8 @@ class Recorder:
 
     def _segment(self, recorded: Segment, names: list[str], indices: Ints) -> neo.Segment:
         segment = empty_segment(recorded)
+        recordable = self.population.celltype.recordable
+        script_names = dict(zip(self._own_names(recordable), recordable))
         if "spikes" in names:
             segment.spiketrains.extend(self._trains(recorded, indices[recorded.spiking[indices]]))
         for name, trace in recorded.traces.items():
@@ -148,6 +158,7 @@ class Recorder:
                 source_population=self.population.label,
                 array_annotations={"channel_index": chosen},
             )
+            signal.name = script_names.get(name, name)
             segment.analogsignals.append(signal)
         return segment
 

@@ -69,11 +69,13 @@ def initial_value_deviations(mapping: Mapping) -> Iterator[Deviation]:
     for population, cells in mapping.plan.cells.items():
         for name, values in population.initial_values.items():
             variable = cells.observable(name, mapping.options.timestep).variable
-            if values.any() and (variable is None or variable.startswith("last_jump")):
+            zero = cells.zero_of(name)
+            if differs(zero, values).any() and (
+                variable is None or variable.startswith("last_jump")
+            ):
                 reason = f"a {mapping.chip.name} neuron has no such state"
-                yield Deviation(
-                    population.label, f"initial {name}", summarise(values), 0.0, reason, "model"
-                )
+                before, after = summarise(values), summarise(zero)
+                yield Deviation(population.label, f"initial {name}", before, after, reason, "model")
 
 
 def _losses(mapping: Mapping, projection: ProjectionSpec) -> Iterator[Deviation]:

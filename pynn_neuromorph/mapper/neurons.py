@@ -22,7 +22,7 @@ _OF_PLASTICITY = {"calcium": "calcium", "scale": "scale", "isyn_nmda": "I_nmda"}
 
 
 class Observable(NamedTuple):
-    """A script's variable is the native variable times `scale`. Without one, it is zero."""
+    """A script's variable is the native variable times `scale`, above its `zero_of()`."""
 
     variable: str | None
     scale: Floats
@@ -59,6 +59,13 @@ class ProgrammedCells:
             gain = np.where(own_circuit, self.native.peak[receptor], gain)
         return gain
 
+    def zero_of(self, name: str) -> Floats:
+        """The value of a script's variable while the native one is zero."""
+        native = self.native
+        if name == "u" and native.izhikevich:
+            return native.izhikevich.u_at_zero
+        return np.zeros(native.population.size)
+
     def observable(self, name: str, timestep: float) -> Observable:
         native = self.native
         ones = np.ones(native.population.size)
@@ -66,6 +73,8 @@ class ProgrammedCells:
             return Observable(_OF_PLASTICITY[name], ones)
         if name == "v" or (name == "w" and native.adaptation):
             return Observable(name, ones)
+        if name == "u" and native.izhikevich and native.adaptation:
+            return Observable("w", ones / native.izhikevich.capacitance)
         if name == "g_s" and native.adaptation:
             return Observable("w", _reciprocal(native.driving_force["sfa"] * NANO_TO_MICRO))
         if not name.endswith(("_exc", "_inh")):
@@ -73,7 +82,8 @@ class ProgrammedCells:
         suffix = name[-3:]
         if native.conductances:
             return Observable(f"g_{suffix}", ones)
-        sign = 1.0 if suffix == "exc" else -1.0
+        # sPyNNaker calls a current gsyn too, and gives it no sign.
+        sign = 1.0 if suffix == "exc" or name.startswith("gsyn") else -1.0
         force = native.driving_force.get(RECEPTORS[suffix == "inh"])
         scale = sign * ones if force is None else _reciprocal(np.abs(force))
         if "tau_syn_E" in self.values:
@@ -97,7 +107,8 @@ class NeuronPlan:
 def plan_neurons(
     network: Network, chip: Chip, options: Options, most_families: int | None = None
 ) -> NeuronPlan:
-    natives = [translate(population, chip) for population in network.neuron_populations]
+    within_range = "parameters" in options.effects
+    natives = [translate(p, chip, within_range=within_range) for p in network.neuron_populations]
     deviations = [deviation for native in natives for deviation in native.deviations]
     synapses = translate_synapses(network, natives, chip, options)
     of_synapses = request_biases(synapses, natives, chip)  # the projections report on these

@@ -11,6 +11,7 @@ from ..arrays import Floats
 from ..hardware.chip import Chip
 from ..network import PopulationSpec
 from .deviations import Deviation, Value, summarise
+from .izhikevich import Equivalent, nearest_neuron
 
 NANO_TO_MICRO = 1e-3
 RECEPTORS = ("E", "I")
@@ -51,6 +52,7 @@ class NativeCells:
     # Per conductance that became a current: the driving force, in mV.
     driving_force: dict[str, Floats] = field(default_factory=dict)
     deviations: list[Deviation] = field(default_factory=list)
+    izhikevich: Equivalent | None = None
 
     def note(self, parameter: str, requested: Value, realised: Value, reason: str) -> None:
         label = self.population.label
@@ -62,11 +64,16 @@ class NativeCells:
         self.origins = {k: origin for k, origin in self.origins.items() if origin[0] not in names}
 
 
-def translate(population: PopulationSpec, chip: Chip) -> NativeCells:
+def translate(population: PopulationSpec, chip: Chip, *, within_range: bool = False) -> NativeCells:
+    """With `within_range`, a translation that has a choice keeps to the ranges of the biases."""
     script = dict(population.parameters)
     if population.cell_type == "IF_facets_hardware1":
         script |= {name: np.full(population.size, value) for name, value in _FACETS.items()}
         script["tau_m"] = script["cm"] / (script["g_leak"] * NANO_TO_MICRO)
+    izhikevich = None
+    if population.cell_type.startswith("Izhikevich"):
+        izhikevich = nearest_neuron(population, chip.biases, within_range=within_range)
+        script = izhikevich.parameters
     origins = {name: (name, 1.0) for name in _SAME_NAME} | _RENAMED
     origins = {name: origin for name, origin in origins.items() if name in script}
     cells = NativeCells(
@@ -76,6 +83,21 @@ def translate(population: PopulationSpec, chip: Chip) -> NativeCells:
         adaptation="b" in script or "q_sfa" in script,
         conductances="e_rev_E" in script and "e_rev_E" in chip.biases,
     )
+    if population.written_as:
+        reason = "it has the same equations"
+        cells.deviations.append(
+            Deviation(
+                population.label,
+                "cell type",
+                population.written_as,
+                population.cell_type,
+                reason,
+                "model",
+                rounding=True,
+            )
+        )
+    if izhikevich:
+        _in_izhikevichs_terms(cells, izhikevich)
     if "q_sfa" in script:
         _adapting_conductances(cells, script)
     _spike_onset(cells, chip)
@@ -90,6 +112,18 @@ def translate(population: PopulationSpec, chip: Chip) -> NativeCells:
         for name in chip.biases
     }
     return cells
+
+
+def _in_izhikevichs_terms(cells: NativeCells, neuron: Equivalent) -> None:
+    """His `a` and `b` are not those of AdEx."""
+    cells.izhikevich = neuron
+    cells.deviations += neuron.deviations
+    own = {name: o for name, o in cells.origins.items() if name.startswith(("tau_syn", "e_rev"))}
+    own["c"] = ("v_reset", 1.0)
+    for name, native in (("b", "a"), ("d", "b")):
+        if native in cells.values:
+            own[name] = (native, neuron.capacitance)
+    cells.origins = own
 
 
 def _mean_voltage(values: dict[str, Floats]) -> Floats:

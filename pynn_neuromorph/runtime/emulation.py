@@ -53,8 +53,9 @@ class Emulation:
             release_free_memory()
 
     def initialize(self, population: PopulationSpec, name: str, indices: Ints) -> None:
-        variable, scale = self.mapping.plan.cells[population].observable(name, self.circuit.dt)
-        values = population.initial_values[name]
+        cells = self.mapping.plan.cells[population]
+        variable, scale = cells.observable(name, self.circuit.dt)
+        values = population.initial_values[name] - cells.zero_of(name)
         native = np.divide(values, scale, out=np.zeros(len(values)), where=scale != 0)[indices]
         for neurons, which, positions in self.circuit.locate(population.first + indices):
             # A synaptic current may have several parts. The first takes the value.

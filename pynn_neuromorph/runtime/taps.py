@@ -22,6 +22,7 @@ class _Tap(NamedTuple):
     trace: Trace
     indices: Ints
     scale: Floats  # zero for a variable that the neuron does not have
+    zero: Floats
 
 
 class Taps:
@@ -33,6 +34,7 @@ class Taps:
             for name, trace in recording.current.traces.items():
                 cells = emulation.mapping.plan.cells[population]
                 variable, scale = cells.observable(name, circuit.dt)
+                zero = cells.zero_of(name)
                 indices = np.flatnonzero(trace.recorded)
                 for neurons, which, positions in circuit.locate(population.first + indices):
                     present = variable in neurons.values
@@ -47,16 +49,17 @@ class Taps:
                     self.probes.append(
                         Probe(neurons, source, positions, trace.origin, trace.interval)
                     )
-                    self._taps.append(_Tap(trace, indices[which], scale[indices[which]] * present))
+                    own = indices[which]
+                    self._taps.append(_Tap(trace, own, scale[own] * present, zero[own]))
 
     def store(self, start: int, samples: list[Floats]) -> None:
         """Keep the samples taken from step `start` on, and the present state."""
         for tap in self._taps:
             tap.trace.latest = []
-        for (trace, indices, scale), probe, values in zip(self._taps, self.probes, samples):
+        for (trace, indices, scale, zero), probe, values in zip(self._taps, self.probes, samples):
             now = probe.elements.values[probe.variable][None, probe.positions]
-            if not np.all(scale == 1):
-                values, now = values * scale + 0.0, now * scale + 0.0  # the sum turns -0.0 into 0.0
+            if not np.all(scale == 1) or zero.any():
+                values, now = values * scale + zero, now * scale + zero  # also makes -0.0 into 0.0
             if len(values):
                 trace.parts.append(Samples(trace.sample_number(start), indices, values))
             trace.latest.append(Samples(0, indices, now))

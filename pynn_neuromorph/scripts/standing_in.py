@@ -8,6 +8,7 @@ from types import ModuleType
 from unittest.mock import patch
 
 from .names import CHIPS, SIMULATOR_NAMES
+from .spinnaker.importing import spinnaker_importable
 
 
 @contextmanager
@@ -27,12 +28,16 @@ def _importable_as(name: str, module: ModuleType) -> Iterator[None]:
 
 @contextmanager
 def standing_in(backend: ModuleType) -> Iterator[None]:
-    """Let `backend` answer to the names of PyNN's backends and of the other chips."""
-    aliases = [f"pyNN.{alias}" for alias in SIMULATOR_NAMES]
+    """Let `backend` answer to the names of PyNN's backends and of the other chips.
+
+    Under sPyNNaker's names, it speaks that dialect.
+    """
+    aliases = [f"pyNN.{alias}" for alias in SIMULATOR_NAMES if alias != "spiNNaker"]
     aliases += [f"pynn_neuromorph.{chip}" for chip in CHIPS]
     with ExitStack() as stack:
         for alias in aliases:
             stack.enter_context(_importable_as(alias, backend))
+        stack.enter_context(spinnaker_importable(backend))
         yield
 
 

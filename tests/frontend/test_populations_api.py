@@ -197,7 +197,7 @@ def test_a_population_needs_cells():
         neurons(ideal(), 0)
 
 
-@pytest.mark.parametrize("name", ["HH_cond_exp", "Izhikevich", "GIF_cond_exp"])
+@pytest.mark.parametrize("name", ["HH_cond_exp", "GIF_cond_exp"])
 def test_a_type_without_counterpart_names_what_the_chip_offers(sim, name):
     sim.setup()
     with pytest.raises(MappingError, match=f"'cells' is of type {name}.*IF_curr_"):

@@ -96,7 +96,7 @@ def test_a_spike_brings_the_same_charge_on_every_chip(sim, cell_type, weight, ch
     assert 0.5 * (v + 57.5) == pytest.approx(charge, rel=1e-3)
 
 
-@pytest.mark.parametrize("cell_type", ["HH_cond_exp", "Izhikevich"])
+@pytest.mark.parametrize("cell_type", ["HH_cond_exp", "GIF_cond_exp"])
 def test_a_type_without_a_counterpart_is_an_error_that_names_the_chips_own(sim, cell_type):
     sim.setup()
     with pytest.raises(MappingError, match=f"(?s)'squid'.*{cell_type}.*(integrate-and-fire|AdEx)"):

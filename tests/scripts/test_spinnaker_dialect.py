@@ -1,0 +1,164 @@
+"""Scripts for SpiNNaker. The names and the meanings are those of sPyNNaker 7.4."""
+
+import sys
+from importlib import import_module
+
+import numpy as np
+import pytest
+from pyNN import errors
+
+from pynn_neuromorph import MappingError, MappingWarning, dls_full
+from pynn_neuromorph.scripts import run_script
+from pynn_neuromorph.scripts.standing_in import standing_in
+
+MAIN = """ACSource AdditiveWeightDependence AllToAllConnector ArrayConnector Assembly CSAConnector
+    Convolution ConvolutionConnector Cuboid DCSource DistanceDependentFormation
+    DistanceDependentProbabilityConnector FixedNumberPostConnector FixedNumberPreConnector
+    FixedProbabilityConnector FixedTotalNumberConnector FromFileConnector FromListConnector Grid2D
+    Grid3D IF_cond_exp IF_curr_alpha IF_curr_delta IF_curr_exp IndexBasedProbabilityConnector
+    Izhikevich KernelConnector LastNeuronSelection Line MultiplicativeWeightDependence
+    NoisyCurrentSource NumpyRNG OneToOneConnector PoolDense PoolDenseConnector Population
+    PopulationView Projection RandomByWeightElimination RandomDistribution RandomSelection
+    RandomStructure STDPMechanism SmallWorldConnector Space SpiNNakerProjection Sphere SpikePairRule
+    SpikeSourceArray SpikeSourcePoisson StaticSynapse StepCurrentSource StructuralMechanismSTDP
+    StructuralMechanismStatic connect create distance end external_devices extra_models
+    get_current_time get_machine get_max_delay get_min_delay get_time_step initialize
+    list_standard_models name num_processes rank record reset run run_for run_until
+    set_allow_delay_extensions set_number_of_neurons_per_core set_number_of_synapse_cores setup"""
+EXTRA_CELLS = """IFCurDelta IFCurrExpCa2Adaptive Izhikevich_cond Izhikevich_cond_dual
+    IF_curr_dual_exp"""
+EXTRA_REFUSED = """IFCondExpStoc IF_curr_exp_sEMD IFCurrDeltaCa2Adaptive Neuromodulation
+    WeightDependenceAdditiveTriplet PfisterSpikeTriplet RecurrentRule Vogels2011Rule StocExp
+    StocExpStable StocSigma IFCurrDeltaFixedProb IFTruncDelta WeightChangeable WeightChanger"""
+
+
+@pytest.fixture
+def p():
+    with standing_in(dls_full):
+        dialect = import_module("pyNN.spiNNaker")
+        dialect.setup(1.0, effects="none", n_boards_required=1)
+        yield dialect
+
+
+def signal(cells, name):
+    return cells.get_data(name).segments[-1].filter(name=name)[0].magnitude
+
+
+def pairs(p, connector, n_pre, n_post):
+    ends = (p.Population(size, p.IF_curr_exp()) for size in (n_pre, n_post))
+    return p.Projection(*ends, connector, p.StaticSynapse(9.0)).get("weight", "list")
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "import pyNN.spiNNaker as p",
+        "from pyNN import spiNNaker as p",
+        "import spynnaker8 as p; import spynnaker8.external_devices",
+        "import spynnaker.pyNN as p; from spynnaker.pyNN.utilities import neo_convertor",
+    ],
+)
+def test_each_import_gives_the_dialect_and_leaves_nothing_behind(tmp_path, line):
+    (tmp_path / "script.py").write_text(f"{line}\nimport pyNN.nest as plain")
+    found = run_script(tmp_path / "script.py", [], dls_full, "dls_full")
+    assert set(MAIN.split()) <= set(found["p"].__all__) and found["p"].name().endswith("dls_full")
+    assert found["plain"] is dls_full and not hasattr(dls_full, "extra_models")
+    assert not [name for name in sys.modules if name.startswith(("spynn", "pyNN.spiNN"))]
+
+
+def test_what_no_chip_has_is_refused_with_a_reason(p):
+    refused = [getattr(p.extra_models, name) for name in EXTRA_REFUSED.split()]
+    refused += [p.StructuralMechanismSTDP, p.Convolution, p.external_devices.SpikeInjector]
+    refused += [lambda: p.external_devices.EIEIOType.KEY_16_BIT, lambda: p.get_machine().n_chips]
+    refused += [lambda: p.extra_models.IF_curr_dual_exp(tau_syn_E2=50.0)]
+    for use in refused:
+        with pytest.raises(MappingError, match="does not run here: .{30}"):
+            use()
+    with pytest.raises(MappingError, match="SpiNNaker's own tools"):
+        import_module("spynnaker.pyNN.models")
+
+
+@pytest.mark.parametrize("weight", [0.7, -0.7])
+def test_the_receptor_gives_the_sign(p, weight):
+    source = p.Population(1, p.SpikeSourceArray([[9.0, 4.0]]), seed=1, constraints=None)
+    cell = p.Population(1.0, p.IF_curr_exp(v=-64.0, v_rest=-64.0), additional_parameters={})
+    synapse = p.StaticSynapse(weight, 0.0)
+    wires = p.Projection(
+        source, cell, p.AllToAllConnector(verbose=False), synapse, None, "inhibitory"
+    )
+    cell.record("all")
+    p.run(30)
+    assert signal(cell, "v").shape == (30, 1) and signal(cell, "v").max() == -64.0
+    assert signal(cell, "v").min() < -66 and not signal(cell, "gsyn_exc").any()
+    assert signal(cell, "gsyn_inh")[5, 0] == pytest.approx(0.7)
+    assert wires.get(["weight"], "list", with_address=False) == [0.7]
+    assert wires.get(["target", "delay"], "list", with_address=False) == [(0, 1.0)]
+
+
+def test_a_negative_weight_excites_with_a_warning_and_other_scripts_keep_their_check(p):
+    cell = p.Population(1, p.IF_curr_exp())
+    with pytest.warns(MappingWarning, match="they excite"):
+        p.Projection(cell, cell, p.OneToOneConnector(), p.StaticSynapse(weight=-1.0))
+    with pytest.raises(errors.ConnectionError, match="negative or zero"):
+        synapse = dls_full.StaticSynapse(weight=1.0)
+        dls_full.Projection(cell, cell, dls_full.OneToOneConnector(), synapse, None, "inhibitory")
+
+
+def test_an_additive_amplitude_is_a_weight_and_an_attribute(p):
+    timing = p.SpikePairRule(20.0, 20.0, 0.5, 0.5)
+    timing.A_plus = 0.02
+    rule = p.STDPMechanism(timing, p.AdditiveWeightDependence(0.0, 0.2), weight=0.1, delay=2.0)
+    assert (timing.A_plus, rule.tau_minus, rule.weight_dependence.w_max) == (0.02, 20.0, 0.2)
+    before, kick = (p.Population(1, p.SpikeSourceArray([time])) for time in (5, 10))
+    cell = p.Population(1, p.IF_curr_exp(tau_refrac=50.0))
+    p.Projection(kick, cell, p.OneToOneConnector(), p.StaticSynapse(100.0))
+    plastic = p.Projection(before, cell, p.OneToOneConnector(), rule)
+    p.run(30)  # the neuron fires at 12 ms, and the synapse sees that at 14
+    ((weight, amplitude),) = plastic.get(["weight", "A_plus"], "list", with_address=False)
+    assert (weight - 0.1, amplitude) == pytest.approx((0.02 * np.exp(-9 / 20), 0.02), rel=0.01)
+
+
+def test_tables_views_and_states(p):
+    p.Population(2, p.SpikeSourcePoisson(5.0, duration=None))
+    cells = p.Population(3, p.IF_curr_exp, {"i_offset": [0.0, 0.0, 1.0]})
+    cells.set_max_atoms_per_core(1)
+    cells.record(["spikes", "v"])
+    cells[1].set_state(v=-55.0)
+    p.run(30)
+    assert cells[2].i_offset == cells.get(["i_offset", "cm"])["i_offset"][2] == 1.0
+    assert cells.spinnaker_get_data("spikes").tolist() == [[2, 28]]  # 20·ln(4) ms
+    assert cells.get_spike_counts() == {0: 0, 1: 0, 2: 1}
+    assert cells.spinnaker_get_data("v")[30:32].ravel() == pytest.approx(
+        [1, 0, -55, 1, 1, -65 + 10 * np.exp(-1 / 20)]
+    )
+    p.reset()
+    p.run(2)
+    assert cells[:2].spinnaker_get_data("v", as_matrix=True).tolist() == [[-65, -65]] * 2
+
+
+def test_the_connectors_of_its_own(p):
+    extra = p.extra_models
+    expected = [(0, 1, 2.0), (1, 0, 1.0), (2, 3, 2.0), (3, 2, 1.0)]
+    assert pairs(p, extra.AllButMeConnector(2, [1.0, 2.0]), 4, 4) == expected
+    assert pairs(p, extra.OneToOneOffsetConnector(-1, False, 2), 4, 4) == [(1, 0, 9), (3, 2, 9)]
+    assert pairs(p, extra.OneToOneOffsetConnector(1, True), 2, 2) == [(0, 1, 9), (1, 0, 9)]
+    assert pairs(p, p.IndexBasedProbabilityConnector("i > j"), 2, 2) == [(1, 0, 9)]
+    kernel = p.KernelConnector((1, 4), (1, 2), (1, 3), [[1, 2, 3]], post_sample_steps_in_pre=(1, 2))
+    assert pairs(p, kernel, 4, 2) == [(0, 0, 2), (1, 0, 3), (1, 1, 1), (2, 1, 2), (3, 1, 3)]
+
+
+@pytest.mark.parametrize("name", EXTRA_CELLS.split())
+def test_an_extra_cell_type_fires(p, name):
+    cell = p.Population(1, getattr(p.extra_models, name)(i_offset=10.0))
+    cell.record("all")
+    p.run(50)
+    assert cell.mean_spike_count() > 1 and signal(cell, "gsyn_exc").shape == (50, 1)
+
+
+def test_a_variable_rate_follows_its_steps(p):
+    kind = p.extra_models.SpikeSourcePoissonVariable([100, 400], [50, 150], [50, None])
+    sources = p.Population(200, kind)
+    sources.record("spikes")
+    p.run(200)
+    counts, _ = np.histogram(sources.spinnaker_get_data("spikes")[:, 1], np.arange(0.5, 201, 50))
+    assert counts == pytest.approx([0, 1000, 0, 4000], rel=0.1)
