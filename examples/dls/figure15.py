@@ -22,28 +22,35 @@ def read_sensors(synapse):
 
 
 def measure(chip_seed, calibrate, shifts=SHIFTS):
-    """The ADC's readings of both traces in mV, as [shift, synapse]."""
     sim.setup(timestep=1.0, chip_seed=chip_seed)
-    synapse = plastic(read_sensors, bits=16, period=N_PAIRS * INTERVAL, **SENSOR)
-    pairs = Pairs(synapse, ROWS, COLUMNS)
+    pairs = Pairs(reader(SENSOR, INTERVAL), ROWS, COLUMNS)
     if calibrate:
         sim.calibrate_sensors()
+    return traces(pairs, shifts, INTERVAL)
+
+
+def reader(sensor, interval):
+    return plastic(read_sensors, bits=16, period=N_PAIRS * interval, **sensor)
+
+
+def traces(pairs, shifts, interval):
+    """The ADC's readings of both traces in mV, as [shift, synapse]."""
     sim.run(50.0)  # from now on, a sweep follows the last pair of each stimulus
     readings = {name: [] for name in PAPER}
     for shift in shifts:
-        pairs.stimulate(shift, N_PAIRS)
+        pairs.stimulate(shift, N_PAIRS, interval)
         for name, values in readings.items():
             values.append(pairs.read(name) * MV_PER_UNIT)
     return {name: np.array(values) for name, values in readings.items()}
 
 
-def interaction_box(curves, name):
+def interaction_box(curves, name, distances=DISTANCES):
     """Each synapse's amplitude (equation 19), and its width at half of that."""
     amplitudes = np.ptp(curves, axis=0)
     side = curves[SHIFTS > 0] if name == "after" else curves[SHIFTS < 0][::-1]
     falling = np.minimum.accumulate(side, axis=0)
     halves = curves.min(axis=0) + amplitudes / 2
-    widths = [np.interp(-half, -curve, DISTANCES) for half, curve in zip(halves, falling.T)]
+    widths = [np.interp(-half, -curve, distances) for half, curve in zip(halves, falling.T)]
     return amplitudes, np.array(widths)
 
 

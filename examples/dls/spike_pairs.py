@@ -39,13 +39,13 @@ class Pairs:
         sim.Projection(self.driver, cells, everyone, sim.StaticSynapse(weight=1000.0))
         self.projection = sim.Projection(self.sources, cells, everyone, synapse)
 
-    def stimulate(self, shifts, n_pairs):
+    def stimulate(self, shifts, n_pairs, interval=INTERVAL):
         """Run for `n_pairs` intervals. `shifts` is t_post - t_pre, for all sources or for each."""
-        post = sim.get_current_time() + INTERVAL * (np.arange(n_pairs) + 0.5)
+        post = sim.get_current_time() + interval * (np.arange(n_pairs) + 0.5)
         shifts = np.broadcast_to(shifts, self.sources.size)
         self.driver.set(spike_times=post)
         self.sources.set(spike_times=[sim.Sequence(post - shift) for shift in shifts])
-        sim.run(n_pairs * INTERVAL)
+        sim.run(n_pairs * interval)
 
     def read(self, name):
         return self.projection.get(name, "array").ravel()

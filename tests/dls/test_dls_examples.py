@@ -78,6 +78,17 @@ def test_table_iii():
     assert list(example("table3").values()) == pytest.approx([5122, 4074, 11957, 6245], rel=0.1)
 
 
+def test_table_iv():
+    results = example("table4", "--dies", "1")
+    paper = import_module("table4").PAPER
+    widest_causal = ("widest", "after")
+    for key in paper.keys() - {widest_causal}:
+        mean, spread = paper[key]
+        assert results[key].mean() == pytest.approx(mean, rel=0.2, abs=spread), key
+    # Both branches have one time constant, which ends where the narrower one does.
+    assert results[widest_causal].mean() == pytest.approx(paper["widest", "before"][0], rel=0.2)
+
+
 def test_pong_learns(capsys):
     example("pong", "--chip-seed", "11", "--trials", "4000", "--json")
     result = json.loads(capsys.readouterr().out)
