@@ -12,6 +12,7 @@ _LONGEST_STEP_BACK_US = 1_000_000  # beyond this, the camera's clock was reset
 _SHORTEST_RECORDING_US = 1000
 _SHORTEST_MEAN_GAP_US = 0.1
 _LATEST_US = 1e17  # the year 5138, but 1973 in ns
+_SECONDS_SINCE_1970 = (1e9, 4e9)  # from 2001 to 2096
 _UNIT_NAMES = {power: unit for unit, power in TIME_UNITS.items()}
 
 
@@ -67,7 +68,8 @@ def _likely_unit(t: Array) -> tuple[int, bool]:
     if t.dtype.kind != "f" or np.all(t == np.floor(t)):
         return TIME_UNITS["us"], False
     too_brief = np.ptp(t) < max(_SHORTEST_RECORDING_US, _SHORTEST_MEAN_GAP_US * len(t))
-    return TIME_UNITS["s" if too_brief else "us"], True
+    is_date = _SECONDS_SINCE_1970[0] < t.min() and t.max() < _SECONDS_SINCE_1970[1]
+    return TIME_UNITS["s" if too_brief or is_date else "us"], True
 
 
 def _scaled(t: Array, power: int) -> Array:

@@ -59,6 +59,8 @@ def read_connections(
         raise ValueError(f"{path}, {error}") from None
     for doubt in table.doubts:
         warnings.warn(f"{path}, {doubt}", stacklevel=2)
+    if not table.named and not len(table.lines):  # as a failed export leaves it
+        warnings.warn(f"{path} has no header and no rows, so it connects nothing.", stacklevel=2)
     names = [name for name in table.columns if name not in _ENDS]
     values = np.column_stack([table.in_wanted_unit(name) for name in (*_ENDS, *names)])
     return Table(values, names, path, table.lines)
@@ -75,6 +77,7 @@ def _layout(parameters: Collection[str], weight_unit: str) -> Layout:
         synonyms=_SYNONYMS,
         unnamed={2: _ENDS, 4: _USUAL_COLUMNS},
         words=dict.fromkeys(NEED_NOT_BE_FINITE, _NOT_FINITE),
+        indices=_ENDS,
     )
 
 

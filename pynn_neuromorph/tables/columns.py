@@ -1,6 +1,7 @@
 """Understands the name of a column, and the unit in it: `pre_idx`, `Delay (ms)`, `weight.nA.`."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,8 +12,12 @@ _LONG_PREFIXES = {"": 0, "milli": -3, "micro": -6, "nano": -9}
 # A unit's spelling → the SI unit, and the power of ten that it is of it.
 _UNITS = {
     **{short + si: (si, power) for short, power in _PREFIXES.items() for si in "sASV"},
-    **{short + "sec": ("s", power) for short, power in _PREFIXES.items()},
-    **{long + "seconds": ("s", power) for long, power in _LONG_PREFIXES.items()},
+    **{short + s: ("s", power) for short, power in _PREFIXES.items() for s in ("sec", "secs")},
+    **{
+        long + word: ("s", power)
+        for long, power in _LONG_PREFIXES.items()
+        for word in ("second", "seconds")
+    },
 }
 _NO_UNIT = {
     "",
@@ -35,6 +40,8 @@ _FILLERS = {
     *("neuron", "neurons", "cell", "node", "syn", "synapse", "synaptic", "connection"),
     *("event", "events", "pixel", "pos", "position", "coord", "coordinate", "addr", "address"),
 }
+# In running text, a single letter is a unit only as in "in s" or "(s)". A number's unit is its own.
+_MAY_BE_UNIT = re.compile(r"(?<![\w'])(?<!\d )(?:[^\W\d_]{2,12}|(?:(?<=in )|(?<= [(\[]))[sAS])\b")
 _NAME_AND_UNIT = re.compile(r"(.*?\w)\s*(?:[(\[](.*)[)\]]|/(.*)|[ _]in[ _](.*))")
 
 
@@ -60,6 +67,8 @@ class Layout:
         The columns of a table without a header, by their count.
     words
         For some columns, the values that may be written as words, in lower case.
+    indices
+        The columns that hold whole numbers.
     """
 
     units: Mapping[str, str]
@@ -67,6 +76,7 @@ class Layout:
     synonyms: Mapping[str, str]
     unnamed: Mapping[int, tuple[str, ...]]
     words: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    indices: tuple[str, ...] = ()
 
     @cached_property
     def spellings(self) -> dict[str, str]:
@@ -78,15 +88,15 @@ class Layout:
         """What a title in a header stands for."""
         if title in self.units:
             return Column(title, title)
-        text, unit = title, ""
-        if parts := _NAME_AND_UNIT.fullmatch(title[:100]):
+        text, unit = unicodedata.normalize("NFKC", title), ""  # for full-width brackets
+        if parts := _NAME_AND_UNIT.fullmatch(text[:100]):
             text, unit = parts[1], parts[parts.lastindex or 0]
         words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-zD])", " ", text))
-        if name := self._name(words):
-            return Column(title, name, unit)
+        # This comes first, or delay_s would be "delays", and t_s would be "ts".
         if not unit and words and is_unit(words[-1]) and (name := self._name(words[:-1])):
-            return Column(title, name, words[-1])
-        return Column(title)
+            return Column(title, name, "" if means_no_unit(words[-1]) else words[-1])
+        name = self._name(words)
+        return Column(title, name, unit if name else "")
 
     def _name(self, words: list[str]) -> str:
         words = [word.lower() for word in words]
@@ -105,6 +115,17 @@ class Layout:
         return None
 
 
+def other_units(text: str, wanted: str) -> list[str]:
+    """The units that a text mentions which are of the wanted one's kind, but of another size."""
+    found = []
+    for word in dict.fromkeys(_MAY_BE_UNIT.findall(text)):
+        # The case of a symbol counts here, since nS is no time.
+        si, power = _UNITS.get(word.lower() if len(word) > 3 else _plain(word), ("", 0))
+        if wanted and si == _UNITS[wanted][0] and power != _UNITS[wanted][1]:
+            found.append(word)
+    return found
+
+
 def is_unit(text: str) -> bool:
     return bool(_readings(text)) or (bool(text) and means_no_unit(text))
 
@@ -115,7 +136,10 @@ def means_no_unit(text: str) -> bool:
 
 def _readings(unit: str) -> list[tuple[str, int]]:
     """Headers are often all in one case, so "ns" may be nanoseconds or nanosiemens."""
-    unit = re.sub(
-        "[\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]", "u", unit.strip("()[] ").replace("_", "")
-    )
-    return [meaning for spelling, meaning in _UNITS.items() if spelling.lower() == unit.lower()]
+    unit = _plain(unit).lower()
+    return [meaning for spelling, meaning in _UNITS.items() if spelling.lower() == unit]
+
+
+def _plain(unit: str) -> str:
+    bare = unit.strip("()[] ").replace("_", "")
+    return re.sub("[\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]", "u", bare)

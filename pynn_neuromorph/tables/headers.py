@@ -8,11 +8,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import takewhile
 
-from .columns import Column, Layout, is_unit
+from .columns import Column, Layout, is_unit, other_units
 from .lines import WHITESPACE, Line, LineError, separator_of, split
 from .numbers import is_number
 
 _DECLARATION = re.compile(r"\s*columns\s*[=:](.*)", re.IGNORECASE)  # as PyNN writes it
+_LIST = re.compile(r"^\s*\[(.*)\]\s*$")
 _LEAD_IN = re.compile(r"^[#\s]*[\w ]+[:=]")  # as in "# format: i j weight delay"
 _BRACKETS = re.compile(r"(?<=[^\W\d])\s*([(\[][^()\[\]]*[)\]])")
 _TITLE = re.compile(r"\w+(?:[(\[][^()\[\]]*[)\]])?")
@@ -113,6 +114,20 @@ def repeats_header(line: Line, header: Header, layout: Layout) -> bool:
     return again is not None
 
 
+def doubts_about_units(above: Sequence[Line], header: Header, layout: Layout) -> list[str]:
+    """A title or comment such as "Weights in pA" may speak of a column that has no unit."""
+    bare = [column for column in header.columns if column.name and not column.unit]
+    stated = {column.unit for column in header.columns}
+    return [
+        f"line {line.number}: it mentions the unit {unit!r}, which is not applied to "
+        f"{column.name}. A unit counts only in the header, as in '{column.name} ({unit})'."
+        for line in above
+        for column in bare
+        for unit in other_units(line.whole, layout.units[column.name])
+        if unit not in stated
+    ]
+
+
 def _titles(content: str) -> list[str]:
     # A unit in brackets belongs to the name before it, also where spaces separate.
     content = _BRACKETS.sub(lambda unit: re.sub(r"[\s,;]+", "_", unit[1]), content)
@@ -154,10 +169,17 @@ def _written_header(line: Line, rows: Sequence[Line], layout: Layout) -> Header:
         del header.columns[0]  # the header was only indented
     if line.content.rstrip().endswith(separator):
         header.columns.append(Column(""))
-    # R's write.table gives each row a name in quotes, and that column no title.
-    if len(first) == len(titles) + 1 and re.match(r'"[^"]*"[^"]{2}', rows[0].content):
+    if len(first) == len(titles) + 1 and _has_untitled_index(line, rows):
         header.columns.insert(0, Column(""))
     return header
+
+
+def _has_untitled_index(header: Line, rows: Sequence[Line]) -> bool:
+    """R names each row in quotes. Between spaces, pandas counts them below an indented header."""
+    if re.match(r'"[^"]*"[^"]{2}', rows[0].content):
+        return True
+    counts = all(row.content.split()[0] == str(number) for number, row in enumerate(rows))
+    return counts and header.content.startswith(" ")
 
 
 def _checked(columns: list[Column], line: Line, layout: Layout) -> Header:
@@ -216,7 +238,7 @@ def _header_in_comment(line: Line, layout: Layout) -> Header | None:
     declared = _DECLARATION.match(line.comment)
     readings = [
         [layout.column(title) for title in titles]
-        for titles in _ways_to_split(declared[1] if declared else line.comment)
+        for titles in _ways_to_split(_LIST.sub(r"\1", declared[1]) if declared else line.comment)
     ]
     for columns in readings:
         names = [c.name for place, c in enumerate(columns) if not is_index(c, place)]
@@ -273,8 +295,7 @@ def _doubts_about_comment(
     mentioned = [layout.column(word).name for word in words if word.lower() not in _PROSE]
     named = [name for name in dict.fromkeys(mentioned) if name in usual]
     out_of_order = named != [name for name in usual if name in named]
-    other_unit = any(column.name and layout.power_of_ten(column) for column in columns)
-    if out_of_order or other_unit or (fits and (is_last or named)):
+    if out_of_order or (fits and (is_last or named)):
         return [
             f"line {line.number}: the comment {line.comment.strip()[:60]!r} may be a header, but "
             f"is not understood as one. The columns are read as: {' '.join(usual)}. A header "

@@ -25,9 +25,11 @@ class Numbers:
         self._decimal_marks: set[str] = set()
         self._thousands_marks: set[str] = set()
         self._open: dict[str, list[tuple[int, int, str]]] = {}  # mark → (place, line, field)
+        self._marks_in_indices: set[str] = set()
 
-    def add(self, field: str, line: int) -> None:
+    def add(self, field: str, line: int, *, is_index: bool = False) -> None:
         if _EITHER.fullmatch(field):
+            self._marks_in_indices.update(field[-4] * is_index)
             self._open.setdefault(field[-4], []).append((len(self.values), line, field))
         elif _PLAIN.fullmatch(field):
             self._decimal_marks.update(mark for mark in ".," if mark in field)
@@ -50,6 +52,8 @@ class Numbers:
         for mark, numbers in self._open.items():
             _, line, field = numbers[0]
             decimal, thousands = mark in self._decimal_marks, mark in self._thousands_marks
+            # An index has no fraction, so its mark is for thousands if fractions have the other.
+            thousands |= mark in self._marks_in_indices and bool(self._decimal_marks - {mark})
             if thousands and not decimal:
                 for place, _, text in numbers:
                     self.values[place] = float(text.replace(mark, ""))

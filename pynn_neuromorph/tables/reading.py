@@ -11,7 +11,15 @@ import numpy as np
 
 from ..arrays import Floats
 from .columns import Column, Layout, is_unit, means_no_unit
-from .headers import Header, find_header, is_header, is_index, repeats_header, unknown_column
+from .headers import (
+    Header,
+    doubts_about_units,
+    find_header,
+    is_header,
+    is_index,
+    repeats_header,
+    unknown_column,
+)
 from .lines import WHITESPACE, Line, LineError, lines_of, separator_of, split
 from .numbers import Numbers, is_number
 
@@ -55,6 +63,7 @@ def read_table(text: str, layout: Layout) -> TextTable:
     for place, column in enumerate(header.columns):
         if not column.name and not is_index(column, place):
             _pass_over(column, header, layout, numeric=place in rows.numeric)
+    header.doubts += doubts_about_units(above, header, layout)
     columns = dict(zip(header.names, rows.values.T))
     comments = [line.comment for line in above]
     powers = _powers_of_ten(header, layout)
@@ -132,10 +141,13 @@ def _rows_one_by_one(lines: Iterable[Line], header: Header, layout: Layout) -> _
             continue
         fields = _fields(line, header, max(known) + 1, numeric=kinds.get(max(known) + 1) == {True})
         for place, words in known.items():
-            if words and fields[place].lower() in words:
-                numbers.values.append(words[fields[place].lower()])
-            else:
-                numbers.add(fields[place], line.number)
+            field, column = fields[place], header.columns[place]
+            if words and field.lower() in words:
+                numbers.values.append(words[field.lower()])
+                continue
+            if column.unit and not is_number(field):  # a cell may repeat its column's unit
+                field = field.removesuffix(column.unit).rstrip() or field
+            numbers.add(field, line.number, is_index=column.name in layout.indices)
         for place in others:
             kinds[place].update(is_number(field) for field in fields[place : place + 1] if field)
         if re.search(r"\n\s*\d+[\s,;]+\d", line.content):

@@ -1,5 +1,7 @@
 """Events in text and CSV files, and the unit of their times."""
 
+import re
+
 import numpy as np
 import pytest
 from event_writers import YEAR_2020_US, assert_same, dat, random_events
@@ -28,6 +30,15 @@ def test_lists_as_people_save_them(text, encoding, read):
     events = read(text.encode(encoding), ".csv")
     assert (events.t.tolist(), events.origin_us) == ([0, 1.5], 1000)
     assert (events.x.tolist(), events.y.tolist(), events.on.tolist()) == ([50, 9], [6, 3], [1, 0])
+
+
+@pytest.mark.parametrize(
+    "title", ["t_s", "time_s", "Timestamp s", "time\uff08s\uff09", "t [second]"]
+)
+def test_whole_seconds_are_known_by_their_title(title, read):
+    assert read(f"{title},x,y,p\n1,50,6,1\n3,9,3,0\n".encode(), ".csv").t.tolist() == [0, 2000]
+    array = np.array([(1, 50, 6, 1), (3, 9, 3, 0)], [(name, int) for name in (title, *"xyp")])
+    assert read_events(array).t.tolist() == [0, 2000]
 
 
 @pytest.mark.parametrize("top", ["240 180\n", "% geometry:240,180\n", "t,x@240,y@180,on\n"])
@@ -60,6 +71,7 @@ def test_an_order_that_is_in_doubt_brings_a_warning(read):
     [
         (0, 0.3, "s", 300),
         (1589163147.25, 1589163207.5, "s", 60_250),
+        (1589163147.25, 1589166747.25, "s", 3_600_000),
         (0.5, 300_000.5, "us", 300),
         (2**60, 2**60 + 2_048_000, "ns", 2.048),
     ],
@@ -67,7 +79,7 @@ def test_an_order_that_is_in_doubt_brings_a_warning(read):
 def test_times_that_are_no_whole_microseconds_bring_a_warning(first, last, unit, ms):
     array = np.zeros(1000, [("t", float), ("x", int), ("y", int), ("p", int)])
     array["t"] = np.linspace(first, last, 1000)
-    with pytest.warns(UserWarning, match=f"read as '{unit}', which makes it last {ms:g} ms"):
+    with pytest.warns(UserWarning, match=re.escape(f"'{unit}', which makes it last {ms:g} ms")):
         assert read_events(array).t[-1] == pytest.approx(ms)
     assert read_events(array, time_unit=unit).t[-1] == pytest.approx(ms)
 

@@ -55,6 +55,14 @@ def read(tmp_path_factory):
         "Run 3 of 12 from V1 to V2,,,\nSeed,42\n,,,\nPre neuron,Post neuron,Weight,Delay\n" + CSV,
         ",,,,,\n,,i,j,weight,delay\n,,4,5,0.25,2\n,,1203,0,0.5,1.5\n",
         "pre,post,weight (pA),Delay [s]\n4,5,250,0.002\n1203,0,500,0.0015\n",
+        "i,j,weight_pA,delay_s\n4,5,250,0.002\n1203,0,500,0.0015\n",
+        '"i","j","weight..nA.","delay..s."\n4,5,0.25,0.002\n1203,0,0.5,0.0015\n',
+        "i,j,w,Delay in secs\n4,5,0.25,0.002\n1203,0,0.5,0.0015\n",
+        "i,j,w (pA),d (ms)\n4,5,250 pA,2 ms\n1203,0,500pA,1.5\n",
+        "# weights in nA or uS, after 10 s of a user's run(s)\ni,j,w,d\n" + CSV,
+        " i j weight delay\n0 4 5 0.25 2.0\n1 1203 0 0.5 1.5\n",  # pandas, with sep=" "
+        'i,j,w,d\n4,5,0.25,2\n"1,203",0,0.5,1.5\n',
+        "i;j;w;d\n4;5;0,25;2\n1.203;0;0,5;1,5\n",
         "i,j,weight,delay\n-,-,pA,µs\n4,5,250,2000\n1203,0,500,1500\n",
         "i j weight (nA or µS) delay (ms)\n" + PLAIN,
         'i,j,Notes,w,d\n4,5,"see #3; a ""b"",\nand c",0.25,2\n1203,0,,0.5,1.5\n',
@@ -107,7 +115,9 @@ def test_it_is_refused(read, text, cause):
         ("My network,,,\n,,,\n" + CSV, "1: it is passed over as a title", []),
         ("i,j,w,d,\n4,5,0.25,2,0\n1203,0,0.5,1.5,1\n", "1: the column '' is passed over", []),
         ("# delay in ms, weight in nA\n" + PLAIN, "1: the comment", []),
-        ("# weight (pA)\n" + PLAIN, "1: the comment", []),
+        ("# weight (pA)\n" + PLAIN, "1: it mentions the unit 'pA'", []),
+        ("# delays in seconds\n" + PLAIN, "1: it mentions the unit 'seconds'.* to delay", []),
+        ("Weights in pA\n\ni,j,w,d\n" + CSV, "1: it mentions the unit 'pA'.* to weight", []),
         ("# von nach Gewicht Verzug\n" + PLAIN, "1: the comment .* may be a header", []),
         ("# each has a source, a target, the delay and the weight\n" + PLAIN, "1: the comment", []),
         ("i,j,w,d,length\n4,5,0.25,2,7\n1203,0,0.5,1.5,8\n", "1: the column 'length' is pass", []),
@@ -118,6 +128,12 @@ def test_it_is_refused(read, text, cause):
 def test_it_is_warned_of(read, text, doubt, more):
     with pytest.warns(UserWarning, match=f"list.csv, line {doubt}"):
         assert sorted(read(text)) == sorted(EXPECTED + more)
+
+
+def test_a_file_with_nothing_in_it_is_warned_of(tmp_path):
+    (tmp_path / "list.csv").touch()
+    with pytest.warns(UserWarning, match="list.csv has no header and no rows"):
+        assert len(read_connections(tmp_path / "list.csv", False, ["weight"]).values) == 0
 
 
 def test_points_among_semicolons_may_be_thousands(read):

@@ -19,6 +19,7 @@ LAYOUT = Layout(
     },
     unnamed={4: ("t", "x", "y", "p")},
     words={"p": {"true": 1, "on": 1, "false": 0, "off": 0}},
+    indices=("x", "y"),
 )
 # As in the Event Camera Dataset, in Prophesee's CSV files, and in tonic.
 _USUAL_ORDERS = ("txyp", "xypt", "xytp")
