@@ -21,39 +21,39 @@ BUS_TICKS_PER_STEP = 10**6
 NO_BUS = -1
 LONG_AGO_MS = -1e9
 SLOTS_PER_CORE = 1 << 40
+NO_SYNAPSE = -1  # in place of a key
+NOISE_KEY, RANDOM_KEY = "noise_key", "random_key"  # seed a neuron's and a synapse's random numbers
+
+
+def synapse_keys(core: Ints | int, slots: Ints) -> Ints:
+    """One number for a place on the chips."""
+    return np.asarray(core, dtype=np.int64) * SLOTS_PER_CORE + slots.astype(np.int64)
 
 
 class Elements:
     """Neurons, lines or synapses of one model. Engines change `values` in place.
 
-    `keys` identify the elements, so that state can pass to a circuit that is built later. State
-    variables that are not given start at zero.
+    `keys` say which cells or synapses they are. State variables that are not given start at zero.
     """
 
     def __init__(self, model: Model, keys: Array, given: Mapping[str, Floats | float]) -> None:
         self.keys = keys
-        self._given = set(given)
         self.state_names = model.state_names
-        values = {name: given[name] for name in model.parameter_names}
-        values |= {name: given.get(name, 0.0) for name in self.state_names}
+        self._at_rest = {name: given.get(name, 0.0) for name in self.state_names}
         if isinstance(model, NeuronModel):
             self.state_names.append("lastspike")
-            values["lastspike"] = LONG_AGO_MS
+            self._at_rest["lastspike"] = LONG_AGO_MS
+        values = {name: given[name] for name in model.parameter_names} | self._at_rest
         self.values = {name: aligned(len(keys), value) for name, value in values.items()}
+        if isinstance(model, SynapseModel):
+            self._at_rest = {}  # the images have their state
+
+    def come_to_rest(self) -> None:
+        for name, value in self._at_rest.items():
+            self.values[name][:] = value
 
     def __len__(self) -> int:
         return len(self.keys)
-
-    def take_state(self, earlier: "Elements", *, unless_given: bool = False) -> None:
-        shared = set(self.state_names) & set(earlier.state_names)
-        if unless_given:
-            shared -= self._given
-        if not shared:
-            return
-        there = look_up(earlier.keys, self.keys)
-        known = there >= 0
-        for name in shared:
-            self.values[name][known] = earlier.values[name][there[known]]
 
 
 @dataclass
@@ -63,12 +63,41 @@ class NeuronGroup:
     model: NeuronModel
     neurons: Elements
 
+    def set_parameters(self, given: Mapping[str, Floats]) -> None:
+        values = self.neurons.values
+        values["lastspike"] += _refractory_shift(values["tau_refrac"], given["tau_refrac"])
+        for name in self.model.parameter_names:
+            if name != NOISE_KEY:
+                values[name][:] = given[name]
+
+    def take_state(self, earlier: "NeuronGroup") -> None:
+        """For the neurons that were in that group, whose model may have been another."""
+        there = look_up(earlier.neurons.keys, self.neurons.keys)
+        here, there = np.flatnonzero(there >= 0), there[there >= 0]
+        old, new = earlier.neurons.values, self.neurons.values
+        for name in self.neurons.state_names:
+            # The total of a synaptic current with several parts is, at first, its only part.
+            source = name if name in old else name.removeprefix("total_")
+            if source in earlier.neurons.state_names:
+                new[name][here] = old[source][there]
+        for name in set(earlier.neurons.state_names) - new.keys():
+            whole, _, part = name.rpartition("_")
+            if part.isdigit() and whole in new:  # a part that is gone flows on in the first
+                new[whole][here] += old[name][there]
+        shift = _refractory_shift(old["tau_refrac"][there], new["tau_refrac"][here])
+        new["lastspike"][here] += shift
+
+
+def _refractory_shift(old_period: Floats, new_period: Floats) -> Floats:
+    """What to add to `lastspike`, so that the last refractory period keeps its end, as in NEST."""
+    return old_period - new_period
+
 
 @dataclass
 class Pathway:
     """Lines of one model, and their synapses of one model onto one neuron group.
 
-    A synapse's key is its core times `SLOTS_PER_CORE`, plus its slot.
+    The synapses have their `synapse_keys`, and lie in the order of their lines.
     """
 
     line_model: LineModel
@@ -100,6 +129,12 @@ class Routes:
     delay: Ints  # steps, at least 1
     line: Ints
 
+    def from_senders(self, senders: Ints) -> "Routes":
+        """The same, but starting at `senders[source]`."""
+        source = senders[self.source].astype(self.source.dtype)
+        order = np.lexsort((self.delay, source))
+        return Routes(source[order], self.delay[order], self.line[order])
+
 
 @dataclass
 class Buses:
@@ -108,6 +143,7 @@ class Buses:
     of_line: Ints
     ticks_per_event: Ints  # per line
     drops: Bools  # per bus
+    keys: Ints  # per bus: its core and its number there
     # A line's event can stand for many addresses, so `lost` and `steps_waited` count ticks.
     ticks_per_address: float = 1.0
 
@@ -129,6 +165,7 @@ class Circuit:
     def __post_init__(self) -> None:
         self.first_line = np.cumsum([0] + [len(pathway.lines) for pathway in self.pathways])
         self.pending = np.zeros(self.first_line[-1])  # events that wait on each line
+        self.courier: int | None = None  # see `expect`
         self.group_of = np.full(self.n_sources, -1)
         self.position_of = np.zeros(self.n_sources, dtype=np.int64)
         for index, group in enumerate(self.groups):
@@ -144,21 +181,32 @@ class Circuit:
                 yield group.neurons, which, self.position_of[cells[which]]
 
     def take_state(self, earlier: "Circuit") -> None:
-        """Go on from where a circuit of nearly the same network has got to.
-
-        The state of the synapses does not pass here, but through the chip images.
-        """
+        """Take over the state of the neurons and the buses."""
         for group in self.groups:
             for old_group in earlier.groups:
-                group.neurons.take_state(old_group.neurons)
-        for pathway in self.pathways:
-            for old in earlier.pathways:
-                pathway.lines.take_state(old.lines, unless_given=True)
-        if self.pathways and earlier.pending.any():
-            there = look_up(earlier._line_keys(), self._line_keys())
-            self.pending[there >= 0] = earlier.pending[there[there >= 0]]
-        if len(self.buses.drops) == len(earlier.buses.drops):
-            self.buses.busy_until[:] = earlier.buses.busy_until
+                group.take_state(old_group)
+        there = look_up(earlier.buses.keys, self.buses.keys)
+        self.buses.busy_until[there >= 0] = earlier.buses.busy_until[there[there >= 0]]
 
-    def _line_keys(self) -> Array:
-        return np.concatenate([pathway.lines.keys for pathway in self.pathways])
+    def expect(self, lines: Ints, steps: Ints) -> None:
+        """Prepare for events that reach these lines that many steps from now.
+
+        They get routes from one more source, the *courier*, which then has to fire once.
+        """
+        if len(lines) == 0:
+            return
+        self.courier, self.n_sources = self.n_sources, self.n_sources + 1
+        self.group_of = np.append(self.group_of, -1)
+        self.position_of = np.append(self.position_of, 0)
+        order, old = np.argsort(steps, kind="stable"), self.routes
+        added = (np.full(len(lines), self.courier), steps[order], lines[order])
+        columns = zip((old.source, old.delay, old.line), added)
+        self.routes = Routes(*(np.concatenate(pair).astype(np.int32) for pair in columns))
+
+    def come_to_rest(self) -> None:
+        """Go back to the state in which it was built, but for the synapses that learn."""
+        for elements in [g.neurons for g in self.groups] + [p.lines for p in self.pathways]:
+            elements.come_to_rest()
+        buses = self.buses
+        for counts in (self.pending, buses.busy_until, buses.lost, buses.steps_waited):
+            counts[:] = 0

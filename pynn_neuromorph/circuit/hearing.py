@@ -1,22 +1,27 @@
-"""Lists what the synapses of the cores hear, by kind of synapse."""
+"""Lists what the synapses of the cores hear, by kind of synapse.
+
+A *signal* is the spikes of one source after one delay. Most synapses hear one signal, but a virtual
+synapse of ROLLS hears many. The list is a table with an *entry* for each synapse and signal.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from brian2_models.model import LineModel, SynapseModel
 
-from ..arrays import Array, is_repeated
+from ..arrays import Array, Ints, is_repeated
 from ..hardware.die import Die
 from ..hardware.image import NO_CELL, Image
 from ..hardware.reader import ON_CHIP, Bank, Bus, ImageReader
 from ..options import Options
-from .circuit import BUS_TICKS_PER_STEP, NO_BUS, SLOTS_PER_CORE
+from .circuit import BUS_TICKS_PER_STEP, NO_BUS, synapse_keys
 
-# One entry for each signal that a synapse hears. Columns "line x" and "synapse x" hold the
-# models' values, and "turn x" those of the sweeps.
+# The table's columns, by name. "line x" and "synapse x" hold the value of x in the two models, and
+# "turn x" the step at which the processor's sweep x comes to the synapse.
 Entries = dict[str, Array]
 
 # Cores are wired in batches, which bounds the memory that it takes. Without the timing effect there
@@ -24,8 +29,21 @@ Entries = dict[str, Array]
 _ENTRIES_IN_A_BATCH = {True: 1 << 15, False: 1 << 19}
 
 
+class Histories(NamedTuple):
+    """Synapses with different labels have a different past. Those not listed have none."""
+
+    keys: Ints  # rising
+    labels: Array
+
+    def of(self, keys: Ints) -> Array:
+        there = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
+        return self.labels[there] * (self.keys[there] == keys)
+
+
 @dataclass(frozen=True)
 class Kind:
+    """What the synapses of one pathway have in common."""
+
     line_model: LineModel
     example: SynapseModel  # stands for `make_synapse`, since functions cannot be compared
     target: str | None
@@ -48,9 +66,12 @@ def joined(parts: list[Entries]) -> Entries:
 
 
 class Hearing:
-    def __init__(self, chip: ImageReader, options: Options) -> None:
-        self._chip, self._options = chip, options
+    """Reads the images core by core, and numbers their buses on the way."""
+
+    def __init__(self, chip: ImageReader, options: Options, histories: Histories | None) -> None:
+        self._chip, self._options, self._histories = chip, options, histories
         self.bus_drops: list[bool] = []
+        self.bus_keys: list[int] = []
         self.ticks_per_address = 1.0
 
     def batches(self, images: list[Image], dies: list[Die]) -> Iterator[tuple[Kind, Entries]]:
@@ -67,7 +88,9 @@ class Hearing:
                     parts[kind].append(entries)
                     size += count
             if bus:
-                self.bus_drops += [bus.drops] * int(bus.of_route.max(initial=-1) + 1)
+                numbers = np.arange(bus.of_route.max(initial=-1) + 1)
+                self.bus_drops += [bus.drops] * len(numbers)
+                self.bus_keys += synapse_keys(core, numbers).tolist()
             if size >= _ENTRIES_IN_A_BATCH[timing] or core == len(images) - 1:
                 yield from ((kind, joined(some)) for kind, some in parts.items())
                 parts, size = defaultdict(list), 0
@@ -76,7 +99,7 @@ class Hearing:
         heard = bank.heard
         cell = image.cells[image.neuron_of(heard.slot)]
         entries = {
-            "synapse": heard.slot.astype(np.int64) + core * SLOTS_PER_CORE,
+            "synapse": synapse_keys(core, heard.slot),
             "cell": cell,
             "source": heard.source,
             "delay": heard.delay,
@@ -87,6 +110,8 @@ class Hearing:
         named = {"line": bank.line_values, "synapse": bank.synapse_values, "turn": bank.turns}
         for prefix, values in named.items():
             entries |= {f"{prefix} {k}": np.broadcast_to(v, cell.shape) for k, v in values.items()}
+        if self._histories and len(self._histories.keys):
+            entries["history"] = self._histories.of(entries["synapse"])
         if bus:
             routed = np.flatnonzero((heard.route != ON_CHIP) & (cell != NO_CELL))
             route = heard.route[routed]

@@ -1,24 +1,33 @@
 """The neurons of all cores, gathered into one group for each model."""
 
+from functools import lru_cache
+from typing import NamedTuple
+
 import numpy as np
 
-from brian2_models.hashing import float_key, mix
+from brian2_models.model import NeuronModel
 from brian2_models.neurons import NOISE_HOLD_MS, integrator, with_rails
 
-from ..arrays import Array, Bools, Floats, positions_by_value
+from ..arrays import Bools, Floats, Ints, positions_by_value
 from ..hardware.die import Die
 from ..hardware.image import NO_CELL, Image
 from ..hardware.reader import ImageReader, NeuronMode, voltage_span
 from ..options import Options
-from .circuit import Elements, NeuronGroup
+from .circuit import NOISE_KEY
 
 _BIAS_ERROR = 0.05  # relative
 _NOISE_TAU_MS = 20.0  # sets the noise of a neuron that has no time constant
 
 
-def build_groups(
-    images: list[Image], dies: list[Die], chip: ImageReader, options: Options, noise_seed: Array
-) -> list[NeuronGroup]:
+class GroupValues(NamedTuple):
+    model: NeuronModel
+    cells: Ints
+    values: dict[str, Floats]
+
+
+def neuron_values(
+    images: list[Image], dies: list[Die], chip: ImageReader, options: Options
+) -> list[GroupValues]:
     if not images:
         return []
     cores = [_core_values(image, die, chip, options) for image, die in zip(images, dies)]
@@ -31,8 +40,7 @@ def build_groups(
         for name in {name for core in cores for name in core}
     }
     values["noise_sigma"] = _noise_current(values, chip, options.timestep)
-    values["noise_key"] = float_key(mix(noise_seed, cells))
-    off = np.zeros(len(cells))
+    values[NOISE_KEY] = off = np.zeros(len(cells))  # each trial seeds it
     flags = (  # in the order of NeuronMode
         values.get("delta_T", off) > 0,
         # A neuron's bit can be set, or a bias shared, where the script gave no values.
@@ -43,11 +51,17 @@ def build_groups(
     )
     groups = []
     for members in positions_by_value(np.dot(1 << np.arange(len(flags)), flags)).values():
-        model = chip.neuron_model(NeuronMode(*(flag[members[0]].item() for flag in flags)), options)
-        model = with_rails(model) if "v_low" in values else model
-        given = {name: array[members] for name, array in values.items()}
-        groups.append(NeuronGroup(model, Elements(model, cells[members], given)))
+        mode = NeuronMode(*(flag[members[0]].item() for flag in flags))
+        model = _model(chip, mode, options, "v_low" in values)
+        given = values if len(members) == len(cells) else {k: v[members] for k, v in values.items()}
+        groups.append(GroupValues(model, cells[members], given))
     return groups
+
+
+@lru_cache(maxsize=64)
+def _model(chip: ImageReader, mode: NeuronMode, options: Options, rails: bool) -> NeuronModel:
+    model = chip.neuron_model(mode, options)
+    return with_rails(model) if rails else model
 
 
 def _core_values(image: Image, die: Die, chip: ImageReader, options: Options) -> dict[str, Floats]:

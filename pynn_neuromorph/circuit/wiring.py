@@ -1,12 +1,13 @@
 """Turns what the synapses of all cores hear into lines, routes and buses.
 
-Synapses that hear the same signals on the same bus, and that need the same values of their line,
-share one.
+A line drives many synapses at once, which is what makes a dense array fast. Synapses share one if
+nothing could tell their lines apart: they hear the same signals on the same bus, need the same
+values of the line, and have the same history. The first synapse of a line is its *leader*, from
+which the line takes its values and its routes. `hearing.py` explains signals and entries.
 """
 
 from collections import defaultdict
 from typing import NamedTuple
-from zlib import crc32
 
 import numpy as np
 
@@ -20,7 +21,6 @@ from ..arrays import (
     is_repeated,
     positions_by_value,
     ranges,
-    rank_within,
     run_starts,
 )
 from ..hardware.die import Die
@@ -28,7 +28,7 @@ from ..hardware.image import NO_CELL, Image
 from ..hardware.reader import ImageReader
 from ..options import Options
 from .circuit import Buses, Elements, NeuronGroup, Pathway, Routes
-from .hearing import Entries, Hearing, Kind, joined, select
+from .hearing import Entries, Hearing, Histories, Kind, joined, select
 
 _ROUTE = ("source", "delay", "line")
 
@@ -48,12 +48,13 @@ def build_wiring(
     n_sources: int,
     chip: ImageReader,
     options: Options,
+    histories: Histories | None,
 ) -> tuple[list[Pathway], Routes, Buses]:
     group_of, position_of = np.zeros((2, n_sources), dtype=np.int32)
     for number, group in enumerate(groups):
         group_of[group.neurons.keys] = number
         position_of[group.neurons.keys] = np.arange(len(group.neurons))
-    hearing = Hearing(chip, options)
+    hearing = Hearing(chip, options, histories)
     parts: dict[tuple[Kind, int, SynapseModel], list[_Part]] = defaultdict(list)
     for kind, entries in hearing.batches(images, dies):
         entries["position"] = position_of[entries["cell"]]
@@ -64,7 +65,7 @@ def build_wiring(
                 _input_variable(groups[number].model, inhibitory, kind.target)
             )
             which = which[np.argsort(entries["synapse"][which], kind="stable")]
-            parts[kind, number, model].append(_wire(select(entries, which), kind, model))
+            parts[kind, number, model].append(_wire(select(entries, which)))
 
     pathways, routes, of_line, ticks, n_lines = [], [], [], [], 0
     for (kind, number, model), some in parts.items():
@@ -72,13 +73,14 @@ def build_wiring(
             routes.append(part.routes | {"line": part.routes["line"] + n_lines})
             of_line.append(part.lines["bus"])
             ticks.append(part.lines["ticks"])
-            n_lines += len(part.lines["key"])
+            n_lines += len(part.lines["size"])
         pathways.append(_pathway(kind, model, number, some))
         some.clear()
     buses = Buses(
         concatenate(of_line, np.int32),
         concatenate(ticks, np.int64),
         np.array(hearing.bus_drops, dtype=bool),
+        np.array(hearing.bus_keys, dtype=np.int64),
         hearing.ticks_per_address,
     )
     source, delay, line = (concatenate([r.pop(k) for r in routes], np.int32) for k in _ROUTE)
@@ -96,40 +98,41 @@ def _named(entries: Entries, *prefixes: str) -> Entries:
     return {name: column for name, column in entries.items() if name.startswith(prefixes)}
 
 
-def _wire(entries: Entries, kind: Kind, model: SynapseModel) -> _Part:
-    """The entries are sorted by synapse."""
+def _wire(entries: Entries) -> _Part:
+    """Lines, synapses and routes for entries of one kind, which are sorted by synapse."""
+    # From one entry for each signal to one for each synapse.
     starts = run_starts(entries["synapse"])
     n_signals = np.diff(starts, append=len(entries["synapse"]))
     synapses = select(entries, starts) if n_signals.max() > 1 else entries
     bus = np.maximum.reduceat(entries["bus"], starts)
+    ticks = np.add.reduceat(entries["ticks"], starts) / n_signals
     # A sum of hashes stands for the set of signals.
     signals = np.add.reduceat(mix(mix(0, entries["source"]), entries["delay"]), starts)
-    line, leader = _share_lines(mix(signals, bus), _named(synapses, "line ", "turn "))
-    # A line's key leaves out its values and its place, so its state outlasts a change of either.
-    role = crc32(f"{kind.line_model.equations} {model.on_pre}".encode())
-    ticks = np.bincount(line, np.add.reduceat(entries["ticks"], starts) / n_signals)
-    lines = select(_named(synapses, "line ", "turn "), leader)
-    lines |= {
-        "key": mix(mix(signals[leader], synapses["cell"][leader]), role),
+
+    wires = mix(signals, bus) + synapses.get("history", np.uint64(0))
+    line_values = _named(synapses, "line ", "turn ")
+    line, leader = _share_lines(wires, line_values)
+    lines = select(line_values, leader) | {
         "size": np.bincount(line).astype(np.int32),
         "bus": bus[leader],
-        "ticks": np.maximum(np.rint(ticks), 1).astype(np.int64),
-    }
-    kept = _named(synapses, "synapse ", "position")
-    if model.readouts:  # only a synapse with a state has to be found again
-        kept["key"] = synapses["synapse"]
-    taken = ranges(starts[leader], n_signals[leader])
-    line_of_route = np.repeat(np.arange(len(leader)), n_signals[leader])
-    columns = (entries["source"][taken], entries["delay"][taken], line_of_route)
-    routes = {
-        k: column[columns[0] != NO_CELL].astype(np.int32) for k, column in zip(_ROUTE, columns)
+        "ticks": np.maximum(np.rint(np.bincount(line, ticks)), 1).astype(np.int64),
     }
     order = np.argsort(line << 32 | synapses["position"], kind="stable")
-    return _Part(lines, select(kept, order), routes)
+    kept = select(_named(synapses, "synapse", "position"), order)
+    return _Part(lines, kept, _routes(entries, starts[leader], n_signals[leader]))
+
+
+def _routes(entries: Entries, first_entry: Ints, n_signals: Ints) -> Entries:
+    """A route for each signal of each line. The two arrays say where its leader's entries are."""
+    taken = ranges(first_entry, n_signals)
+    line = np.repeat(np.arange(len(first_entry)), n_signals)
+    columns = (entries["source"][taken], entries["delay"][taken], line)
+    has_source = columns[0] != NO_CELL
+    return {name: column[has_source].astype(np.int32) for name, column in zip(_ROUTE, columns)}
 
 
 def _share_lines(wires: Array, values: Entries) -> tuple[Ints, Ints]:
-    """Each synapse's line, and each line's first synapse."""
+    """Each synapse's line, and each line's leader. `wires` has a hash for each synapse."""
     for column in values.values():
         if not is_repeated(column) and (column != column[0]).any():
             wires = mix(wires, column.astype(float).view(np.uint64))
@@ -144,16 +147,14 @@ def _pathway(kind: Kind, model: SynapseModel, group: int, parts: list[_Part]) ->
     def values(entries: Entries, prefix: str) -> Entries:
         return {k.removeprefix(prefix): v for k, v in _named(entries, prefix).items()}
 
-    keys = lines["key"]
-    if not np.diff(np.sort(keys)).all():  # twins are told apart by their order
-        keys = keys + rank_within(keys).astype(np.uint64)
-    no_keys = np.broadcast_to(np.int64(0), len(synapses["position"]))
     return Pathway(
         kind.line_model,
         model,
         group,
-        Elements(kind.line_model, keys, values(lines, "line ")),
-        Elements(model, synapses.get("key", no_keys), values(synapses, "synapse ")),
+        Elements(
+            kind.line_model, np.arange(len(lines["size"]), dtype=np.int32), values(lines, "line ")
+        ),
+        Elements(model, synapses["synapse"], values(synapses, "synapse ")),
         np.append(0, np.cumsum(lines["size"])).astype(np.int32),
         synapses["position"],
         kind.period,

@@ -45,6 +45,7 @@ def load(session: Session, path: Path) -> None:
         message += f" Your writes to these registers are left out: {', '.join(lost)}." * bool(lost)
         warnings.warn(message, MappingWarning, stacklevel=3)
     session.start_from(trial.network, options)
+    session.board.deviations()  # now, since what the file holds is no departure
     for (core, name), (where, values) in writes.items():
         session.board.write(core, name, where, values)
     for core, name, values in biases:

@@ -171,7 +171,8 @@ class Dls(DlsFacts):
         steps[connections.inhibitory.astype(int), request.neuron] = step
         image.biases["weight_step"] = np.where(steps > 0, steps, steps[::-1])
         image["weight"].flat[slots] = weight_codes(connections.weight, step, self.weight_bits)
-        for native, which, _ in request.by_projection:
+        image.tasks.clear()
+        for native, which, _ in request.by_projection if connections.learns.any() else ():
             if native.task:
                 # A row that learns has a gain of its own, which makes its largest code w_max.
                 top = top_code(native.task.program.mode.weight_bits)

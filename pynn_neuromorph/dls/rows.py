@@ -85,26 +85,33 @@ def _share_rows(fan_ins: list[Ints], spans: Ints, n_rows: int) -> list[int]:
 
 
 def _place_kind(request: Request, n_rows: int, n_addresses: int) -> RowLayout:
+    order, starts = by_signal(request)
+    if len(starts) <= n_rows:  # a row for each signal
+        row = np.empty(len(order), dtype=np.int64)
+        row[order] = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(order)))
+        return RowLayout(row, np.zeros_like(row))
+    # Weights decide only where synapses are lost. Elsewhere, other weights give the same layout.
+    turn = np.argsort(-np.diff(starts, append=len(order)), kind="stable")
+    rows, may_lose = Rows(request.cells, n_rows, n_addresses), request.options.synapse_loss
+    layout = rows.place_all(request, order, starts, turn, give_up=may_lose)
+    if may_lose and NO_ROOM in layout.row:
+        strength = np.add.reduceat(request.connections.weight[order], starts)
+        turn = np.lexsort((-strength, -np.diff(starts, append=len(order))))
+        layout = Rows(request.cells, n_rows, n_addresses).place_all(request, order, starts, turn)
+    return layout
+
+
+def by_signal(request: Request) -> tuple[Ints, Ints]:
+    """The connections in the order of their signals, and where each signal starts in that order.
+
+    A second connection between the same signal and neuron counts as another signal.
+    """
     signal, copy = request.connections.signal, request.copy_number()
     order = np.lexsort((request.neuron, copy, signal))
-    starts = run_starts(signal[order], copy[order])
-    row, address = np.empty((2, len(order)), dtype=np.int64)
-    sizes = np.diff(starts, append=len(order))
-    if len(starts) <= n_rows:
-        row[order], address[:] = np.repeat(np.arange(len(starts)), sizes), 0
-        return RowLayout(row, address)
-    rows = _Rows(request.cells, n_rows, n_addresses)
-    strength = np.add.reduceat(request.connections.weight[order], starts)
-    neurons = request.neuron[order].tolist()
-    ports = [0] * len(order)
-    turn = np.lexsort((-strength, -sizes))
-    for start, stop in zip(starts[turn].tolist(), (starts + sizes)[turn].tolist()):
-        ports[start:stop] = rows.place(neurons[start:stop])
-    row[order], address[order] = np.divmod(ports, n_addresses)
-    return RowLayout(row, address)
+    return order, run_starts(signal[order], copy[order])
 
 
-class _Rows:
+class Rows:
     """Hands out *ports*. A port is a row and an address in one number."""
 
     def __init__(self, cells: Ints, n_rows: int, n_addresses: int) -> None:
@@ -116,7 +123,21 @@ class _Rows:
         self._addresses = [0] * n_rows
         self._idle = [int(np.count_nonzero(cells != NO_CELL))] * n_rows
 
-    def place(self, neurons: list[int]) -> list[int]:
+    def place_all(
+        self, request: Request, order: Ints, starts: Ints, turn: Ints, *, give_up: bool = False
+    ) -> RowLayout:
+        """Serve the signals of `by_signal` in this turn. `give_up` stops at the first loss."""
+        stops = np.append(starts[1:], len(order))
+        neurons, ports = request.neuron[order].tolist(), [self._no_port] * len(order)
+        for start, stop in zip(starts[turn].tolist(), stops[turn].tolist()):
+            ports[start:stop] = given = self._place(neurons[start:stop])
+            if give_up and self._no_port in given:
+                break
+        row, address = np.empty((2, len(order)), dtype=np.int64)
+        row[order], address[order] = np.divmod(ports, self._n_addresses)
+        return RowLayout(row, address)
+
+    def _place(self, neurons: list[int]) -> list[int]:
         """A port for one signal at each of these neurons."""
         free = self._free
         row = self._first_usable(reduce(and_, map(free.__getitem__, neurons)), len(neurons))

@@ -69,3 +69,11 @@ class Engine(ABC):
         The inputs' stamps go up to the end of this call. Those that lie in the past reach only
         the lines at which they have yet to arrive.
         """
+
+    @abstractmethod
+    def read_parameters(self) -> None:
+        """Call this after changing the circuit's parameters. Its state needs no such call."""
+
+    @abstractmethod
+    def restarted(self) -> "Engine":
+        """An engine for the same circuit at step 0, with no spike in flight. It may be this one."""

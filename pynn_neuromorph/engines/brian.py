@@ -84,6 +84,12 @@ class BrianEngine(Engine):
         samples = [np.reshape(rows, (-1, len(probe.positions))) for probe, rows in self._samples]
         return Spikes(concatenate(stamps, np.int64), concatenate(sources, np.int64)), samples
 
+    def read_parameters(self) -> None:
+        self._copy_to_brian(parameters=True)
+
+    def restarted(self) -> Engine:
+        return BrianEngine(self.circuit, 0)
+
     def _add_neurons(self, group: NeuronGroup) -> Any:
         model = group.model
         neurons = brian_neurons(group, **self._common)

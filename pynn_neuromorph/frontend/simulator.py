@@ -16,10 +16,6 @@ from ..runtime.session import Session
 from ..stimulus.spikes import peak_rates
 from .generators import GeneratorWatch
 
-# The session lengthens its chunks while all is quiet. These bound the memory and the wait for
-# Ctrl-C when a source starts late or the network bursts into activity.
-_INPUT_SPIKES_AT_ONCE = 1 << 17
-_SYNAPTIC_EVENTS_AT_ONCE = 1 << 27
 _MOST_VARIABLES = 8  # that one cell or synapse records
 
 
@@ -40,7 +36,6 @@ class State(Session):
         self.populations: list[Any] = []  # alive for as long as their cells can be used
         self.generators = GeneratorWatch()
         self._input_per_step: dict[PopulationSpec, float] = {}
-        self._events_per_step, self._events_revision = 0.0, -1
         self._unchecked_values = 0.0
 
     def admit_input(self, population: PopulationSpec, parameters: dict[str, Array]) -> None:
@@ -57,25 +52,7 @@ class State(Session):
                 self._check_recordings(self.step)
 
         self._check_recordings(stop)
-        longest = self._longest_stretch()
-        while True:
-            super().run_until(min(stop, self.step + longest), after_chunk)
-            if self.step >= stop:
-                return
-
-    def _longest_stretch(self) -> int:
-        if self._events_revision != self.board.revision:
-            peak = np.zeros(self.network.n_cells)
-            for population in self.network.neuron_populations:
-                pause = population.parameters.get("tau_refrac", 0.0)
-                peak[population.cells] = self.dt / (self.dt + pause)
-            self._events_per_step = sum(peak[p.sources].sum() for p in self.network.projections)
-            self._events_revision = self.board.revision
-        load_per_step = max(
-            sum(self._input_per_step.values()) / _INPUT_SPIKES_AT_ONCE,
-            self._events_per_step / _SYNAPTIC_EVENTS_AT_ONCE,
-        )
-        return int(1 / max(load_per_step, 1e-15)) + 1
+        super().run_until(stop, after_chunk)
 
     def _check_recordings(self, stop: int) -> None:
         """Skipped while too little can have been recorded to matter, which spares short runs."""
@@ -84,7 +61,7 @@ class State(Session):
         )
         per_step = recordable + len(self.inputs.waveforms) + sum(self._input_per_step.values())
         self._unchecked_values += per_step * max(
-            stop - self.step, self._chunk_steps * (stop == self.step)
+            stop - self.step, self.pace.steps * (stop == self.step)
         )
         if self._unchecked_values < limits.MAX_RECORDED_VALUES / 100:
             return

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
+from ..arrays import Array
 from .biases import Bias, Steps
 from .facts import assumed, published
 from .image import Image
@@ -59,6 +60,11 @@ class ChipBase(ABC):
     def bias_group(self) -> int:
         """How many neighbouring neurons have their shared biases in common."""
         return self.neurons
+
+    def bias_groups(self, per_neuron: Array) -> list[Array]:
+        """Split what a core has for each neuron. An ideal core may have grown."""
+        size = len(per_neuron) if self.bias_group == self.neurons else self.bias_group
+        return [per_neuron[start : start + size] for start in range(0, len(per_neuron), size)]
 
     @property
     def cycle(self) -> float | None:

@@ -1,13 +1,15 @@
 """The fixed variation of one piece of silicon."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
 from zlib import crc32
 
 import numpy as np
 
 from brian2_models.hashing import gaussian, mix
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, read_only
 
 
 @dataclass(frozen=True)
@@ -28,3 +30,31 @@ class Die:
         """Log-normal factors with a mean of 1 and a standard deviation of `spread`."""
         sigma = np.sqrt(np.log1p(spread**2))
         return np.exp(sigma * self.normal(quantity, rows, columns) - sigma**2 / 2)
+
+
+@dataclass(frozen=True)
+class RememberingDie(Die):
+    """For one who asks about the same circuits again and again. It keeps its last answers."""
+
+    _answers: dict[Any, tuple[Ints | int, Ints | int, Floats]] = field(default_factory=dict)
+
+    def normal(self, quantity: str, rows: Ints | int, columns: Ints | int = 0) -> Floats:
+        return self._recall(Die.normal, (quantity,), rows, columns)
+
+    def factor(
+        self, quantity: str, spread: float, rows: Ints | int, columns: Ints | int = 0
+    ) -> Floats:
+        return self._recall(Die.factor, (quantity, spread), rows, columns)
+
+    def _recall(
+        self, ask: Callable[..., Floats], question: tuple, rows: Ints | int, columns: Ints | int
+    ) -> Floats:
+        known = self._answers.get(question)
+        if known is None or not (_same(known[0], rows) and _same(known[1], columns)):
+            answer = ask(Die(self.chip, self.seed, self.core), *question, rows, columns)
+            self._answers[question] = known = (rows, columns, read_only(answer))
+        return known[2]
+
+
+def _same(one: Ints | int, other: Ints | int) -> bool:
+    return one is other or (np.shape(one) == np.shape(other) and not np.count_nonzero(one != other))

@@ -76,6 +76,9 @@ class Image:
     states: dict[str, Floats] = field(default_factory=dict)
     time: float = 0.0
     tasks: list[Task] = field(default_factory=list)
+    # Where a weight of zero is all that tells an idle synapse: the slots that hold a connection.
+    # They stay in the circuit, so that they can be given a weight.
+    connected: Bools | None = None
 
     def __getitem__(self, register: str) -> Array:
         return self.registers[register].values

@@ -148,10 +148,14 @@ class ImageReader(ChipBase):
     @abstractmethod
     def banks(self, image: Image, die: Die, options: Options) -> list[Bank]: ...
 
+    def static_weights(self, image: Image, slots: Ints, die: Die, options: Options) -> Floats:
+        """What these synapses deliver on this die."""
+        weights = self.weights(image, slots)
+        varies = "mismatch" in options.effects
+        return self.vary_weights(image, slots, weights, die) if varies else weights
+
     def static_bank(self, image: Image, heard: Heard, die: Die, options: Options) -> Bank:
-        weights = self.weights(image, heard.slot)
-        if "mismatch" in options.effects:
-            weights = self.vary_weights(image, heard.slot, weights, die)
+        weights = self.static_weights(image, heard.slot, die, options)
         return Bank(heard, self.is_inhibitory(image, heard.slot), {"weight": weights})
 
     # Currents that the host makes with spike trains

@@ -43,6 +43,7 @@ class NativeSynapses:
         self.parameters = dict(self.spec.parameters)  # the script's, as far as they can be kept
         # In the script's units. For a synapse that learns, the most that it can reach.
         self.weight: Floats = self.parameters.get("weight", np.zeros(len(self.spec)))
+        self.resumes_learning = bool(self.spec.learned)  # and so has no states to reset to
         self.factor: Floats | float = 1.0  # programmed weight per weight of the script's
 
     learns: bool = False

@@ -74,7 +74,14 @@ class ImageWriter(ChipBase):
 
     @abstractmethod
     def set_weights(self, image: Image, request: Request, slots: Ints) -> None:
-        """Choose the weight levels, and write the nearest one to each connection's synapse."""
+        """Choose the weight levels, and write the nearest one to each connection's synapse.
+
+        It is called again on the same image when the weights change.
+        """
+
+    def can_take_weights(self, image: Image, request: Request, slots: Ints) -> bool:
+        """Whether connections with new weights can stay in the slots that they have."""
+        return True
 
     def set_exact_weights(self, image: Image, request: Request, slots: Ints) -> None:
         image.exact_weights = np.full(self.n_slots(image), np.nan)

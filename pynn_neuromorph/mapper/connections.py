@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, compact, concatenate
+from ..arrays import Bools, Floats, Ints, compact, concatenate, is_repeated
 from ..errors import MappingError
 from ..hardware.chip import Chip
 from ..hardware.request import Connections
@@ -23,6 +23,34 @@ def input_gains(network: Network, plan: NeuronPlan) -> Floats:
     return gains
 
 
+class Weigher:
+    """Turns the script's weights into native ones. All arrays run through all connections."""
+
+    def __init__(self, network: Network, gains: Floats, target: Ints) -> None:
+        projections = network.projections
+        asked = np.repeat([p.inhibitory for p in projections], list(map(len, projections)))
+        gain = gains[asked.astype(np.uint8), target]
+        self.inhibitory: Bools = np.where(gain == 0, asked, gain < 0).astype(bool)
+        self._gain, self._populations = compact(gain), network.populations
+        # The connections of one sign onto one population have one peak.
+        self._owner = compact(2 * network.population_of_cells()[target] + self.inhibitory)
+
+    def weights(self, synapses: list[NativeSynapses]) -> tuple[Floats, Floats]:
+        """Each connection's weight and peak."""
+        weight = concatenate([native.weight * native.factor for native in synapses], float)
+        np.abs(np.multiply(weight, self._gain, out=weight), out=weight)
+        peaks = np.array([population.full_scale for population in self._populations]).ravel()
+        start = 0
+        for native in synapses:
+            own = slice(start, start := start + len(native.spec))
+            # A program's rows have their own gain, and leave the static weights' scale alone.
+            if native.program is None and is_repeated(owner := compact(self._owner[own])):
+                peaks[owner[0]] = max(peaks[owner[0]], weight[own].max())
+            elif native.program is None:
+                np.maximum.at(peaks, owner, weight[own])
+        return weight, peaks[self._owner]
+
+
 def native_connections(
     network: Network, synapses: list[NativeSynapses], gains: Floats, chip: Chip, options: Options
 ) -> Connections:
@@ -30,22 +58,14 @@ def native_connections(
     sizes = np.array([len(projection) for projection in projections], dtype=np.int64)
     source = concatenate([projection.sources for projection in projections], np.int32)
     target = concatenate([projection.targets for projection in projections], np.int32)
-    asked_inhibitory = np.repeat(np.array([p.inhibitory for p in projections], dtype=bool), sizes)
-    gain = gains[asked_inhibitory.view(np.uint8), target]
-    inhibitory = np.where(gain == 0, asked_inhibitory, gain < 0)
-    weight = np.abs(
-        concatenate([native.weight * native.factor for native in synapses], float) * gain
-    )
+    weigher = Weigher(network, gains, target)
+    inhibitory, (weight, peak) = weigher.inhibitory, weigher.weights(synapses)
+    del weigher  # the peak of memory is near
     delay_ms = concatenate([projection.parameters["delay"] for projection in projections], float)
     delay = np.maximum(np.floor(delay_ms / options.timestep + 0.5 + 1e-9), 1).astype(np.int32)
-    del gain, delay_ms  # the peak of memory is here
+    del delay_ms
     if "timing" in options.effects:
         delay[network.cells_are_neurons()[source]] = chip.latency_steps(options.timestep)
-    owner = 2 * network.population_of_cells()[target] + inhibitory
-    peaks = np.array([population.full_scale for population in network.populations]).ravel()
-    # A program's rows have their own gain, and leave the static weights' scale alone.
-    scaled = np.repeat(np.array([native.program is None for native in synapses], bool), sizes)
-    np.maximum.at(peaks, owner, weight * scaled)
     projection = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
     number = np.arange(len(source), dtype=np.int32)
     learns = np.repeat(np.array([native.learns for native in synapses], dtype=bool), sizes)
@@ -53,7 +73,7 @@ def native_connections(
         raise chip.inhibitory_learning_error(
             projections[projection[(learns & inhibitory).argmax()]]
         )
-    columns = (number, projection, source, target, delay, inhibitory, weight, peaks[owner])
+    columns = (number, projection, source, target, delay, inhibitory, weight, peak)
     return Connections(*columns, learns, compact(concatenate(_styles(synapses), np.int32)))
 
 

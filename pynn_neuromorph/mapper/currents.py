@@ -29,15 +29,18 @@ def _offsets(network: Network) -> tuple[Floats, Floats]:
     return offsets, shared
 
 
-def write_offsets(mapping: Mapping, changed: PopulationSpec | None = None) -> None:
-    """Write the `i_offset` of one population, or at first of all. No synapse moves for it."""
+def write_offsets(mapping: Mapping, changed: set[PopulationSpec] | None = None) -> None:
+    """Write the `i_offset` of some populations, or at first of all. No synapse moves for it."""
     offsets, shared = _offsets(mapping.network)
     own, limited = mapping.chip.own_current, "parameters" in mapping.options.effects
+    is_changed = np.zeros(len(offsets), dtype=bool)
+    for population in changed or ():
+        is_changed[population.first : population.first + population.size] = True
     for image in mapping.images:
         cells, biases = image.cells, image.biases
         wanted, used, mine = offsets[cells], cells != NO_CELL, np.ones(len(cells), dtype=bool)
         if changed:
-            mine = (cells >= changed.first) & (cells < changed.first + changed.size)
+            mine = is_changed[cells]
             if not mine.any():
                 continue
         new = {"host_current": wanted}
@@ -47,9 +50,9 @@ def write_offsets(mapping: Mapping, changed: PopulationSpec | None = None) -> No
             beyond = wanted - np.clip(wanted, own.scale.low, own.scale.high)
             new = {"I_dc": own.scale.nearest(wanted), "host_current": beyond}
         elif own:
-            # One population's change leaves the others their current, unless they all agree.
+            # A change to some populations leaves the others their current.
             asked = shared[cells[used]]
-            if mine[used].all() or np.ptp(asked) == 0:
+            if mine[used].all():
                 biases["I_dc"], mine = np.array([asked.min() if len(asked) else 0.0]), mine | used
             new = {"host_current": (wanted - biases["I_dc"]) * used}
         for name, values in new.items():

@@ -1,6 +1,6 @@
 """Finds where the programmed synapses and initial values depart from the script."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterable, Iterator
 
 import numpy as np
 
@@ -13,18 +13,52 @@ from .mapping import Mapping
 _LARGEST_PLAIN_ROUNDING = 0.05  # root-mean-square error, relative to the weights'
 
 
-def synapse_deviations(mapping: Mapping) -> list[Deviation]:
-    deviations: list[Deviation] = []
-    for projection in mapping.network.projections:
-        deviations += _losses(mapping, projection)
-        if mapping.realised(projection).any():
-            native = mapping.plan.synapses[projection]
-            deviations += [_from_note(projection.label, note) for note in native.notes]
-            for name in native.shares or ["weight"]:
-                deviations += _weights(mapping, projection, name)
-            deviations += [*_settings(mapping, projection), *_delays(mapping, projection)]
-            deviations += _compromises(mapping, projection)
-    return deviations + [_from_note(subject, note) for subject, note in mapping.notes]
+Topic = tuple[str, str]  # a deviation's subject and parameter
+
+
+class Departures:
+    """All deviations of a mapping. It finds those of a projection again only if it has changed."""
+
+    def __init__(self) -> None:
+        self._of_weights: dict[ProjectionSpec, list[Deviation]] = {}
+        self._of_the_rest: dict[ProjectionSpec, list[Deviation]] = {}
+        self.moves: list[Deviation] = []  # of cells and connections that had been running
+
+    def forget(
+        self, retranslated: Iterable[ProjectionSpec], reweighted: Iterable[ProjectionSpec]
+    ) -> None:
+        for projection in retranslated:
+            self._of_the_rest.pop(projection, None)
+        for projection in reweighted:
+            self._of_weights.pop(projection, None)
+
+    def of(self, mapping: Mapping, told: Container[Topic] = ()) -> list[Deviation]:
+        """Those whose topic has been `told` may be left out, to save time."""
+        deviations = [*mapping.plan.deviations, *initial_value_deviations(mapping)]
+        for projection, native in mapping.plan.synapses.items():
+            if projection not in self._of_the_rest:
+                self._of_the_rest[projection] = list(_all_but_weights(mapping, projection))
+            # Learning is no departure, so its weights are looked at before it goes on.
+            is_needed = native.learns or (projection.label, "weight") not in told
+            if projection not in self._of_weights and is_needed:
+                self._of_weights[projection] = [
+                    deviation
+                    for name in native.shares or ["weight"]
+                    if len(projection)
+                    for deviation in _weights(mapping, projection, name)
+                ]
+            deviations += self._of_weights.get(projection, []) + self._of_the_rest[projection]
+        return deviations + [_from_note(*note) for note in mapping.notes] + self.moves
+
+
+def _all_but_weights(mapping: Mapping, projection: ProjectionSpec) -> Iterator[Deviation]:
+    yield from _losses(mapping, projection)
+    if mapping.realised(projection).any():
+        notes = mapping.plan.synapses[projection].notes
+        yield from (_from_note(projection.label, note) for note in notes)
+        yield from _settings(mapping, projection)
+        yield from _delays(mapping, projection)
+        yield from _compromises(mapping, projection)
 
 
 def _from_note(subject: str, note: Note) -> Deviation:

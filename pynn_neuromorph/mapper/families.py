@@ -9,6 +9,7 @@ from ..arrays import Floats
 from ..hardware.biases import Sharing
 from ..hardware.chip import Chip
 from ..hardware.levels import fit_levels
+from ..network import PopulationSpec
 from .translation import NativeCells
 
 LEVELS = {Sharing.SHARED: 1, Sharing.TWO_WAY: 2}
@@ -20,6 +21,10 @@ class Family:
 
     members: list[NativeCells]
     levels: dict[str, Floats] = field(default_factory=dict)  # per shared bias, before rounding
+
+    @property
+    def populations(self) -> set[PopulationSpec]:
+        return {member.population for member in self.members}
 
     @property
     def size(self) -> int:

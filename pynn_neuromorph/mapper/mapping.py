@@ -16,6 +16,7 @@ from ..hardware.synapses import Note
 from ..hardware.writer import NO_ROOM
 from ..network import Network, ProjectionSpec
 from ..options import Options
+from ..ppu.views import ADDRESS, ADDRESS_BITS
 from .deviations import differs
 from .neurons import NeuronPlan
 
@@ -50,6 +51,14 @@ class Mapping:
         for image in self.images:
             spare[:, image.cells] = self.chip.host_synapses(image).spare
         return spare
+
+    def sources(self, projection: ProjectionSpec) -> Ints:
+        """The cell that each connection hears now, which a program may have chosen."""
+        if projection.picks is None or projection.candidates is None:
+            return projection.sources
+        first = projection.picks >> ADDRESS_BITS << ADDRESS_BITS
+        picks = first + np.nan_to_num(self.state(projection, ADDRESS)).astype(np.int64)
+        return projection.candidates[np.minimum(picks, len(projection.candidates) - 1)]
 
     def realised(self, projection: ProjectionSpec) -> Bools:
         return self.core[projection] != NO_ROOM

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..hardware.biases import Bias, Sharing
 from ..hardware.chip import Chip
 from ..hardware.levels import nearest_level
@@ -22,10 +22,17 @@ _OF_PLASTICITY = {"calcium": "calcium", "scale": "scale", "isyn_nmda": "I_nmda"}
 
 
 class Observable(NamedTuple):
-    """A script's variable is the native variable times `scale`, above its `zero_of()`."""
+    """A script's variable is `zero` plus the native variable, if there is one, times `scale`."""
 
     variable: str | None
     scale: Floats
+    zero: Floats
+
+    def of(self, indices: Ints) -> "Observable":
+        return Observable(self.variable, self.scale[indices], self.zero[indices])
+
+    def native(self, values: Floats) -> Floats:
+        return (values - self.zero) * _reciprocal(self.scale)
 
 
 @dataclass
@@ -67,29 +74,32 @@ class ProgrammedCells:
         return np.zeros(native.population.size)
 
     def observable(self, name: str, timestep: float) -> Observable:
+        return Observable(*self._native_variable(name, timestep), self.zero_of(name))
+
+    def _native_variable(self, name: str, timestep: float) -> tuple[str | None, Floats]:
         native = self.native
         ones = np.ones(native.population.size)
         if name in _OF_PLASTICITY:
-            return Observable(_OF_PLASTICITY[name], ones)
+            return _OF_PLASTICITY[name], ones
         if name == "v" or (name == "w" and native.adaptation):
-            return Observable(name, ones)
+            return name, ones
         if name == "u" and native.izhikevich and native.adaptation:
-            return Observable("w", ones / native.izhikevich.capacitance)
+            return "w", ones / native.izhikevich.capacitance
         if name == "g_s" and native.adaptation:
-            return Observable("w", _reciprocal(native.driving_force["sfa"] * NANO_TO_MICRO))
+            return "w", _reciprocal(native.driving_force["sfa"] * NANO_TO_MICRO)
         if not name.endswith(("_exc", "_inh")):
-            return Observable(None, ones)
+            return None, ones
         suffix = name[-3:]
         if native.conductances:
-            return Observable(f"g_{suffix}", ones)
+            return f"g_{suffix}", ones
         # sPyNNaker calls a current gsyn too, and gives it no sign.
         sign = 1.0 if suffix == "exc" or name.startswith("gsyn") else -1.0
         force = native.driving_force.get(RECEPTORS[suffix == "inh"])
         scale = sign * ones if force is None else _reciprocal(np.abs(force))
         if "tau_syn_E" in self.values:
-            return Observable(f"I_{suffix}", scale)
+            return f"I_{suffix}", scale
         # A jump shows as the pulse that would carry its charge in one time step.
-        return Observable(f"last_jump_{suffix}", scale * self.values["C_m"] / timestep)
+        return f"last_jump_{suffix}", scale * self.values["C_m"] / timestep
 
 
 def _reciprocal(values: Floats) -> Floats:
@@ -105,12 +115,16 @@ class NeuronPlan:
 
 
 def plan_neurons(
-    network: Network, chip: Chip, options: Options, most_families: int | None = None
+    network: Network,
+    chip: Chip,
+    options: Options,
+    most_families: int | None = None,
+    earlier: dict[ProjectionSpec, NativeSynapses] | None = None,
 ) -> NeuronPlan:
     within_range = "parameters" in options.effects
     natives = [translate(p, chip, within_range=within_range) for p in network.neuron_populations]
     deviations = [deviation for native in natives for deviation in native.deviations]
-    synapses = translate_synapses(network, natives, chip, options)
+    synapses = translate_synapses(network, natives, chip, options, earlier)
     of_synapses = request_biases(synapses, natives, chip)  # the projections report on these
     by_projection = dict(zip(network.projections, synapses))
     if "parameters" not in options.effects:

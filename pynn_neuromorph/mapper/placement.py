@@ -30,6 +30,10 @@ class Core(NamedTuple):
     def complete(self) -> bool:
         return NO_ROOM not in self.slots
 
+    def without_lost(self) -> "Core":
+        kept = self.slots != NO_ROOM
+        return self if kept.all() else Core(self.image, self.request.only(kept), self.slots[kept])
+
 
 def _n_kept(cores: list[Core]) -> int:
     return sum(int(np.count_nonzero(core.slots != NO_ROOM)) for core in cores)

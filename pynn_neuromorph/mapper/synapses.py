@@ -1,5 +1,6 @@
 """Puts the projections into a chip's terms, and finds what they ask of its shared biases."""
 
+from collections.abc import Callable, Mapping
 from functools import cache
 
 import numpy as np
@@ -7,27 +8,69 @@ import numpy as np
 from ..arrays import Floats
 from ..hardware.chip import Chip
 from ..hardware.synapses import NativeSynapses
-from ..network import Network
+from ..network import Network, ProjectionSpec
 from ..options import Options
 from .translation import NativeCells
 
 
+class _NeuronValues:
+    """Gives one translation the neurons' parameters, and notes which of them it has used."""
+
+    def __init__(self, of_all_cells: Callable[[str], Floats]) -> None:
+        self.of_all_cells = of_all_cells
+        self.used: dict[str, Floats] = {}
+
+    def __call__(self, name: str) -> Floats:
+        return self.used.setdefault(name, self.of_all_cells(name))
+
+
 def translate_synapses(
-    network: Network, populations: list[NativeCells], chip: Chip, options: Options
+    network: Network,
+    populations: list[NativeCells],
+    chip: Chip,
+    options: Options,
+    earlier: Mapping[ProjectionSpec, NativeSynapses] | None = None,
 ) -> list[NativeSynapses]:
+    """An `earlier` translation stays, unless it depends on neurons that have changed."""
+    # Copies, since `request_biases` goes on to add to the populations' values.
+    values_of = [(cells.population, dict(cells.values)) for cells in populations]
+
     @cache
-    def neuron_values(name: str) -> Floats:
+    def of_all_cells(name: str) -> Floats:
         values = np.full(network.n_cells, np.nan)
-        for cells in populations:
-            values[cells.population.cells] = cells.values.get(name, np.nan)
+        for population, own in values_of:
+            values[population.cells] = own.get(name, np.nan)
         return values
 
-    synapses = [NativeSynapses(p, network, options, neuron_values) for p in network.projections]
-    for native in synapses:
-        if len(native.spec):
-            chip.translate(native)
-            native.compact()
+    synapses = []
+    for spec in network.projections:
+        native = earlier[spec] if earlier else None
+        if native is None or not _still_holds(native, of_all_cells):
+            native = _translated(
+                NativeSynapses(spec, network, options, _NeuronValues(of_all_cells)), chip
+            )
+        synapses.append(native)
     return synapses
+
+
+def translate_again(old: NativeSynapses, chip: Chip) -> NativeSynapses:
+    """With the projection's present parameters, for the same neurons."""
+    return _translated(NativeSynapses(old.spec, old.network, old.options, old.neuron_values), chip)
+
+
+def _translated(native: NativeSynapses, chip: Chip) -> NativeSynapses:
+    if len(native.spec):
+        chip.translate(native)
+        native.compact()
+    return native
+
+
+def _still_holds(native: NativeSynapses, of_all_cells: Callable[[str], Floats]) -> bool:
+    assert isinstance(native.neuron_values, _NeuronValues)
+    return all(
+        np.array_equal(values, of_all_cells(name), equal_nan=True)
+        for name, values in native.neuron_values.used.items()
+    )
 
 
 def request_biases(

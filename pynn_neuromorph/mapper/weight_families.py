@@ -6,7 +6,7 @@ from ..arrays import Floats, Ints, positions_by_value
 from ..hardware.bistable import BistableChip, WeightSample
 from ..hardware.request import Connections
 from ..hardware.synapses import NativeSynapses
-from ..network import Network
+from ..network import Network, PopulationSpec
 from .families import Family
 
 _SAMPLE_SIZE = 64  # connections that stand for one projection onto one population
@@ -31,6 +31,15 @@ def split_by_weights(
         for group in _groups(wanted, chip):
             split.append(Family([family.members[n] for n in group], family.levels))
     return split
+
+
+def keeps_apart(families: list[Family], split: list[Family], group: set[PopulationSpec]) -> bool:
+    """Whether the split of these families separates some of a group, which they did not."""
+
+    def count(some: list[Family]) -> int:
+        return sum(bool(family.populations & group) for family in some)
+
+    return count(split) > count(families)
 
 
 def _samples(

@@ -7,7 +7,7 @@ import numpy as np
 
 from brian2_models.neurons import integrator
 
-from ..arrays import Array, Bools, Floats, Ints, positions_by_value
+from ..arrays import Array, Bools, Floats, Ints, is_same_for_each, positions_by_value
 from ..hardware.bistable import GATE_ALWAYS_OPEN_MV, WeightSample
 from ..hardware.die import Die
 from ..hardware.image import Image
@@ -120,6 +120,12 @@ class Rolls(RollsFacts):
 
     def weight_levels(self, inhibitory: bool, options: Options) -> WeightLevels:
         return even_levels(self.weight_bits)  # with a base of zero
+
+    def can_take_weights(self, image: Image, request: Request, slots: Ints) -> bool:
+        """The connections on virtual synapses must go on having one weight for each sign."""
+        virtual = np.flatnonzero(self._is_virtual(image, slots))
+        signs = request.connections.inhibitory[virtual].astype(int)
+        return is_same_for_each(request.connections.weight[virtual], signs)
 
     def set_weights(self, image: Image, request: Request, slots: Ints) -> None:
         connections = request.connections

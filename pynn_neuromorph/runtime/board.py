@@ -1,177 +1,204 @@
-"""The programmed chips. They are mapped when first needed, and again after the network changes."""
+"""The programmed chips. They follow the network whenever someone looks at them."""
 
-import warnings
-from collections.abc import Callable, Set
-
-import numpy as np
+from collections.abc import Callable, Container
 
 from ..arrays import Array, Bools, Floats, Ints
-from ..errors import MappingWarning
 from ..hardware.chip import Chip
 from ..mapper.currents import write_offsets
-from ..mapper.departures import initial_value_deviations, synapse_deviations
+from ..mapper.departures import Departures, Topic
 from ..mapper.deviations import Deviation
 from ..mapper.mapping import Mapping
 from ..mapper.neurons import NeuronPlan
 from ..mapper.programming import map_network, plan_to_fit
+from ..mapper.rewriting import Rewriter
 from ..network import Network, PopulationSpec, ProjectionSpec
 from ..options import Options
+from .changes import Changes, Stale
 from .tuning import Tuning
+from .writes import Written, write_again
 
 
 class Board:
+    """Owns the images: what is programmed, what the user wrote, and what has been learned.
+
+    Until the first run, each change maps the network from scratch, so that where things lie
+    depends on the network alone. From then on the board is *settled*, and things stay in place.
+    """
+
     def __init__(self, network: Network, chip: Chip, options: Options) -> None:
         self.network, self.chip, self.options = network, chip, options
-        self.revision = 0  # rises whenever the images change
-        self._plan: NeuronPlan | None = None
-        self._mapping: Mapping | None = None
-        self._outdated = True
-        self._synapse_deviations: list[Deviation] = []
-        self.written: dict[tuple[int, str], Bools] = {}  # per core and register
-        # Since the last mapping, the script has set these projections' weights, or learned state.
-        self._reweighted: set[ProjectionSpec] = set()
-        self._restarted: set[ProjectionSpec] = set()
+        self.is_settled = False
+        self.written: Written = {}
         self.tuning = Tuning()
-        self._read_back: Callable[[], None] | None = None  # brings the images up to date
-        self._has_learned = False  # since the network was mapped
-        self.learning_revision = 0  # rises whenever the state of learning changes
+        # What the circuit lacks of the images. The session clears these.
+        self.stale = Stale.NOTHING
+        self.reweighted_cores: set[int] = set()
+        # For those who keep values that they have read. These rise with each change of the images,
+        self.revision = 0
+        self.learning_revision = 0  # and of the state of learning.
 
-    def neurons_changed(
+        self._changes = Changes(outdate_layout=True)
+        self._mapping: Mapping | None = None
+        self._next_plan: NeuronPlan | None = None  # for the changed network, ahead of its mapping
+        self._rewriter: Rewriter | None = None
+        self._departures = Departures()
+        self._read_back: Callable[[], None] | None = None  # brings the images' states up to date
+        self._has_learned = False  # since the projections' `learned` was filled in
+
+    # Changes. They are only noted here.
+
+    def _change(self) -> Changes:
+        self._next_plan = None
+        self.revision += 1
+        return self._changes
+
+    def network_grew(self) -> None:
+        self._change().network_grew()
+
+    def neurons_set(
         self, population: PopulationSpec, names: set[str], indices: Ints | slice
     ) -> None:
-        self.network_changed()
-        self.tuning.forget(population, names, indices)
+        if names - {"i_offset"} and any(s.program and s.program.tunes for s in self._learners):
+            self.catch_up()  # or else what a program wrote earlier would win
+            self.tuning.forget(population, names, indices)
+        self._change().neurons_set(population, names)
 
-    def offsets_changed(self, population: PopulationSpec) -> None:
-        """A new `i_offset` needs no new mapping."""
-        if self._mapping and not self._outdated:
-            write_offsets(self._mapping, population)
-        else:
-            self._plan = None
+    def synapses_set(self, projection: ProjectionSpec, names: set[str]) -> None:
+        self._change().synapses_set(projection, names)
+        _forget_learned(projection, names)
 
-    def network_changed(
-        self, projection: ProjectionSpec | None = None, names: Set[str] = frozenset()
-    ) -> None:
-        """Call this before a projection's parameters change, to keep what it has learned."""
-        if self._has_learned:
-            for learner in self.mapping.learners:
-                learner.learned = self.mapping.learned(learner)
-        self._plan, self._outdated, self._has_learned = None, True, False
+    def set_input(self, projection: ProjectionSpec, variable: str, values: Floats) -> None:
+        """Change a value that a program reads, at once."""
+        self.learning_revision += 1
+        self._next_plan = None
+        if self._mapping and projection in self._mapping.core:
+            for image, which, slots in self._mapping.synapses(projection):
+                image.states[variable][slots] = values[which]
+
+    def write(self, core: int, name: str, where: Bools, values: Array) -> None:
+        mapping = self.mapping
+        self._departures.of(mapping)  # now, since the user's own writes are no departures
+        mapping.images[core].overwrite(name, where, values)
+        self.written[core, name] = self.written.get((core, name), False) | where
+        self.rewire()
+
+    def rewire(self) -> None:
+        """Have the circuit built anew from the images."""
+        self.stale |= Stale.WIRING
         self.revision += 1
-        if projection is not None and names & {"weight", "w_min", "w_max"}:
-            self._reweighted.add(projection)
-        if projection is not None and names & {"weight", "x"}:
-            self._restarted.add(projection)
 
     def learning_went_on(self, read_back: Callable[[], None]) -> None:
         self._read_back, self._has_learned = read_back, True
         self.learning_revision += 1
 
     def forget_learning(self) -> None:
-        learners = [spec for spec in self.network.projections if not spec.is_static]
-        if self._has_learned or self.tuning or any(spec.learned for spec in learners):
+        if self._has_learned or self.tuning or any(spec.learned for spec in self._learners):
             self._read_back, self._has_learned, self.tuning = None, False, Tuning()
-            for projection in learners:
+            for projection in self._learners:
                 projection.learned = {}
-            self._restarted.update(learners)
-            self.network_changed()
+                self._change().learning_reset(projection)
+
+    def forget_placement(self) -> None:
+        """Place the network as a new `setup()` would, and report no move."""
+        self.is_settled = False
+        self.network_grew()
 
     def start_afresh(self, options: Options) -> None:
         """Forget all that was learned and written, since the network's values are replaced."""
         self.options, self.written, self.tuning = options, {}, Tuning()
         self._read_back, self._has_learned = None, False
-        self.network_changed()
+        self.forget_placement()
 
-    def set_input(self, projection: ProjectionSpec, variable: str, values: Floats) -> None:
-        """Change a value that a program reads, which needs no new mapping."""
-        self.learning_revision += 1
-        if self._mapping and not self._outdated:
-            for image, which, slots in self._mapping.synapses(projection):
-                image.states[variable][slots] = values[which]
+    @property
+    def _learners(self) -> list[ProjectionSpec]:
+        return self._mapping.learners if self._mapping else []
 
-    def _catch_up(self) -> None:
+    # Looking at the chips
+
+    @property
+    def mapping(self) -> Mapping:
+        """With every change, and with all that has been learned."""
+        self.catch_up()
+        return self.update()
+
+    @property
+    def plan(self) -> NeuronPlan:
+        """The neurons' parameters, which are known even if the synapses do not fit."""
+        self.catch_up()
+        if self._mapping and (not self._changes or self._rewrite()):
+            return self._mapping.plan
+        return self._planned()
+
+    def deviations(self, told: Container[Topic] = ()) -> list[Deviation]:
+        """Those whose topic has been `told` may be left out, to save time."""
+        return self._departures.of(self.update(), told)
+
+    # Bringing the images up to date
+
+    def update(self) -> Mapping:
+        """Apply the changes. What the running circuit has learned may not be in the images yet."""
+        if self._changes and not self._rewrite():
+            self._map()
+        assert self._mapping
+        return self._mapping
+
+    def catch_up(self) -> None:
+        """Bring what the running circuit has learned into the images."""
         if self._read_back and self._mapping:
             read_back, self._read_back = self._read_back, None
             read_back()
             self.tuning.collect(self._mapping)
 
-    @property
-    def plan(self) -> NeuronPlan:
-        self._catch_up()
-        if self._plan is None:
-            self._plan = plan_to_fit(self.network, self.chip, self.options)
-            self.tuning.apply(self._plan)
-        return self._plan
+    def _rewrite(self) -> bool:
+        """Write new values into the present layout, if that is all that the changes need."""
+        mapping, edits = self._mapping, self._changes.edits
+        if mapping is None or self._changes.outdate_layout or not self.is_settled:
+            return False
+        stale = Stale.NOTICES
+        if edits.neurons or edits.synapses or edits.restarted:
+            if not all(mapping.images[core].registers[name].trims for core, name in self.written):
+                return False  # a new image sorts out which writes still hold
+            if edits.synapses.keys() & self._learners:
+                self.catch_up()
+            self._rewriter = self._rewriter or Rewriter(mapping)
+            if (done := self._rewriter.rewrite(edits)) is None:
+                self._changes.outdate_layout = True
+                return False
+            self._departures.forget(done.retranslated, done.reweighted)
+            self.reweighted_cores.update(done.cores)
+            stale |= self._changes.stale_after(done)
+        if edits.offsets:
+            write_offsets(mapping, edits.offsets)
+            stale |= Stale.OFFSETS
+        self.stale |= stale
+        self._changes = Changes()
+        return True
 
-    @property
-    def mapping(self) -> Mapping:
-        self._catch_up()
-        if self._mapping is None or self._outdated:
-            earlier, mapping = (
-                self._mapping,
-                map_network(self.network, self.plan, self.chip, self.options),
-            )
-            self._synapse_deviations = synapse_deviations(mapping)
-            if earlier and self.written:
-                self._write_again(earlier, mapping)
-            self._mapping, self._outdated = mapping, False
-            self._reweighted.clear()
-            self._restarted.clear()
-        return self._mapping
+    def _planned(self) -> NeuronPlan:
+        self.catch_up()
+        if self._has_learned and self._mapping:
+            for projection in self._learners:
+                projection.learned = self._mapping.learned(projection)
+                _forget_learned(projection, self._changes.edits.synapses.get(projection, set()))
+            self._has_learned = False
+        if self._next_plan is None:
+            self._next_plan = plan_to_fit(self.network, self.chip, self.options)
+            self.tuning.apply(self._next_plan)
+        return self._next_plan
 
-    def deviations(self) -> list[Deviation]:
-        mapping = self.mapping
-        return [
-            *mapping.plan.deviations,
-            *initial_value_deviations(mapping),
-            *self._synapse_deviations,
-        ]
-
-    def write(self, core: int, name: str, where: Bools, values: Array) -> None:
-        self.mapping.images[core].overwrite(name, where, values)
-        self.written[core, name] = self.written.get((core, name), False) | where
-        self.revision += 1
-
-    def _write_again(self, earlier: Mapping, mapping: Mapping) -> None:
-        """Keep the user's register writes, except where the script has since set the synapse."""
-        if not _same_layout(earlier, mapping):
-            kept = {
-                (core, name): where
-                for (core, name), where in self.written.items()
-                if core < len(mapping.images)
-                and mapping.images[core].registers[name].trims
-                and mapping.images[core][name].shape == where.shape
-            }
-            if names := ", ".join(sorted({name for _, name in self.written.keys() - kept.keys()})):
-                message = (
-                    f"The network has moved on the chips, which undoes your writes to: {names}."
-                )
-                warnings.warn(message, MappingWarning, stacklevel=2)
-            self.written = kept
-        for (core, name), where in self.written.items():
-            image = mapping.images[core]
-            register = image.registers[name]
-            for projection, cores in mapping.core.items() if not register.trims else ():
-                if register.learned and mapping.plan.synapses[projection].learns:
-                    overruled = projection in self._restarted
-                else:
-                    overruled = register.sets_weight and projection in self._reweighted
-                if where.ndim == 2 and (overruled or projection not in earlier.core):
-                    slots = self.chip.weight_slots(image, mapping.slot[projection][cores == core])
-                    offsets = slots - register.first_input * image.n_neurons
-                    where.flat[offsets[(offsets >= 0) & (offsets < where.size)]] = False
-            image.overwrite(name, where, earlier.images[core][name])
+    def _map(self) -> None:
+        earlier, plan = self._mapping, self._planned()
+        mapping = map_network(self.network, plan, self.chip, self.options)
+        self._departures.forget(mapping.core, mapping.core)
+        if earlier and self.written:
+            self._departures.of(mapping)
+            self.written = write_again(self.written, earlier, mapping, self._changes)
+        self._mapping, self._changes = mapping, Changes()
+        self._next_plan = self._rewriter = None
+        self.stale |= Stale.WIRING | Stale.NOTICES
 
 
-def _same_layout(earlier: Mapping, mapping: Mapping) -> bool:
-    neurons_stay = len(mapping.images) >= len(earlier.images) and all(
-        old.width == new.width
-        and old.n_neurons == new.n_neurons
-        and np.all((old.cells == new.cells) | (old.cells < 0))
-        for old, new in zip(earlier.images, mapping.images)
-    )
-    return neurons_stay and all(
-        np.array_equal(cores, mapping.core[projection])
-        and np.array_equal(earlier.slot[projection], mapping.slot[projection])
-        for projection, cores in earlier.core.items()
-    )
+def _forget_learned(projection: ProjectionSpec, names: set[str]) -> None:
+    memory = projection.program.memory if projection.program else {}
+    for name in names:
+        projection.learned.pop(memory[name].name if name in memory else name, None)

@@ -1,17 +1,24 @@
-"""One circuit and its engine, for as long as the chip images stay the same."""
+"""One circuit and its engine, for as long as the layout of the chips stays the same."""
 
 from collections import Counter
+from collections.abc import Iterable
+from copy import copy
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..circuit.build import build_circuit
+from ..circuit.build import build_circuit, seed_noise
+from ..circuit.circuit import Circuit
 from ..circuit.currents import Drive
+from ..circuit.refresh import Refresher
 from ..engines import create_engine
-from ..engines.base import UNSHAPED, Currents, Engine, Probe, Spikes
-from ..network import PopulationSpec
-from .board import Board
+from ..engines.base import NO_SPIKES, UNSHAPED, Currents, Engine, Probe, Spikes
+from ..mapper.mapping import Mapping
+from ..mapper.neurons import Observable
+from .changes import Stale
 from .flight import SpikesInFlight
+from .handover import Handover
 from .learning import Learning
 from .memory import release_free_memory
 from .output_bus import OutputBuses
@@ -20,44 +27,78 @@ _MANY_SYNAPSES = 150_000  # more than any one chip has
 
 
 class Emulation:
-    def __init__(self, board: Board, trial: int, step: int, earlier: "Emulation | None") -> None:
-        """Start from the initial values, or go on from where `earlier` has got to."""
-        self.mapping, self.revision = board.mapping, board.revision
-        network, options = board.network, board.options
-        for image in self.mapping.images:
-            image.time = step * options.timestep
-        self.circuit = build_circuit(
-            self.mapping.images, network.n_cells, board.chip, options, trial
-        )
-        self._drive = Drive(self.mapping.images, network.n_cells, board.chip, options)
-        for population in network.neuron_populations:
-            for name in population.initial_values:
-                self.initialize(population, name, np.arange(population.size))
+    def __init__(
+        self,
+        mapping: Mapping,
+        step: int,
+        trial: int,
+        engine: str,
+        senders: Ints | None,
+        earlier: "Emulation | None",
+    ) -> None:
+        """Start at rest, or go on from where `earlier` has got to. `trial` picks the noise."""
+        self.mapping, self.has_inherited = mapping, earlier is not None
+        images, n_cells = mapping.images, mapping.network.n_cells
+        chip, options = mapping.chip, mapping.options
+        self._set_time(step)
+        self._flight: SpikesInFlight = copy(earlier._flight) if earlier else SpikesInFlight()
+        if earlier:
+            handover = Handover(
+                earlier.circuit, earlier.mapping, mapping, self._flight, step, senders
+            )
+        histories = handover.histories() if earlier else None
+        self.circuit: Circuit = build_circuit(images, n_cells, chip, options, histories, senders)
+        self._flight.longest_delay = int(self.circuit.routes.delay.max(initial=0))
+        seed_noise(self.circuit, options, trial)
         if earlier:
             self.circuit.take_state(earlier.circuit)
-            self._flight: SpikesInFlight = earlier._flight.handed_to(self.circuit, step)
-        else:
-            self._flight = SpikesInFlight(self.circuit)
-        self.learning = Learning(self.circuit, self.mapping)
-        self._output: OutputBuses = OutputBuses(self.mapping, earlier._output if earlier else None)
+            handover.fill(self.circuit)
+        self._courier = NO_SPIKES  # brings what was in flight, with the first call of `advance`
+        if self.circuit.courier is not None:
+            self._courier = Spikes(np.array([step]), np.array([self.circuit.courier]))
+        self._drive = Drive(images, n_cells, chip, options)
+        self.learning = Learning(self.circuit, mapping)
+        self._output: OutputBuses = OutputBuses(mapping, earlier._output if earlier else None)
         lines = [pathway.lines.values for pathway in self.circuit.pathways]
         self._merged = [values["merged"] for values in lines if "merged" in values]
         self._counters = [self.circuit.buses.lost, self.circuit.buses.steps_waited, *self._merged]
         self._counts_at_start = self._counts()
-        # A fallback has been warned of once, and stays.
-        kind: str = (
-            earlier.engine.name if earlier and earlier.engine.name == "brian2" else options.engine
-        )
-        self.engine: Engine = create_engine(kind, self.circuit, step)
-        if sum(map(len, network.projections)) > _MANY_SYNAPSES:
+        self.engine: Engine = create_engine(engine, self.circuit, step)
+        if sum(map(len, mapping.network.projections)) > _MANY_SYNAPSES:
             release_free_memory()
 
-    def initialize(self, population: PopulationSpec, name: str, indices: Ints) -> None:
-        cells = self.mapping.plan.cells[population]
-        variable, scale = cells.observable(name, self.circuit.dt)
-        values = population.initial_values[name] - cells.zero_of(name)
-        native = np.divide(values, scale, out=np.zeros(len(values)), where=scale != 0)[indices]
-        for neurons, which, positions in self.circuit.locate(population.first + indices):
+    def _set_time(self, step: int) -> None:
+        for image in self.mapping.images:
+            image.time = step * self.mapping.options.timestep
+
+    @cached_property
+    def _refresher(self) -> Refresher:
+        mapping = self.mapping
+        return Refresher(self.circuit, mapping.images, mapping.chip, mapping.options)
+
+    def refresh(self, stale: Stale, reweighted_cores: Iterable[int], trial: int) -> bool:
+        """Take new values from the images. Return False if they need another circuit."""
+        if Stale.NEURONS in stale and not self._refresher.neurons():
+            return False
+        if Stale.WEIGHTS in stale:
+            self._refresher.weights(reweighted_cores)
+        if Stale.TRIAL in stale:
+            self.circuit.come_to_rest()
+            seed_noise(self.circuit, self.mapping.options, trial)
+            self._flight.clear()
+            self._output.clear()
+            self._counts_at_start = Counter()
+            self.engine = self.engine.restarted()
+        if Stale.LEARNERS in stale:
+            self._set_time(self.engine.step)
+            self._refresher.learners()
+        self.engine.read_parameters()
+        return True
+
+    def initialize(self, cells: Ints, values: Floats, observable: Observable) -> None:
+        """Set a variable of these cells. Each argument has an entry for each of them."""
+        variable, native = observable.variable, observable.native(values)
+        for neurons, which, positions in self.circuit.locate(cells):
             # A synaptic current may have several parts. The first takes the value.
             for held in neurons.state_names:
                 if held in (variable, f"total_{variable}"):
@@ -84,9 +125,10 @@ class Emulation:
         self, n_steps: int, inputs: list[Spikes], currents: Currents, probes: list[Probe]
     ) -> tuple[Spikes, list[Floats]]:
         stop = self.engine.step + n_steps
-        sent = [spikes for spikes in (self._flight.take(stop), *inputs) if len(spikes.stamps)]
+        sent = [spikes for spikes in (self._courier, *inputs) if len(spikes.stamps)]
         spikes, samples = self.engine.advance(n_steps, sent, self._on_this_die(currents), probes)
-        self._flight.note(stop, *sent, spikes)
+        self._courier = NO_SPIKES
+        self._flight.note(stop, *inputs, spikes)
         return self._output.pass_on(spikes, stop), samples
 
     def blown_up_cell(self, probes: list[Probe], samples: list[Floats]) -> int | None:

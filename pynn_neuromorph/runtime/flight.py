@@ -1,12 +1,40 @@
-"""The spikes that are on their way, so that a rebuilt circuit still receives them."""
+"""The spikes that are on their way, so that a rebuilt circuit still receives them.
+
+A spike in flight belongs to the connections that it was sent down, and keeps its time of arrival.
+Listing it for each of them would slow every run. So we keep a short *log* of the spikes sent, and
+replay it along a new circuit's routes. For a connection that is new or has a new delay the replay
+is wrong, and *corrections* put it right: -1 where it would deliver a spike that the connection does
+not carry, and +1 where one is really due.
+"""
 
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Ints
-from ..circuit.circuit import Circuit
+from ..arrays import NO_INTS, Array, Ints, first_of_each, ranges
+from ..circuit.circuit import Routes
 from ..engines.base import NO_SPIKES, Spikes
+
+
+class Arrivals(NamedTuple):
+    """At `stamp`, `count` events reach `where`: a connection or a line, by its number."""
+
+    where: Ints = NO_INTS
+    stamp: Ints = NO_INTS
+    count: Ints = NO_INTS  # type: ignore[assignment]
+
+    def only(self, which: Array) -> "Arrivals":
+        return Arrivals(*(column[which] for column in self))
+
+
+def summed(*parts: Arrivals) -> Arrivals:
+    """One entry for each place and time whose counts do not cancel."""
+    where, stamp, count = map(np.concatenate, zip(*parts))
+    first = int(stamp.min()) if len(stamp) else 0
+    pairs, which = np.unique(where.astype(np.int64) << 32 | stamp - first, return_inverse=True)
+    totals = np.bincount(which, count, len(pairs)).astype(np.int64)
+    return Arrivals(pairs >> 32, (pairs & 2**32 - 1) + first, totals).only(totals != 0)
 
 
 def merged(parts: list[Spikes]) -> Spikes:
@@ -18,45 +46,46 @@ def merged(parts: list[Spikes]) -> Spikes:
     return Spikes(stamps[order], sources[order])
 
 
-def _longest_delays(circuit: Circuit) -> Ints:
-    longest = np.zeros(circuit.n_sources, dtype=np.int64)
-    longest[circuit.routes.source] = circuit.routes.delay  # sorted, so the longest comes last
-    return longest
-
-
 class SpikesInFlight:
-    def __init__(self, circuit: Circuit) -> None:
-        self._circuit = circuit
-        self._horizon = int(circuit.routes.delay.max(initial=0))
-        self._sent: deque[Spikes] = deque()
-        self._unsent = NO_SPIKES
+    def __init__(self) -> None:
+        self.longest_delay = 0  # in the running circuit, and so the age at which the log forgets
+        self.corrections = Arrivals()  # for connections
+        self._log: deque[Spikes] = deque()
+
+    def clear(self) -> None:
+        self.corrections = Arrivals()
+        self._log.clear()
 
     def note(self, step: int, *sent: Spikes) -> None:
-        self._sent.extend(spikes for spikes in sent if len(spikes.stamps))
-        while self._sent and self._sent[0].stamps[-1] + self._horizon <= step:
-            self._sent.popleft()
+        self._log.extend(spikes for spikes in sent if len(spikes.stamps))
+        while self._log and self._log[0].stamps[-1] + self.longest_delay <= step:
+            self._log.popleft()
 
-    def take(self, stop: int) -> Spikes:
-        """Spikes from the earlier circuit that have to be sent again by `stop`."""
-        if len(self._unsent.stamps) == 0:
-            return NO_SPIKES
-        stamps, sources = self._unsent
-        due = stamps <= stop
-        self._unsent = Spikes(stamps[~due], sources[~due])
-        return Spikes(stamps[due], sources[due])
-
-    def handed_to(self, circuit: Circuit, step: int) -> "SpikesInFlight":
-        stamps, sources = merged([*self._sent, self._unsent])
-        old_delay = _longest_delays(self._circuit)[sources]
-        flying = (old_delay > 0) & (stamps + old_delay > step)
-        stamps, sources, old_delay = stamps[flying], sources[flying], old_delay[flying]
-        # Where a source's delay has been changed, its spikes keep their time of arrival.
-        routes = circuit.routes
-        kept = np.isin(
-            sources << 32 | old_delay, routes.source.astype(np.int64) << 32 | routes.delay
+    def delays_changed(self, step: int, sources: Ints, old: Ints, new: Ints) -> None:
+        """Each array has an entry for each connection. A delay of 0 means no synapse."""
+        changed = np.flatnonzero(old != new)
+        due, replayed = (
+            self._along(step, sources[changed], delays[changed], changed) for delays in (old, new)
         )
-        stamps = stamps + np.where(kept, 0, old_delay - _longest_delays(circuit)[sources])
-        order = np.argsort(stamps, kind="stable")
-        successor = SpikesInFlight(circuit)
-        successor._unsent = Spikes(stamps[order], sources[order])
-        return successor
+        corrections = summed(self.corrections, due, replayed._replace(count=-replayed.count))
+        self.corrections = corrections.only(
+            (corrections.stamp > step) & (new[corrections.where] > 0)
+        )
+
+    def replay(self, step: int, routes: Routes) -> Arrivals:
+        """What the logged spikes would still bring to each line."""
+        return self._along(step, routes.source, routes.delay, routes.line)
+
+    def _along(self, step: int, sources: Ints, delays: Ints, ends: Ints) -> Arrivals:
+        """The arrivals after `step` on paths that each have a source, a delay and an end."""
+        stamps, senders = merged(list(self._log))
+        recent = stamps + int(delays.max(initial=0)) > step
+        if not recent.any():
+            return Arrivals()
+        stamps, senders = stamps[recent], senders[recent]
+        first = first_of_each(senders, int(sources.max()) + 1)
+        counts = np.diff(first)[sources]
+        spike = np.argsort(senders, kind="stable")[ranges(first[sources], counts)]
+        path = np.repeat(np.arange(len(sources)), counts)
+        arrivals = Arrivals(ends[path], stamps[spike] + delays[path], np.ones(len(path), np.int64))
+        return arrivals.only(arrivals.stamp > step)

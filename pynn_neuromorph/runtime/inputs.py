@@ -13,7 +13,7 @@ from ..network import Network, PopulationSpec
 from ..options import Options
 from ..stimulus.currents import Waveform, currents_between
 from ..stimulus.sources import create_stream
-from ..stimulus.spikes import SourceSpikes, SpikeStream
+from ..stimulus.spikes import SourceSpikes, SpikeStream, peak_rates
 
 _CURRENT_STREAMS = 1 << 40  # keeps the keys of current sources apart from those of cells
 
@@ -25,6 +25,7 @@ class Inputs:
         self._beginning: set[PopulationSpec] = set()
         self._changed: dict[PopulationSpec, bool] = {}  # whether all of its sources were set
         self.waveforms: list[Waveform] = []
+        self._spikes_per_step: dict[PopulationSpec, float] = {}
         self._trial = 0
 
     def add_source(self, population: PopulationSpec) -> None:
@@ -63,10 +64,18 @@ class Inputs:
             self._changed.pop(population, None)
         for population, all_were_set in self._changed.items():
             self._streams[population].follow(step, all_were_set=all_were_set)
+        for population in (*self._beginning, *self._changed):
+            rates = peak_rates(population.cell_type, population.parameters)
+            self._spikes_per_step[population] = float(rates.sum()) * self._options.timestep / 1000
         self._beginning.clear()
         self._changed.clear()
         for waveform in self.waveforms:
             waveform.check()
+
+    @property
+    def load(self) -> tuple[float, int]:
+        """The most random spikes, and values of currents, that a step can bring."""
+        return sum(self._spikes_per_step.values()), sum(w.n_channels for w in self.waveforms)
 
     def spikes_until(self, stop: int) -> dict[PopulationSpec, SourceSpikes]:
         return {population: stream.take(stop) for population, stream in self._streams.items()}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints, look_up, positions_by_value
-from ..circuit.circuit import SLOTS_PER_CORE, Circuit, Pathway
+from ..circuit.circuit import SLOTS_PER_CORE, Circuit, Pathway, synapse_keys
 from ..evaluation import evaluate, variables_in
 from ..mapper.mapping import Mapping
 from ..network import ProjectionSpec
@@ -61,7 +61,7 @@ class Learning:
     def locate(self, projection: ProjectionSpec) -> list[Located]:
         if projection not in self._located:
             core, slot = self._mapping.core[projection], self._mapping.slot[projection]
-            keys = core.astype(np.int64) * SLOTS_PER_CORE + slot
+            keys = synapse_keys(core, slot)
             found = ((p, look_up(p.synapses.keys, keys)) for p in self._pathways)
             self._located[projection] = [
                 Located(pathway, np.flatnonzero(there >= 0), there[there >= 0])
@@ -71,7 +71,8 @@ class Learning:
         return self._located[projection]
 
     def write(self, projection: ProjectionSpec, variable: str, values: Floats) -> None:
-        for pathway, connections, synapses in self.locate(projection):
+        known = projection in self._mapping.core
+        for pathway, connections, synapses in self.locate(projection) if known else ():
             pathway.synapses.values[variable][synapses] = values[connections]
 
     def read_back(self, step: int) -> None:

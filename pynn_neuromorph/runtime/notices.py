@@ -53,7 +53,7 @@ def levels_to_user() -> int:
 class Notices:
     def __init__(self, chip: Chip, *, strict: bool) -> None:
         self._chip, self._strict = chip, strict
-        self._told: set[tuple[str, str]] = set()
+        self.told: set[tuple[str, str]] = set()
 
     def refuse(self, deviations: list[Deviation]) -> None:
         if self._strict and deviations:
@@ -67,10 +67,10 @@ class Notices:
         """One warning for all that is new and more than rounding."""
         self.refuse(deviations)
         news = [
-            d for d in deviations if not d.rounding and (d.subject, d.parameter) not in self._told
+            d for d in deviations if not d.rounding and (d.subject, d.parameter) not in self.told
         ]
         if news:
-            self._told |= {(deviation.subject, deviation.parameter) for deviation in news}
+            self.told |= {(deviation.subject, deviation.parameter) for deviation in news}
             message = (
                 f"{_listing(news, self._chip)}\nprint(sim.get_mapping()) shows the full report."
             )
@@ -79,4 +79,4 @@ class Notices:
     @property
     def watching_events(self) -> bool:
         """Lost events always show in the report, but bring a warning only as the first one."""
-        return self._strict or not self._told
+        return self._strict or not self.told

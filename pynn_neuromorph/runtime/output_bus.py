@@ -22,6 +22,9 @@ class OutputBuses:
         self._waiting: Spikes = earlier._waiting if earlier else NO_SPIKES
         self.steps_waited = 0
 
+    def clear(self) -> None:
+        self._free_at, self._waiting, self.steps_waited = {}, NO_SPIKES, 0
+
     def pass_on(self, spikes: Spikes, stop: int) -> Spikes:
         """The spikes that have got through by `stop`, with the stamps at which they did."""
         if not self._can_fill:

@@ -1,7 +1,8 @@
 """All that happens between one `setup()` and the next."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Container
+from dataclasses import replace
 from functools import partial
 from time import perf_counter
 from typing import Any
@@ -12,75 +13,82 @@ from ..arrays import Floats, Ints
 from ..engines.base import Spikes
 from ..hardware.chip import Chip
 from ..mapper.currents import current_deviations
+from ..mapper.departures import Topic
 from ..mapper.deviations import Deviation
+from ..mapper.neurons import Observable
 from ..mapper.report import MappingReport
 from ..network import Network, PopulationSpec, ProjectionSpec
 from ..options import Options
 from .board import Board
+from .changes import Stale
 from .emulation import Emulation
 from .inputs import Inputs
 from .interrupts import InterruptsDeferred
 from .notices import Notices, event_deviations
+from .pace import Pace
 from .recording import Recording
 from .synapse_taps import SynapseTaps
 from .taps import Taps
 
-# A run proceeds in chunks, between which Python can draw progress and take Ctrl-C.
-_CHUNK_SECONDS = {"compiled": 0.02, "brian2": 0.25}
-_FIRST_CHUNK_STEPS = 256
-_MOST_CURRENT_VALUES = 1 << 22  # in one chunk
+_VALUES = Stale.NEURONS | Stale.WEIGHTS | Stale.LEARNERS | Stale.TRIAL
 
 
 class Session:
-    def __init__(self, chip: Chip, options: Options) -> None:
-        self.chip, self.options = chip, options
+    """Owns the network, the time, the inputs and the recordings, and has the one loop that runs.
+
+    The chips take `stretch` times as long for each time step as the inputs and recordings say.
+    """
+
+    def __init__(self, chip: Chip, options: Options, stretch: float = 1.0) -> None:
+        self.chip, self.options, self._stretch = chip, options, stretch
         self.network = Network()
-        self.board = Board(self.network, chip, options)
+        self.board = Board(self.network, chip, self._on_the_chips(options))
         self.inputs = Inputs(self.network, options)
         self.recordings: dict[PopulationSpec, Recording] = {}
         self.synapse_recordings: dict[ProjectionSpec, Recording] = {}
+        self.pace = Pace()
         self.step = 0
         self.trial = 0
         self.running = False  # whether this trial has begun
         self.has_loaded = False  # a saved configuration
         self._emulation: Emulation | None = None
         self._notices = Notices(chip, strict=options.strict)
-        self._event_counts: Counter[str] = Counter()  # of the emulations that have ended
-        self._initializations: list[tuple[PopulationSpec, str, Ints]] = []
-        self._offsets_changed = True
-        self._unchecked = True  # whether there may be deviations that the user has not been told
-        self._chunk_steps = _FIRST_CHUNK_STEPS
+        self._event_counts: Counter[str] = Counter()  # of the trials and circuits that have ended
+        self._initializations: list[tuple[PopulationSpec, str, Ints]] = []  # for the next run
+        self._noise_trial = 0  # the trial whose random numbers this one has
+        self._senders: Ints | None = None
+
+    def _on_the_chips(self, options: Options) -> Options:
+        return replace(options, timestep=options.timestep * self._stretch)
 
     def time_of(self, steps: Any) -> Any:
         """In ms. Dividing by a whole number of steps per ms gives 0.3, not 0.30000000000000004."""
         per_ms = 1 / self.options.timestep
         return steps / round(per_ms) if per_ms % 1 == 0 else steps * self.options.timestep
 
-    # Changes to the network
+    # Changes to the network. `changes.py` says what each one outdates.
 
     def add_population(self, population: PopulationSpec) -> None:
         self.network.populations.append(population)
         self.recordings[population] = Recording(population.size, self.trial, self.step)
         if population.is_source:
             self.inputs.add_source(population)
-        self.board.network_changed()
+        self._initialize_all(population)
+        self.board.network_grew()
 
     def add_projection(self, projection: ProjectionSpec) -> None:
         self.network.projections.append(projection)
-        self.board.network_changed()
+        self.board.network_grew()
 
     def set_synapses(self, projection: ProjectionSpec, parameters: dict[str, Floats]) -> None:
         program = projection.program
         if program and projection.are_plain_inputs(parameters):
             for name, values in parameters.items():
                 self.board.set_input(projection, program.inputs[name], values)
-                if self._emulation and self._emulation.revision == self.board.revision:
+                if self._emulation:
                     self._emulation.learning.write(projection, program.inputs[name], values)
         else:
-            self.board.network_changed(projection, parameters.keys())
-            memory = program.memory if program else {}
-            for name in parameters:
-                projection.learned.pop(memory[name].name if name in memory else name, None)
+            self.board.synapses_set(projection, set(parameters))
         projection.parameters.update(parameters)
 
     def parameters_changed(
@@ -88,42 +96,59 @@ class Session:
     ) -> None:
         if population.is_source:
             self.inputs.source_changed(population, indices)
-        elif names == {"i_offset"}:
-            self.board.offsets_changed(population)
-            self._offsets_changed = self._unchecked = True
         else:
-            self.board.neurons_changed(population, names, indices)
+            self.board.neurons_set(population, names, indices)
 
     def start_from(self, network: Network, options: Options) -> None:
         """Take over the values of a copy of the network. `reset()` then goes back to these."""
         self.options, self.has_loaded = options, True
-        self.board.start_afresh(options)
+        self.board.start_afresh(self._on_the_chips(options))
         for own, copy in zip(self.network.populations, network.populations):
             own.parameters.update(copy.parameters)
         for projection, twin in zip(self.network.projections, network.projections):
-            projection.parameters, projection.picks, projection.learned = (
-                twin.parameters,
-                twin.picks,
-                {},
-            )
+            projection.parameters, projection.picks = twin.parameters, twin.picks
+            projection.learned = {}
 
     def initial_values_changed(self, population: PopulationSpec, name: str, indices: Ints) -> None:
-        self._unchecked = True
-        if self._emulation:
+        self.board.stale |= Stale.NOTICES
+        if self.running:
             self._initializations.append((population, name, indices))
 
-    def currents_changed(self) -> None:
-        self._unchecked = True
+    def _initialize_all(self, population: PopulationSpec) -> None:
+        everyone = np.arange(population.size)
+        self._initializations += [
+            (population, name, everyone) for name in population.initial_values
+        ]
 
-    def reset(self, annotations: dict[str, Any]) -> None:
+    def currents_changed(self) -> None:
+        self.board.stale |= Stale.NOTICES
+
+    def hear_instead(self, senders: Ints | None) -> None:
+        """From the next trial on, the synapses of each cell get the spikes of `senders[cell]`.
+
+        Nothing moves on the chips, and the delays stay. None gives each cell its own spikes back.
+        """
+        if self.running:
+            raise RuntimeError("the senders can only change before a trial. Call reset() first.")
+        self._senders = senders
+        self.board.rewire()
+
+    def reset(self, annotations: dict[str, Any], *, same_noise: bool = False) -> None:
+        """With `same_noise`, the next trial has the random input and the noise of the first."""
         self.trial += 1
+        self._noise_trial = 0 if same_noise else self.trial
         for recording in [*self.recordings.values(), *self.synapse_recordings.values()]:
             recording.next_trial(self.trial, annotations)
+        self._event_counts += self._ongoing_event_counts()
         self.board.forget_learning()
-        self.inputs.next_trial(self.trial)
-        self._replace_emulation(None)
-        self._initializations.clear()
+        self.board.stale |= Stale.TRIAL
+        self.inputs.next_trial(self._noise_trial)
         self.step, self.running = 0, False
+
+    def observable(self, population: PopulationSpec, name: str) -> Observable:
+        """How a variable of the script relates to the circuit's, for recording and initialising."""
+        mapping = self.board.update()
+        return mapping.plan.cells[population].observable(name, mapping.options.timestep)
 
     # The report
 
@@ -132,34 +157,34 @@ class Session:
         self._notices.refuse(deviations)
         return MappingReport(self.board.mapping, deviations)
 
-    def _planned_deviations(self) -> list[Deviation]:
+    def _planned_deviations(self, told: Container[Topic] = ()) -> list[Deviation]:
+        of_board = self.board.deviations(told)
         sources = [(waveform.kind, waveform.cells) for waveform in self.inputs.waveforms]
-        of_currents = current_deviations(self.board.mapping, sources)
-        return [*self.board.deviations(), *of_currents, *self.inputs.deviations()]
+        of_currents = current_deviations(self.board.update(), sources)
+        return [*of_board, *of_currents, *self.inputs.deviations()]
 
     def _event_deviations(self) -> list[Deviation]:
-        ongoing = self._emulation.event_counts() if self._emulation else Counter()
-        return event_deviations(self._event_counts + ongoing, self.chip)
+        return event_deviations(self._event_counts + self._ongoing_event_counts(), self.chip)
+
+    def _ongoing_event_counts(self) -> Counter[str]:
+        return self._emulation.event_counts() if self._emulation and self.running else Counter()
 
     # Running
 
     def run_until(self, stop: int, on_progress: Callable[[int], object]) -> None:
         emulation = self._prepare()
         taps = self._taps(emulation)
-        self.running = True
-        channels = sum(waveform.n_channels for waveform in self.inputs.waveforms)
-        longest = max(1, _MOST_CURRENT_VALUES // max(1, channels))
         while True:
-            n_steps = min(stop - self.step, self._chunk_steps, longest)
+            n_steps = min(stop - self.step, self.pace.next_chunk(*self.inputs.load))
             n_steps = int(min(n_steps, emulation.learning.steps_until_wake(self.step)))
             began = perf_counter()
             with InterruptsDeferred():
                 self._advance(emulation, *taps, n_steps)
-            self._adapt_chunk(n_steps, perf_counter() - began, emulation)
+            self.pace.took(n_steps, perf_counter() - began, emulation.engine.name)
             on_progress(n_steps)
             if self.step >= stop:
                 break
-            if emulation.revision != self.board.revision:
+            if self.board.stale:  # a program has rewired or tuned something
                 emulation = self._prepare()
                 taps = self._taps(emulation)
         if (
@@ -170,38 +195,73 @@ class Session:
             self._notices.tell(self._event_deviations())
 
     def _taps(self, emulation: Emulation) -> tuple[Taps, SynapseTaps]:
-        return Taps(emulation, self.recordings), SynapseTaps(emulation, self.synapse_recordings)
-
-    def _adapt_chunk(self, n_steps: int, seconds: float, emulation: Emulation) -> None:
-        budget = _CHUNK_SECONDS[emulation.engine.name]
-        if seconds < budget and n_steps == self._chunk_steps:
-            self._chunk_steps *= 2
-        elif seconds > 2 * budget and emulation.engine.name == "compiled":
-            self._chunk_steps = max(16, n_steps // 2)
+        return (
+            Taps(emulation.circuit, self.recordings, self.observable),
+            SynapseTaps(emulation, self.synapse_recordings),
+        )
 
     def _prepare(self) -> Emulation:
+        """Bring the inputs, the images and then the circuit up to date."""
+        board = self.board
         self.inputs.apply_changes(self.step)
-        emulation = self._emulation
-        outdated = emulation is None or emulation.revision != self.board.revision
-        if outdated or self._unchecked or self.inputs.missed_spikes:
-            self._notices.tell(self._planned_deviations())
-            self._unchecked = False
-        if emulation is None or outdated:
-            emulation = Emulation(self.board, self.trial, self.step, emulation)
-            self._replace_emulation(emulation)
-            self._offsets_changed, self._chunk_steps = True, _FIRST_CHUNK_STEPS
-        for population, name, indices in self._initializations:
-            emulation.initialize(population, name, indices)
-        self._initializations.clear()
-        if self._offsets_changed:
-            emulation.read_offsets()
-            self._offsets_changed = False
+        board.update()
+        if Stale.NOTICES in board.stale or self.inputs.missed_spikes:
+            self._notices.tell(self._planned_deviations(self._notices.told))
+        if self._emulation and self.running and not board.stale:
+            return self._emulation
+        with InterruptsDeferred():  # half a handover could not be repeated
+            emulation = self._emulation = self._current_emulation()
+            if not self.running:
+                self._initializations.clear()
+                for population in self.network.neuron_populations:
+                    self._initialize_all(population)
+            for population, name, indices in self._initializations:
+                values, observable = (
+                    population.initial_values[name],
+                    self.observable(population, name),
+                )
+                emulation.initialize(
+                    population.first + indices, values[indices], observable.of(indices)
+                )
+            self._initializations.clear()
+            board.stale, board.is_settled, self.running = Stale.NOTHING, True, True
+            board.reweighted_cores.clear()
         return emulation
 
-    def _replace_emulation(self, emulation: Emulation | None) -> None:
-        if self._emulation:
-            self._event_counts += self._emulation.event_counts()
-        self._emulation = emulation
+    def _current_emulation(self) -> Emulation:
+        board, emulation = self.board, self._emulation
+        stale = board.stale
+        if emulation and Stale.TRIAL in stale and emulation.has_inherited:
+            stale |= Stale.WIRING  # its lines were parted by a past that is now forgotten
+        if Stale.LEARNERS in stale:
+            board.catch_up()
+        if (
+            emulation is None
+            or Stale.WIRING in stale
+            or (
+                stale & _VALUES
+                and not emulation.refresh(stale, board.reweighted_cores, self._noise_trial)
+            )
+        ):
+            emulation, stale = self._new_emulation(), Stale.OFFSETS | Stale.PACE
+        if stale & (Stale.OFFSETS | Stale.TRIAL):
+            emulation.read_offsets()
+        if Stale.PACE in stale:
+            self.pace.start_over(self.network, board.options.timestep)
+        return emulation
+
+    def _new_emulation(self) -> Emulation:
+        earlier, engine = self._emulation, self.options.engine
+        if earlier and earlier.engine.name == "brian2":
+            engine = "brian2"  # a fallback has been warned of once, and stays
+        counts, heir_of = self._ongoing_event_counts(), earlier if self.running else None
+        if not self.running:
+            self._emulation = earlier = None  # frees its memory first
+        emulation = Emulation(
+            self.board.mapping, self.step, self._noise_trial, engine, self._senders, heir_of
+        )
+        self._event_counts += counts
+        return emulation
 
     def _advance(
         self, emulation: Emulation, taps: Taps, synapse_taps: SynapseTaps, n_steps: int
@@ -218,7 +278,8 @@ class Session:
         taps.store(start, samples)
         if emulation.learning:
             self.board.learning_went_on(partial(emulation.learning.read_back, stop))
-            self.board.revision += emulation.learning.circuit_has_changed(stop)
+            if emulation.learning.circuit_has_changed(stop):
+                self.board.rewire()
             synapse_taps.store(start, stop, samples[len(taps.probes) :])
         for recording in self.synapse_recordings.values():
             recording.current.stop = stop

@@ -1,14 +1,16 @@
 """Connects the recordings to a circuit's variables."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..circuit.circuit import Circuit
 from ..engines.base import Probe
 from ..errors import MappingError
+from ..mapper.neurons import Observable
 from ..network import PopulationSpec
-from .emulation import Emulation
 from .recording import Recording, Samples, Trace
 
 _NEEDS = {
@@ -26,15 +28,17 @@ class _Tap(NamedTuple):
 
 
 class Taps:
-    def __init__(self, emulation: Emulation, recordings: dict[PopulationSpec, Recording]) -> None:
+    def __init__(
+        self,
+        circuit: Circuit,
+        recordings: dict[PopulationSpec, Recording],
+        observable: Callable[[PopulationSpec, str], Observable],
+    ) -> None:
         self.probes: list[Probe] = []
         self._taps: list[_Tap] = []
-        circuit = emulation.circuit
         for population, recording in recordings.items():
             for name, trace in recording.current.traces.items():
-                cells = emulation.mapping.plan.cells[population]
-                variable, scale = cells.observable(name, circuit.dt)
-                zero = cells.zero_of(name)
+                variable, scale, zero = observable(population, name)
                 indices = np.flatnonzero(trace.recorded)
                 for neurons, which, positions in circuit.locate(population.first + indices):
                     present = variable in neurons.values

@@ -122,6 +122,8 @@ class Sc28(Sc28Facts):
         image.routes = EventRoutes(*split_signals(signals[order]), used[order])
         slots = np.where(placed, image.slots(row, request.neuron), NO_ROOM)
         image["inhibitory"].flat[slots[placed]] = request.connections.inhibitory[placed]
+        image.connected = np.zeros(self.n_slots(image), dtype=bool)
+        image.connected[slots[placed]] = True
         return slots
 
     def shortage(self, request: Request) -> Shortage:
@@ -203,11 +205,10 @@ class Sc28(Sc28Facts):
 
     def decode(self, image: Image) -> Heard:
         """Every neuron hears every row, so a weight of zero is the only way to be unconnected."""
-        routes, every = image.routes, np.arange(self.n_slots(image))
+        routes = image.routes
         audible = (image["weight"] | image["weight_potentiated"] > 0).ravel()
-        audible |= self.learns(image, every)
-        if image.exact_weights is not None:
-            audible |= image.exact_weights > 0
+        if image.connected is not None:
+            audible |= image.connected
         route, neuron = np.nonzero(audible.reshape(image.width, -1)[routes.address])
         slot = image.slots(routes.address[route], neuron)
         return Heard(slot, routes.source[route], routes.delay[route], route)

@@ -92,7 +92,10 @@ def test_a_new_offset_moves_nothing_and_leaves_other_populations_their_current()
     changed.set(i_offset=0.5)
     np.testing.assert_allclose(currents(rolls, other), before)
     assert len(rolls.get_chips()) == 1 and "i_offset" in reported(rolls)
+    of_changed = currents(rolls, changed)
     other.set(i_offset=0.5)
+    np.testing.assert_allclose(currents(rolls, changed), of_changed)
+    (changed + other).set(i_offset=0.5)  # together, they move the shared bias
     np.testing.assert_allclose(currents(rolls, other), before / 2, atol=0.02)
     assert "i_offset" not in reported(rolls)
 

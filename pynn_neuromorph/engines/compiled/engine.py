@@ -48,7 +48,7 @@ class CompiledEngine(Engine):
         self._bind_manifest()
         self._bind_routes()
         self._bind_lines()
-        self._kernel.prepare(ctypes.byref(self._fabric))
+        self.read_parameters()
         capacity = _SPIKE_BUFFER + sum(len(group.neurons) for group in circuit.groups)
         self._spikes = np.empty((2, capacity), dtype=np.int64)
         self._spike_addresses = [_address(row) for row in self._spikes]
@@ -74,6 +74,24 @@ class CompiledEngine(Engine):
         spikes = np.hstack(parts) if len(parts) > 1 else parts[0]
         return Spikes(spikes[0], spikes[1]), samples
 
+    def read_parameters(self) -> None:
+        for index, group in enumerate(self.circuit.groups):
+            parameters = (group.neurons.values[name] for name in group.model.parameter_names)
+            alike = all((values == values[0]).all() for values in parameters)
+            if (name := f"group{index}_varied") in self._size_names:
+                self._arrays["sizes"][self._size_names.index(name)] = 0 if alike else -1
+        self._kernel.prepare(ctypes.byref(self._fabric))
+
+    def restarted(self) -> Engine:
+        fabric = self._fabric
+        self.step = fabric.n_active = fabric.n_pending = fabric.all_free_at = 0
+        fabric.out_of_memory = 0
+        slots = np.frombuffer(memoryview(self._ring).cast("B"), np.int64).reshape(
+            len(self._ring), -1
+        )
+        slots[:, abi.Slot.size.offset // slots.itemsize] = 0
+        return self
+
     def _point(self, structure: ctypes.Structure, **arrays: Array) -> None:
         for name, array in arrays.items():
             self._arrays[name] = array
@@ -90,9 +108,7 @@ class CompiledEngine(Engine):
             self._bind_table(name, neurons)
             self._arrays[f"{name}_sources"] = _checked(neurons.keys, self.circuit.n_sources)
             self._arrays[f"{name}_fired"] = np.zeros(len(neurons) + 16, dtype=np.uint8)
-            parameters = (neurons.values[parameter] for parameter in group.model.parameter_names)
-            alike = all((values == values[0]).all() for values in parameters)
-            self._sizes[f"{name}_varied"] = 0 if alike else -1
+            self._sizes[f"{name}_varied"] = -1
             drive = neurons.values["I_ext"]
             self._drive_address[neurons.keys] = _address(drive) + 8 * np.arange(len(drive))
             for number, periodic in enumerate(group.model.periodic):
@@ -133,6 +149,7 @@ class CompiledEngine(Engine):
     def _bind_manifest(self) -> None:
         self._kernel.manifest.restype = ctypes.c_char_p
         manifest = json.loads(self._kernel.manifest())
+        self._size_names: list[str] = manifest["sizes"]
         for name in manifest["arrays"]:
             table, derived, _ = name.rpartition("_derived")
             if derived:
@@ -155,7 +172,7 @@ class CompiledEngine(Engine):
             first_route=_checked(np.append(starts, len(routes.line)), len(routes.line) + 1),
             route_line=_checked(routes.line, len(circuit.pending)),
         )
-        ring = (abi.Slot * (1 << int(delays.max(initial=1)).bit_length()))()
+        self._ring = ring = (abi.Slot * (1 << int(delays.max(initial=1)).bit_length()))()
         self._fabric.ring, self._fabric.ring_mask = ctypes.addressof(ring), len(ring) - 1
         weakref.finalize(self, _release, self._kernel, ring)
 
