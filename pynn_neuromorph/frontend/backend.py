@@ -1,5 +1,6 @@
 """Makes the names of a PyNN backend module for one chip."""
 
+from functools import partial
 from typing import Any
 
 from pyNN import common, connectors, errors, random, space
@@ -10,6 +11,7 @@ from ..hardware.chip import Chip
 from . import cells
 from .control import Control
 from .current_sources import current_sources
+from .foreign_models import missing_name
 from .populations import Assembly, Population, PopulationView
 from .projections import Projection
 from .simulator import Simulator
@@ -92,4 +94,5 @@ def pynn_names(chip: Chip, module_name: str) -> tuple[dict[str, Any], dict[str, 
     }
     names |= _network_classes(simulator, names["StaticSynapse"])
     names |= _procedural_calls(simulator, names)
-    return names, {"simulator": simulator, "set": common.set}
+    missing = partial(missing_name, module_name, chip.name)
+    return names, {"simulator": simulator, "set": common.set, "__getattr__": missing}

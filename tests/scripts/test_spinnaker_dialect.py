@@ -126,7 +126,7 @@ def test_tables_views_and_states(p):
     cells[1].set_state(v=-55.0)
     p.run(30)
     assert cells[2].i_offset == cells.get(["i_offset", "cm"])["i_offset"][2] == 1.0
-    assert cells.spinnaker_get_data("spikes").tolist() == [[2, 28]]  # 20·ln(4) ms
+    assert cells.spinnaker_get_data("spikes").tolist() == [[2, 27]]  # the step of 20·ln(4) ms
     assert cells.get_spike_counts() == {0: 0, 1: 0, 2: 1}
     assert cells.spinnaker_get_data("v")[30:32].ravel() == pytest.approx(
         [1, 0, -55, 1, 1, -65 + 10 * np.exp(-1 / 20)]
@@ -160,5 +160,45 @@ def test_a_variable_rate_follows_its_steps(p):
     sources = p.Population(200, kind)
     sources.record("spikes")
     p.run(200)
-    counts, _ = np.histogram(sources.spinnaker_get_data("spikes")[:, 1], np.arange(0.5, 201, 50))
+    counts, _ = np.histogram(sources.spinnaker_get_data("spikes")[:, 1], np.arange(-0.5, 200, 50))
     assert counts == pytest.approx([0, 1000, 0, 4000], rel=0.1)
+
+
+def test_a_spike_has_the_time_at_which_its_step_starts(p):
+    """Scripts use the times as indices into an array with one entry for each step."""
+    listed = p.Population(1, p.SpikeSourceArray([0.0, 4.0]), {})
+    busy = p.Population(2, p.IF_curr_exp(i_offset=100.0, tau_refrac=0.0))
+    random = p.Population(1, p.SpikeSourcePoisson(1e5))
+    (listed + busy + random).record("spikes")
+    p.run(5)
+    trains = (listed + busy + random).get_data().segments[0].spiketrains
+    assert [set(train.magnitude) for train in trains] == [{0, 4}, *[{0, 1, 2, 3, 4}] * 3]
+    assert [train.annotations["source_id"] for train in trains][1:3] == busy.index_to_id([0, 1])
+
+
+def test_a_synapse_type_may_have_a_value_for_each_listed_connection(p):
+    cells = p.Population(2, p.IF_curr_exp())
+    synapse = p.StaticSynapse([0.5, 0.25], [2.0, 3.0])
+
+    def made(connector):
+        return p.Projection(cells, cells, connector, synapse).get(["weight", "delay"], "list")
+
+    assert made(p.FromListConnector([(1, 0), (0, 1)])) == [(0, 1, 0.25, 3), (1, 0, 0.5, 2)]
+    assert made(p.OneToOneConnector()) == [(0, 0, 0.5, 2), (1, 1, 0.25, 3)]
+    with pytest.warns(MappingWarning, match="1 of 2 listed connections"):
+        assert made(p.FromListConnector([(2, 0), (0, 1)])) == [(0, 1, 0.25, 3)]
+    with pytest.raises(errors.ConnectionError, match="1 connections, but .* has 2 values"):
+        made(p.FromListConnector([(0, 0)]))
+
+
+def test_a_count_may_be_a_whole_float_and_cores_are_ignored(p):
+    p.IF_curr_exp.set_model_n_synapse_cores(1)
+    p.SpikeSourcePoisson.set_model_max_atoms_per_dimension_per_core(8)
+    assert len(pairs(p, p.FixedNumberPreConnector(4 / 2), 4, 3)) == 6
+
+
+@pytest.mark.parametrize("name", ["nestml", "native_cell_type", "MultiCompartmentNeuron"])
+def test_the_models_of_other_backends_are_refused_with_a_reason(name):
+    assert not hasattr(dls_full, name)
+    with pytest.raises(MappingError, match=f"dls_full has no {name}: its "):
+        getattr(dls_full, name)

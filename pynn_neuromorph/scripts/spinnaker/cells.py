@@ -9,21 +9,32 @@ from pyNN.standardmodels import cells as standard
 from ...arrays import Floats
 from ...frontend import cells
 from .refusals import refuse
-from .signatures import WithParameterAttributes, derived
+from .signatures import WithParameterAttributes, derived, no_effect
 
 _LIF = "tau_m cm v_rest v_reset v_thresh"
 _SYNAPSES, _DUAL_SYNAPSES = "tau_syn_E tau_syn_I", "tau_syn_E tau_syn_E2 tau_syn_I"
 _STATES, _IZHIKEVICH = "v isyn_exc isyn_inh", "a b c d i_offset u v"
-# States of SpiNNaker's synapses that a chip's do not have, and that are zero by default.
-_FURTHER_STATES = (
-    *("exc_response", "exc_exp_response", "inh_response", "inh_exp_response"),
-    *("isyn_exc", "isyn_inh", "isyn_exc2"),
+_CURRENTS, _ALPHA_STATES = (
+    "isyn_exc isyn_inh",
+    "exc_response exc_exp_response inh_response inh_exp_response",
 )
+# States of SpiNNaker's synapses that a chip's may not have, and that are zero by default.
+_FURTHER_STATES = f"{_ALPHA_STATES} {_CURRENTS} isyn_exc2".split()
 _OF_THE_MACHINE = ("packets-per-timestep", "rewiring")
 _SILENT_HZ = 1e-12
 
 
-class _Neuron(WithParameterAttributes):
+class _Cell(WithParameterAttributes):
+    set_model_max_atoms_per_core = staticmethod(no_effect)
+    set_model_max_atoms_per_dimension_per_core = staticmethod(no_effect)
+    set_model_n_synapse_cores = set_model_allow_delay_extensions = staticmethod(no_effect)
+
+    @property
+    def name(self) -> str:
+        return type(self).__name__
+
+
+class _Neuron(_Cell):
     """Takes initial values among its parameters, and calls its synaptic input `gsyn_*`."""
 
     default_initial_values: dict[str, Any]
@@ -75,12 +86,12 @@ def in_rising_order(spike_times: Any) -> Any:
     return Sequence(np.sort(spike_times))
 
 
-class _ArraySource(WithParameterAttributes):
+class _ArraySource(_Cell):
     def _for_pynn(self, arguments: dict[str, Any]) -> dict[str, Any]:
         return arguments | {"spike_times": in_rising_order(arguments.get("spike_times"))}
 
 
-class _PoissonSource(WithParameterAttributes):
+class _PoissonSource(_Cell):
     def _for_pynn(self, arguments: dict[str, Any]) -> dict[str, Any]:
         return {"rate": 0.0} | {k: value for k, value in arguments.items() if value is not None}
 
@@ -97,7 +108,7 @@ def _rate_bins(rates: Any, starts: Any, durations: Any) -> tuple[Floats, Floats]
     return np.array([*changes], float), np.array([*changes.values()], float)
 
 
-class _VariablePoissonSource(WithParameterAttributes):
+class _VariablePoissonSource(_Cell):
     """A gamma process of order 1 is Poisson's."""
 
     def _for_pynn(self, arguments: dict[str, Any]) -> dict[str, Any]:
@@ -132,14 +143,16 @@ def main_types() -> dict[str, type]:
     array, poisson = map(cells.on_chip, (standard.SpikeSourceArray, standard.SpikeSourcePoisson))
     types = (
         _neuron("IF_curr_exp", standard.IF_curr_exp, f"{_LIF} {_SYNAPSES} {pause} {_STATES}"),
-        _neuron("IF_curr_alpha", standard.IF_curr_alpha, f"{_LIF} {_SYNAPSES} {pause} v"),
+        _neuron(
+            "IF_curr_alpha", standard.IF_curr_alpha, f"{_LIF} {_SYNAPSES} {pause} v {_ALPHA_STATES}"
+        ),
         _neuron("IF_curr_delta", standard.IF_curr_delta, f"{_LIF} {pause} {_STATES}"),
         _neuron(
             "IF_cond_exp",
             standard.IF_cond_exp,
             f"{_LIF} {_SYNAPSES} {pause} e_rev_E e_rev_I {_STATES}",
         ),
-        _neuron("Izhikevich", cells.Izhikevich_curr_exp, f"{_IZHIKEVICH} {_SYNAPSES}"),
+        _neuron("Izhikevich", cells.Izhikevich_curr_exp, f"{_IZHIKEVICH} {_SYNAPSES} {_CURRENTS}"),
         derived("SpikeSourceArray", _ArraySource, array, "spike_times"),
         derived("SpikeSourcePoisson", _PoissonSource, poisson, "rate start duration"),
     )
@@ -157,16 +170,18 @@ def extra_types() -> dict[str, type]:
         _neuron(
             "IF_curr_dual_exp",
             standard.IF_curr_exp,
-            f"{_LIF} {_DUAL_SYNAPSES} {pause}",
+            f"{_LIF} {_DUAL_SYNAPSES} {pause} {_STATES} isyn_exc2",
             _DualNeuron,
         ),
         _neuron(
-            "Izhikevich_cond", cells.Izhikevich_cond_exp, f"{_IZHIKEVICH} {_SYNAPSES} {reversal}"
+            "Izhikevich_cond",
+            cells.Izhikevich_cond_exp,
+            f"{_IZHIKEVICH} {_SYNAPSES} {reversal} {_CURRENTS}",
         ),
         _neuron(
             "Izhikevich_cond_dual",
             cells.Izhikevich_cond_exp,
-            f"{_IZHIKEVICH} {_DUAL_SYNAPSES} {reversal}",
+            f"{_IZHIKEVICH} {_DUAL_SYNAPSES} {reversal} isyn_exc isyn_exc2 isyn_inh",
             _DualNeuron,
         ),
         _neuron(

@@ -8,8 +8,7 @@ from pyNN import connectors, errors
 from pyNN.random import RandomDistribution
 
 from ...arrays import Floats, Ints, concatenate
-from ...frontend.connection_files import read_connections
-from .signatures import InSpinnakerOrder, derived
+from .signatures import InSpinnakerOrder, as_count, derived
 
 _SELF = "allow_self_connections"
 _ARGUMENTS = {
@@ -33,6 +32,8 @@ _Listed = tuple[Ints, Ints, dict[str, Floats]]  # sources, targets, and their ow
 class _Standard(InSpinnakerOrder):
     def _for_pynn(self, arguments: dict[str, Any]) -> dict[str, Any]:
         given = {name: value for name, value in arguments.items() if value is not None}
+        if "n" in given:
+            given["n"] = as_count(given["n"])
         if isinstance(self, connectors.FromListConnector):
             given.setdefault("conn_list", [])
         if isinstance(self, connectors.FromFileConnector):
@@ -55,7 +56,7 @@ class _IndexExpression(connectors.IndexBasedExpression):
         return value + np.zeros(np.broadcast(i, j).shape)
 
 
-class _Listing(ABC):
+class Listing(ABC):
     """A connector that lists its connections once it knows the sizes of both ends."""
 
     @abstractmethod
@@ -72,7 +73,7 @@ def _group_size(name: str, asked: int | None, n_pre: int, n_post: int) -> int:
     return size
 
 
-class AllButMeConnector(_Listing):
+class AllButMeConnector(Listing):
     """Joins each cell to all others of its group. `weights` are those of one group, by target."""
 
     def __init__(
@@ -95,7 +96,7 @@ class AllButMeConnector(_Listing):
         return (first + pre).ravel(), (first + post).ravel(), values
 
 
-class OneToOneOffsetConnector(_Listing):
+class OneToOneOffsetConnector(Listing):
     """Joins each cell to the one `offset` further on in its group."""
 
     def __init__(
@@ -116,7 +117,7 @@ class OneToOneOffsetConnector(_Listing):
         return pre[kept], (pre // size * size + place % size)[kept], {}
 
 
-class KernelConnector(_Listing):
+class KernelConnector(Listing):
     """Joins each cell of a grid to the patch of another grid that lies around it.
 
     Shapes, steps and starts are (rows, columns).
@@ -172,18 +173,6 @@ class KernelConnector(_Listing):
             entries.append(np.full(np.count_nonzero(kept), entry))
         pre, post, which = (concatenate(parts, np.int64) for parts in (sources, reached, entries))
         return pre, post, {name: kernel.ravel()[which] for name, kernel in self._kernels.items()}
-
-
-def for_pynn(connector: Any, pre: Any, post: Any, known: list[str]) -> Any:
-    """The connector itself, or its connections as a list. `known` are the synapse's parameters."""
-    if isinstance(connector, connectors.FromFileConnector):  # whose own check would want signs
-        table = read_connections(connector.file, connector.distributed, known)
-        return connectors.FromListConnector(table.values, column_names=table.names)
-    if not isinstance(connector, _Listing):
-        return connector
-    sources, targets, values = connector.connections(len(pre), len(post))
-    rows = np.column_stack([sources, targets, *values.values()])
-    return connectors.FromListConnector(rows, column_names=tuple(values))
 
 
 def standard_connectors() -> dict[str, type]:

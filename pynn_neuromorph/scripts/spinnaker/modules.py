@@ -13,21 +13,23 @@ from pyNN.random import NumpyRNG
 from ...errors import MappingWarning
 from . import cells, connectors, neo_convertor, populations, refusals
 from .projections import SpinnakerProjection, synapse_types
-from .signatures import InSpinnakerOrder, derived
+from .signatures import InSpinnakerOrder, derived, no_effect
 
 _VERSION = "7.4.1"  # the release that the dialect follows
 _AUTO_TIMESTEP_MS = 1.0
 _SHAPES = ("Cuboid", "Grid2D", "Grid3D", "Line", "RandomStructure", "Sphere", "distance")
+_PLACEMENT_MODULES = (
+    "spynnaker.pyNN.extra_algorithms.splitter_components",
+    "pacman.model.partitioner_splitters",
+    "pacman.model.constraints.partitioner_constraints",
+    "pacman.model.constraints.placer_constraints",
+)
 _CURRENT_SOURCES = {
     "DCSource": "amplitude start stop",
     "ACSource": "start stop amplitude offset frequency phase",
     "StepCurrentSource": "times amplitudes",
     "NoisyCurrentSource": "mean stdev start stop dt rng",
 }
-
-
-def _no_effect(*arguments: Any, **keywords: Any) -> None:
-    """It steers SpiNNaker's own resources, and has no effect here."""
 
 
 def _no_live_output(*arguments: Any, **keywords: Any) -> None:
@@ -111,8 +113,8 @@ def _calls(backend: Any, names: dict[str, Any]) -> dict[str, Any]:
         "connect": common.build_connect(
             names["Projection"], names["FixedProbabilityConnector"], names["StaticSynapse"]
         ),
-        "set_number_of_synapse_cores": _no_effect,
-        "set_allow_delay_extensions": _no_effect,
+        "set_number_of_synapse_cores": no_effect,
+        "set_allow_delay_extensions": no_effect,
     }
 
 
@@ -164,7 +166,7 @@ def modules(backend: Any, main_name: str) -> dict[str, ModuleType]:
     """Each module that a script may import, by its full name."""
     main = _main_names(backend)
     live = dict.fromkeys(("activate_live_output_for", "activate_live_output_to"), _no_live_output)
-    live["register_database_notification_request"] = _no_effect
+    live["register_database_notification_request"] = no_effect
     converters = {name: getattr(neo_convertor, name) for name in neo_convertor.__all__}
     contents: dict[str, tuple[Any, ...]] = {
         f"{main_name}.extra_models": (_extra_models(main),),
@@ -173,9 +175,8 @@ def modules(backend: Any, main_name: str) -> dict[str, ModuleType]:
         f"{main_name}.utilities.neo_convertor": (converters,),
         f"{main_name}.spynnaker_plotting": ({}, _panel),
         "spynnaker.spynnaker_plotting": ({}, _panel),
-        f"{main_name}.extra_algorithms.splitter_components": ({}, lambda name: _no_effect),
-        "pacman.model.partitioner_splitters": ({}, lambda name: _no_effect),
     }
+    contents |= dict.fromkeys(_PLACEMENT_MODULES, ({}, lambda name: no_effect))
     found = {name: _module(name, *content) for name, content in contents.items()}
     main |= {name: found[f"{main_name}.{name}"] for name in ("extra_models", "external_devices")}
     found[main_name] = _module(main_name, main)

@@ -9,6 +9,9 @@ from ...frontend import populations
 from .cells import in_rising_order
 from .neo_convertor import convert_data
 from .refusals import refuse
+from .signatures import as_count
+
+_TIME_DECIMALS = 9  # so that 0.3 - 0.1 is 0.2
 
 
 class _Values(list[Any]):
@@ -51,6 +54,10 @@ class _Cells(populations._Cells):
         super().set(**{name: value for name, value in parameters.items() if name not in states})
         self.initialize(**{name: parameters[name] for name in states})
 
+    def set_initial_value(self, variable: str, value: Any) -> None:
+        """The same as `initialize()`."""
+        self.initialize(**{variable: value})
+
     def set_state(self, **values: Any) -> None:
         """Set state variables now, but not for later trials."""
         names, initial = self._in_own_names(values), self._spec.initial_values
@@ -81,7 +88,7 @@ class _Cells(populations._Cells):
         clear: bool = False,
         annotations: dict[str, Any] | None = None,
     ) -> Any:
-        """As on SpiNNaker, a signal has no sample at the end of the run."""
+        """As on SpiNNaker, a time step is known by its start, so nothing is at a run's end."""
         recording = self._state.recordings[self._spec]
         stops = [segment.stop for segment in (*recording.finished, recording.current)]
         block = super().get_data(variables, gather, clear)
@@ -89,10 +96,22 @@ class _Cells(populations._Cells):
             end = self._state.time_of(stop) - self._state.dt / 2
             for number, signal in enumerate(segment.analogsignals):
                 signal = signal[: np.count_nonzero(signal.times.magnitude < end)]
-                signal.annotate(channel_names=signal.array_annotations["channel_index"].tolist())
+                signal.annotate(
+                    channel_names=signal.array_annotations["channel_index"].tolist(),
+                    source_ids=signal.annotations["channel_ids"].tolist(),
+                )
                 segment.analogsignals[number], signal.segment = signal, segment
+            for train in segment.spiketrains:
+                train.annotate(source_id=train.annotations["channel_id"])
+                if self._spec.cell_type != "SpikeSourceArray":  # whose times are the script's
+                    self._move_to_start_of_step(train)
         block.annotate(**annotations or {})
         return block
+
+    def _move_to_start_of_step(self, train: Any) -> None:
+        times = train.magnitude
+        earlier = np.round(times - self._state.dt, _TIME_DECIMALS)
+        times[:] = np.maximum(earlier, train.t_start.magnitude)
 
     def spinnaker_get_data(
         self, variable: Any, as_matrix: bool = False, view_indexes: Any = None
@@ -131,14 +150,20 @@ class Population(_Cells, populations.Population):
         additional_parameters: Any = None,
         **idle: Any,
     ) -> None:
-        if isinstance(size, float) and np.isclose(size, np.rint(size)):
-            size = round(size)
-        super().__init__(size, cellclass, cellparams, structure, initial_values, label)
+        if not isinstance(cellclass, type):
+            cellparams = cellparams or None
+        super().__init__(as_count(size), cellclass, cellparams, structure, initial_values, label)
 
     @classmethod
     def create(cls, cellclass: Any, cellparams: dict[str, Any] | None = None, n: int = 1) -> Any:
         """A population of `n` cells."""
         return cls(n, cellclass, cellparams)
+
+    def index_to_id(self, index: Any) -> Any:
+        """The number in the whole network of one cell, or of each."""
+        if np.iterable(index):
+            return [self.index_to_id(one) for one in index]
+        return int(self.all_cells[index])
 
     def add_placement_constraint(self, *place: Any, **more: Any) -> None:
         """It has no effect."""
@@ -193,7 +218,3 @@ class PopulationView(_Cells, populations.PopulationView):
     def get_initial_value(self, variable: str) -> float:
         """That of the first cell."""
         return float(self._spec.initial_values[variable][self._indices[0]])
-
-    def set_initial_value(self, variable: str, value: Any) -> None:
-        """The same as `initialize()`."""
-        self.initialize(**{variable: value})

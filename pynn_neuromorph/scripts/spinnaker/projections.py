@@ -9,7 +9,7 @@ from ...arrays import Array, Floats, compact
 from ...errors import MappingWarning
 from ...frontend.checks import WEIGHT_NAMES
 from ...frontend.projections import Projection
-from .connectors import for_pynn
+from .connection_lists import for_pynn
 from .signatures import WithParameterAttributes, derived
 
 _AMPLITUDES = ("A_plus", "A_minus")
@@ -34,7 +34,9 @@ class SpinnakerProjection(Projection):
     ) -> None:
         pre, post = presynaptic_population, postsynaptic_population
         synapse_type = self._static_synapse_class() if synapse_type is None else synapse_type
-        connector = for_pynn(connector, pre, post, synapse_type.get_parameter_names())
+        self._state = self._simulator.state
+        self._check_ends(pre, post)
+        connector, synapse_type = for_pynn(connector, synapse_type, (pre.size, post.size))
         receptor_type = receptor_type or "excitatory"
         super().__init__(pre, post, connector, synapse_type, source, receptor_type, space, label)
 

@@ -2,7 +2,18 @@
 
 from typing import Any, ClassVar
 
+import numpy as np
 from pyNN.parameters import ParameterSpace
+
+
+def no_effect(*arguments: Any, **keywords: Any) -> None:
+    """It steers SpiNNaker's own resources, and has no effect here."""
+
+
+def as_count(number: Any) -> Any:
+    """sPyNNaker takes a count such as `n / 2`, if it is whole."""
+    is_whole = isinstance(number, float) and np.isclose(number, np.rint(number))
+    return round(number) if is_whole else number
 
 
 class InSpinnakerOrder:
