@@ -1,70 +1,69 @@
 """Working memory on one ROLLS chip: section 3.1 of Qiao et al. (2015).
 
-Three pools of neurons compete. A brief stimulus wakes one, which then keeps itself active until
-another pool is stimulated or all are inhibited.
+Three pools of neurons compete. A stimulus wakes one, which then keeps itself active until another
+pool is stimulated, or its own inhibitory pool. The wiring and the protocol are those of the
+authors' published recording (github.com/federicohyo/mn256r1_ncs, experiments/attractors_3).
 """
 
 import argparse
 import json
-from itertools import permutations
 
 import matplotlib.pyplot as plt
 import numpy as np
 
 import pynn_neuromorph.rolls as sim
 
-N_POOLS, N_EXCITATORY, N_INHIBITORY = 3, 64, 10
-BIN_MS = STIMULUS_MS = 500.0
-ONSETS_MS = (500.0, 3500.0, 6500.0)
-RESET_MS, END_MS = 9500.0, 11000.0
+N_POOLS, N_EXCITATORY, N_INHIBITORY = 3, 65, 10
+STIMULUS_HZ, STIMULUS_MS = 500.0, 1000.0
+POOL_NAMES = ("E1", "E2", "E3", "I1", "I2", "I3")
+ONSETS_MS = 500.0 + 2000.0 * np.arange(len(POOL_NAMES))  # of each pool's stimulus
+END_MS = ONSETS_MS[-1] + 2000.0
+SETTLING_MS, WINDOW_MS = 200.0, 800.0  # each measurement waits, and then counts
+FANO_BIN_MS, FEWEST_SPIKES_FOR_CV = 5.0, 6
 
-# The chip shares all of these among its neurons, and offers a choice of two leaks.
+# The chip's one DC current takes a neuron 73 % of the way to its threshold. A pool then has a
+# stable state at a low rate. Without it, a pool that slow soon falls silent.
 NEURON = {
-    **{"cm": 0.2, "v_rest": -70.0, "v_reset": -70.0, "v_thresh": -50.0, "v_spike": -40.0},
-    **{"a": 0.0, "b": 0.0, "tau_w": 100.0},
-    **{"tau_refrac": 2.0, "tau_syn_E": 5.0, "tau_syn_I": 10.0},
+    **{"cm": 0.2, "tau_m": 15.0, "i_offset": 0.146},
+    **{"tau_refrac": 4.0, "tau_syn_E": 2.0, "tau_syn_I": 4.0},
 }
-
-
-def project(source, target, connector, weight):
-    receptor = "excitatory" if weight > 0 else "inhibitory"
-    synapse = sim.StaticSynapse(weight=weight)
-    sim.Projection(source, target, connector, synapse, receptor_type=receptor)
+MEMORY_NA, TAU_MEMORY_MS = 0.0055, 43.4
+INHIBITION_NA, STIMULUS_NA = -0.52, 0.21
 
 
 def build(recurrent):
     """Return the excitatory pools, followed by the inhibitory ones."""
     rng = np.random.default_rng(1)
 
-    def randomly(probability):
-        own_rng = sim.NumpyRNG(int(rng.integers(2**31)))
-        return sim.FixedProbabilityConnector(probability, allow_self_connections=False, rng=own_rng)
+    def connect(source, target, probability, synapse, receptor="excitatory"):
+        # Exactly this share of the pairs, so that the pools are alike.
+        shares = rng.permutation(np.linspace(0, 1, source.size * target.size, endpoint=False))
+        chosen = sim.ArrayConnector(shares.reshape(source.size, -1) < probability)
+        sim.Projection(source, target, chosen, synapse, receptor_type=receptor)
 
-    excitatory = sim.EIF_curr_exp_isfa_ista(**NEURON, tau_m=20.0, i_offset=0.12)
-    inhibitory = sim.EIF_curr_exp_isfa_ista(**NEURON, tau_m=10.0)
-    numbers = range(1, N_POOLS + 1)
-    pools = [sim.Population(N_EXCITATORY, excitatory, label=f"E{n}") for n in numbers]
-    brakes = [sim.Population(N_INHIBITORY, inhibitory, label=f"I{n}") for n in numbers]
+    cell = sim.IF_curr_exp(**NEURON)
+    pools = [sim.Population(N_EXCITATORY, cell, label=name) for name in POOL_NAMES[:N_POOLS]]
+    brakes = [sim.Population(N_INHIBITORY, cell, label=name) for name in POOL_NAMES[N_POOLS:]]
 
     # Potentiated learning synapses hold the memory, through their slow integrator.
-    memory = sim.StopLearningSynapse(w_max=0.0021, x=1.0, tau_nmda=100.0, learning=False)
-    for pool, brake, onset in zip(pools, brakes, ONSETS_MS):
-        within_pool = randomly(0.7)
-        if recurrent:
-            sim.Projection(pool, pool, within_pool, memory)
-        project(pool, brake, randomly(0.7), 0.073)
-        project(brake, pool, randomly(0.4), -0.13)
-        project(brake, brake, randomly(0.4), -0.005)
-        for name, rate, start, weight in (("cue", 100, onset, 0.8), ("reset", 200, RESET_MS, -0.6)):
-            poisson = sim.SpikeSourcePoisson(rate=rate, start=start, duration=STIMULUS_MS)
-            sources = sim.Population(N_EXCITATORY, poisson, label=f"{name} {pool.label}")
-            project(sources, pool, sim.OneToOneConnector(), weight)
+    memory = sim.StopLearningSynapse(w_max=MEMORY_NA, x=1.0, tau_nmda=TAU_MEMORY_MS, learning=False)
+    inhibition = sim.StaticSynapse(weight=INHIBITION_NA)
+    # Too weak to fire the inhibitory pools, as in the recording. Since these programmable synapses
+    # depress, the mapper gives the stimuli the virtual ones, which is where the authors sent them.
+    excitation = sim.TsodyksMarkramSynapse(weight=0.03, U=0.1, tau_rec=20.0)
+    for pool, brake in zip(pools, brakes):
+        connect(pool, pool, 0.7 if recurrent else 0.0, memory)
+        for rival in pools:  # itself too
+            connect(pool, rival, 0.1, inhibition, "inhibitory")
+        connect(pool, brake, 0.4, excitation)
+        connect(brake, pool, 0.15, inhibition, "inhibitory")
+        connect(brake, brake, 0.4, memory)
 
-    # Two neurons have one programmable synapse between them, so it excites or inhibits.
-    for pool, rival in permutations(pools, 2):
-        draw = rng.random((N_EXCITATORY, N_EXCITATORY))
-        project(pool, rival, sim.ArrayConnector(draw < 0.2), 0.002)
-        project(pool, rival, sim.ArrayConnector(draw > 0.8), -0.03)
+    for target, onset in zip(pools + brakes, ONSETS_MS):
+        poisson = sim.SpikeSourcePoisson(rate=STIMULUS_HZ, start=onset, duration=STIMULUS_MS)
+        sources = sim.Population(target.size, poisson, label=f"stimulus {target.label}")
+        synapse = sim.StaticSynapse(weight=STIMULUS_NA)
+        sim.Projection(sources, target, sim.OneToOneConnector(), synapse)
     return pools + brakes
 
 
@@ -78,49 +77,71 @@ def simulate(chip_seed=0, recurrent=True):
     return [[t.magnitude for t in p.get_data().segments[0].spiketrains] for p in populations]
 
 
-def pool_rates(spikes, bin_ms):
-    """The bins' edges, and the rates in Hz as [excitatory pool, bin]."""
-    edges = np.arange(0.0, END_MS + 1, bin_ms)
-    counts = [np.histogram(np.concatenate(trains), edges)[0] for trains in spikes[:N_POOLS]]
-    return edges, np.array(counts) / N_EXCITATORY / (bin_ms / 1000)
+def window(trains, after):
+    """The spikes of one measurement, timed from its start."""
+    shifted = [train - after - SETTLING_MS for train in trains]
+    return [train[(train >= 0) & (train < WINDOW_MS)] for train in shifted]
 
 
-def measure(spikes):
-    edges, rates = pool_rates(spikes, BIN_MS)
-    starts = edges[:-1]
-    driven, persistent, others = [], [], []
-    for pool, (onset, end) in enumerate(zip(ONSETS_MS, (*ONSETS_MS[1:], RESET_MS))):
-        driven.append(rates[pool, starts == onset])
-        persistent.append(rates[pool, (starts >= end - 2000) & (starts < end)])
-        others.append(np.delete(rates, pool, axis=0)[:, (starts > onset) & (starts < end)])
+def rate(trains):
+    return np.mean([len(train) for train in trains]) / (WINDOW_MS / 1000)
+
+
+def irregularity(trains):
+    """How a window's rates vary over neurons, its intervals in a neuron, and its counts in time."""
+    intervals = [np.diff(train) for train in trains if len(train) >= FEWEST_SPIKES_FOR_CV]
+    if not intervals:
+        return None
+    counts = np.array([len(train) for train in trains])
+    binned, _ = np.histogram(np.concatenate(trains), np.arange(0, WINDOW_MS + 1, FANO_BIN_MS))
     return {
-        "driven_hz": np.mean(driven),
-        "persistent_hz": np.mean(persistent),
-        "others_hz": np.max(others),
-        "after_reset_hz": rates[:, starts > RESET_MS].max(),
-        "driven_range_hz": [np.min(driven), np.max(driven)],
-        "persistent_range_hz": [np.min(persistent), np.max(persistent)],
+        "rate_cv": counts.std() / counts.mean(),
+        "interval_cv": np.median([gaps.std() / gaps.mean() for gaps in intervals]),
+        "fano": binned.var() / binned.mean(),
     }
 
 
+def measure(spikes):
+    pools, ends = spikes[:N_POOLS], ONSETS_MS + STIMULUS_MS
+    driven = [rate(window(pool, onset)) for pool, onset in zip(pools, ONSETS_MS)]
+    after_each = np.array([[rate(window(pool, end)) for pool in pools] for end in ends])
+    own = np.eye(N_POOLS, dtype=bool)
+    persistent, others = after_each[:N_POOLS][own], after_each[:N_POOLS][~own]
+    results = {
+        "driven_hz": np.mean(driven),
+        "persistent_hz": persistent.mean(),
+        "others_hz": others.max(),
+        "before_reset_hz": after_each[-2, -1],  # E3 has by then held for 4 s
+        "after_reset_hz": after_each[-1].max(),
+        "driven_range_hz": [min(driven), max(driven)],
+        "persistent_range_hz": [persistent.min(), persistent.max()],
+    }
+    holds = [irregularity(window(pool, end)) for pool, end in zip(pools, ends)]
+    for name in ("rate_cv", "interval_cv", "fano"):
+        results[name] = np.mean([hold[name] for hold in holds]) if all(holds) else None
+    return {k: None if v is None else np.round(v, 2).tolist() for k, v in results.items()}
+
+
 def plot(spikes, path):
-    figure, (raster, rate, stimuli) = plt.subplots(
+    figure, (raster, rates, stimuli) = plt.subplots(
         3, sharex=True, height_ratios=(7, 3, 1), figsize=(9, 5), layout="constrained"
     )
     firsts = np.cumsum([0, *map(len, spikes)])
     for number, trains in enumerate(spikes):
         neurons = firsts[number] + np.repeat(np.arange(len(trains)), list(map(len, trains)))
         raster.plot(np.concatenate(trains) / 1000, neurons, f"C{number % N_POOLS}.", ms=1.6, mew=0)
-    raster.set_yticks((firsts[1:] + firsts[:-1]) / 2, ["E1", "E2", "E3", "I1", "I2", "I3"])
+    middles = (firsts[1:] + firsts[:-1]) / 2
+    raster.set_yticks(middles[[0, 1, 2, 4]], ["E1", "E2", "E3", "I1 to I3"])
     raster.set(title="Three attractors on one ROLLS chip", ylabel="neurons", ylim=(-2, firsts[-1]))
-    edges, rates = pool_rates(spikes, 100.0)
-    for number, onset in enumerate(ONSETS_MS):
-        rate.stairs(rates[number], edges / 1000, color=f"C{number}")
-        stimuli.axvspan(onset / 1000, (onset + STIMULUS_MS) / 1000, color=f"C{number}")
-        stimuli.text((onset + STIMULUS_MS) / 1000, 0.3, f" excite E{number + 1}")
-    stimuli.axvspan(RESET_MS / 1000, (RESET_MS + STIMULUS_MS) / 1000, color="black")
-    stimuli.text((RESET_MS + STIMULUS_MS) / 1000, 0.3, " inhibit all")
-    rate.set(ylabel="rate (Hz)")
+    edges = np.arange(0.0, END_MS + 1, 100.0) / 1000
+    for trains in spikes[:N_POOLS]:
+        counts, _ = np.histogram(np.concatenate(trains) / 1000, edges)
+        rates.stairs(counts / N_EXCITATORY / np.diff(edges), edges)
+    for number, (name, onset) in enumerate(zip(POOL_NAMES, ONSETS_MS)):
+        end = onset + STIMULUS_MS
+        stimuli.axvspan(onset / 1000, end / 1000, color=f"C{number % N_POOLS}")
+        stimuli.text(end / 1000, 0.3, f" to {name}")
+    rates.set(ylabel="rate (Hz)")
     stimuli.set(xlabel="time (s)", ylabel="input", yticks=[], xlim=(0, END_MS / 1000))
     figure.savefig(path)
     plt.close(figure)
@@ -135,7 +156,8 @@ def main(arguments=None):
     options = parser.parse_args(arguments)
 
     spikes = simulate(options.chip_seed, recurrent=not options.no_recurrence)
-    results = {name: np.round(value, 2).tolist() for name, value in measure(spikes).items()}
+    deviations = sim.get_mapping().to_dict()["deviations"]
+    results = measure(spikes) | {"departures": sum(not d["rounding"] for d in deviations)}
     if options.json:
         print(json.dumps(results))
     else:

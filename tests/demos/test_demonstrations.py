@@ -11,15 +11,20 @@ from PIL import Image
 from pynn_neuromorph import flann, rolls
 
 REPOSITORY = Path(__file__).parents[2]
-CALTECH = REPOSITORY.parent / "shared" / "data" / "caltech101"
+DATA = REPOSITORY.parent / "shared" / "data"
+CALTECH, RECORDING = DATA / "caltech101", DATA / "rolls_silicon" / "attractor.npz"
+
+
+def example(name):
+    """The script's global names. A change to them acts on its functions."""
+    return runpy.run_path(str(REPOSITORY / "examples" / f"{name}.py"))["main"].__globals__
 
 
 @pytest.fixture
 def demo(tmp_path, capsys):
     def run(name, *arguments):
         figure = tmp_path / "figure.png"
-        main = runpy.run_path(str(REPOSITORY / "examples" / f"{name}.py"))["main"]
-        main(["--json", "--figure", str(figure), *map(str, arguments)])
+        example(name)["main"](["--json", "--figure", str(figure), *map(str, arguments)])
         assert figure.stat().st_size > 0
         return json.loads(capsys.readouterr().out)
 
@@ -36,19 +41,50 @@ def draw_stripes(folder, rows, count):
         Image.fromarray(picture.astype(np.uint8)).save(folder / f"{number}.png")
 
 
-def test_attractors_hold_switch_and_reset_at_the_papers_rates(demo):
+def test_attractors_hold_switch_and_reset_like_the_silicon(demo):
     results = demo("rolls/attractor", "--chip-seed", 3)
-    assert all(40 <= rate <= 60 for rate in [results["driven_hz"], *results["driven_range_hz"]])
-    assert all(10 <= r <= 25 for r in [results["persistent_hz"], *results["persistent_range_hz"]])
-    assert results["others_hz"] < 2
+    assert all(40 <= rate <= 60 for rate in results["driven_range_hz"])
+    assert all(9 <= r <= 20 for r in [*results["persistent_range_hz"], results["before_reset_hz"]])
+    assert 0.65 <= results["rate_cv"] <= 1.15
+    assert 0.33 <= results["interval_cv"] <= 0.57
+    assert results["fano"] < 1.7
+    assert results["others_hz"] < 1
     assert results["after_reset_hz"] < 1
+    assert results["departures"] == 0
     assert rolls.get_mapping().to_dict()["chips"] == 1
 
 
-def test_nothing_persists_without_the_recurrent_synapses(demo):
+def test_no_pool_persists_without_the_recurrent_synapses(demo):
     results = demo("rolls/attractor", "--no-recurrence")
     assert results["driven_hz"] > 10
-    assert results["persistent_range_hz"] == [0, 0]
+    # On some dies, the DC current alone fires one neuron.
+    assert max(results["persistent_range_hz"]) < 1
+    assert results["rate_cv"] is results["interval_cv"] is results["fano"] is None
+
+
+def test_the_statistics_of_poisson_trains_are_as_theory_says():
+    attractor, rng = example("rolls/attractor"), np.random.default_rng(0)
+    trains = [np.sort(rng.uniform(0, 2000, rng.poisson(250))) for _ in range(400)]
+    window = attractor["window"](trains, 0.0)
+    assert attractor["rate"](window) == pytest.approx(125, rel=0.02)
+    found = attractor["irregularity"](window)
+    assert found["rate_cv"] == pytest.approx(100**-0.5, rel=0.1)  # 100 spikes in the window
+    assert found["interval_cv"] == pytest.approx(1, rel=0.05)
+    assert found["fano"] == pytest.approx(1, rel=0.3)
+
+
+@pytest.mark.skipif(not RECORDING.is_file(), reason=f"the recording is not at {RECORDING}")
+def test_the_real_chips_recording_gives_the_manuals_statistics():
+    attractor, recording = example("rolls/attractor"), np.load(RECORDING)
+    times, neurons = recording["times_ms"], recording["neurons"]
+    for pool, end_ms in enumerate((4360, 6360, 8360)):
+        trains = [np.sort(times[neurons == 65 * pool + n]) for n in range(65)]
+        hold = attractor["window"](trains, end_ms)
+        found = {name: round(value, 2) for name, value in attractor["irregularity"](hold).items()}
+        assert 12 <= round(attractor["rate"](hold)) <= 14
+        assert 0.82 <= found["rate_cv"] <= 0.93
+        assert 0.43 <= found["interval_cv"] <= 0.46
+        assert 0.85 <= found["fano"] <= 1.18
 
 
 def test_patterns_are_completed_and_held_only_after_learning(demo):
