@@ -87,12 +87,22 @@ def test_the_real_chips_recording_gives_the_manuals_statistics():
         assert 0.85 <= found["fano"] <= 1.18
 
 
-def test_patterns_are_completed_and_held_only_after_learning(demo):
+def test_overlapping_patterns_are_completed_and_held_only_after_learning(demo):
     results = demo("flann/associative_memory")
+    assert results["shared_neurons"] >= 4
     assert (results["recalled_untrained"], results["recalled"]) == (0, 3)
     # A neuron whose threshold lay below its reset would keep firing without any synapse.
     assert results["active_inside_untrained"] == [0, 0, 0]
+    assert results["departures"] == 0
     assert flann.get_mapping().to_dict()["chips"] == 1
+
+
+def test_without_inhibition_shared_neurons_wake_the_other_patterns():
+    script = example("flann/associative_memory")
+    script["INHIBITION_MV"] = -1e-9
+    results = script["experiment"](script["Memory"](chip_seed=0))
+    assert results["recalled"] == 0
+    assert min(results["active_outside"]) > script["PATTERN_SIZE"]
 
 
 @pytest.mark.parametrize("chip", ["rolls", "sc28", "flann"])
