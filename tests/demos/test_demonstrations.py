@@ -111,6 +111,8 @@ def test_digits_are_learned(demo, chip):
     assert results["accuracy_untrained"] < 0.25
     assert results["accuracy"] > 0.7
     assert (results["n_train"], results["n_test"]) == (1000, 100)
+    assert results["accuracy_baseline"] > 0.8
+    assert results["departures"] == (chip == "sc28")  # a row merges the spikes of one cycle
     if chip == "rolls":
         assert rolls.get_mapping().to_dict()["chips"] == 1
 
