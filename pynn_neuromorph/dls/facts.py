@@ -103,7 +103,7 @@ class DlsFacts(Chip):
         """Both gains, at the setting that gives the wanted one, or the sum of the wanted two."""
         gains = self.sensor_gains
         total, known = sum(wanted.values()), sum(gains[name] for name in wanted)
-        return {name: np.interp(total, known, values) for name, values in gains.items()}
+        return {name: np.asarray(np.interp(total, known, values)) for name, values in gains.items()}
 
     @property
     def trace_leak(self) -> float:

@@ -208,7 +208,7 @@ class BistableChip(Chip):
         """The jumps stop only if no synapse that shares the switch is to learn."""
         learners = image.neuron_of(np.flatnonzero(image.states[_ASKS_TO_LEARN] > 0))
         switches = np.bincount(learners, minlength=image.n_neurons) > 0
-        switches = switches if self.freezes_by_neuron else switches.any(keepdims=True)
+        switches = switches if self.freezes_by_neuron else np.array([switches.any()])
         image.neuron_biases["learning"] = switches.astype(float)
 
     def compromises(self, image: Image, slots: Ints) -> list[Note]:

@@ -28,7 +28,7 @@ class WeightLevels(NamedTuple):
 
 
 def even_levels(bits: int) -> WeightLevels:
-    return WeightLevels(0, np.arange(2.0**bits))
+    return WeightLevels(0, np.arange(2**bits, dtype=float))
 
 
 def nearest_level(values: Floats, levels: Floats) -> Ints:

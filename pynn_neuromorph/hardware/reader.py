@@ -54,7 +54,8 @@ class HostSynapses(NamedTuple):
         others = usable[1].copy()
         others[excitatory, neurons] &= others.sum(axis=0) == 1
         inhibitory = last - others[::-1].argmax(axis=0)
-        return cls(image.slots(np.array([excitatory, inhibitory]), neurons), usable.any(axis=1))
+        slots = image.slots(np.array([excitatory, inhibitory]), neurons)
+        return cls(slots, np.asarray(usable.any(axis=1)))
 
 
 class NeuronMode(NamedTuple):

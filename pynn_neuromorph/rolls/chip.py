@@ -149,10 +149,9 @@ class Rolls(RollsFacts):
             "learning_levels": pair,
         }
         # PyNN has one time constant for each sign, so the virtual synapses are set like the array.
-        for sign in "EI":
-            image.neuron_biases[f"tau_virtual_{sign}"] = image.neuron_biases[
-                f"tau_syn_{sign}"
-            ].copy()
+        for receptor in "EI":
+            of_array = image.neuron_biases[f"tau_syn_{receptor}"]
+            image.neuron_biases[f"tau_virtual_{receptor}"] = of_array.copy()
 
     # From an image to behaviour
 
