@@ -11,12 +11,13 @@ from .errors import MappingError, MappingWarning
 
 if TYPE_CHECKING:
     from .analysis.comparison import compare
+    from .fitting.command import fit
     from .nir_import import from_nir
 
-__all__ = ["ComparisonError", "MappingError", "MappingWarning", "compare", "from_nir"]
+__all__ = ["ComparisonError", "MappingError", "MappingWarning", "compare", "fit", "from_nir"]
 
 # These are imported on first use, so that importing a backend stays quick.
-_MODULES = {"compare": ".analysis.comparison", "from_nir": ".nir_import"}
+_MODULES = {"compare": ".analysis.comparison", "fit": ".fitting.command", "from_nir": ".nir_import"}
 
 
 def __getattr__(name: str) -> Any:

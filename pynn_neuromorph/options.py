@@ -1,6 +1,7 @@
 """The choices made in `setup()`."""
 
 import math
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -31,6 +32,11 @@ def is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
+def as_text(path: Any) -> Any:
+    """A path as a string. Anything else is left for `Options` to judge."""
+    return os.fsdecode(path) if isinstance(path, os.PathLike) else path
+
+
 def _check_whole(name: str, value: Any, least: int) -> None:
     if (
         not isinstance(value, Integral)
@@ -50,6 +56,7 @@ class Options:
     synapse_loss: bool = False
     strict: bool = False
     engine: str = "auto"
+    fit: str | None = None  # the path of its file
 
     def __post_init__(self) -> None:
         if not is_number(self.timestep) or self.timestep <= 0:
@@ -61,5 +68,7 @@ class Options:
         for name in ("synapse_loss", "strict"):
             if getattr(self, name) not in (True, False):
                 raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r}.")
+        if not isinstance(self.fit, str | None):
+            raise ValueError(f"fit must be the path of a fit's file, not {self.fit!r}.")
         if self.engine not in ENGINES:
             raise ValueError(f"unknown engine {self.engine!r}. Use one of: {', '.join(ENGINES)}.")

@@ -164,6 +164,11 @@ def _notes(runs: Runs, report: dict[str, Any]) -> Iterator[str]:
             "model is not measured."
         )
     yield from runs.reference.notes
+    if runs.chip.fitted:
+        yield (
+            "The chip ran with a fit. The causes' shares are those of the network as written, "
+            "since a fit corrects all effects together."
+        )
     for effect, run in runs.alone.items():
         if isinstance(run, Failure):
             yield f"The share of {effect} is not measured, as that run failed. {run.message}"

@@ -9,7 +9,7 @@ from typing import Any
 from uuid import uuid4
 
 from ..hardware.facts import with_assumptions
-from ..options import Options, is_number, parse_effects
+from ..options import Options, as_text, is_number, parse_effects
 from ..scripts import CHIPS
 from .errors import ComparisonError
 from .runs.job import Job, Result
@@ -24,6 +24,8 @@ def checked_options(chip: str, options: Mapping[str, Any]) -> dict[str, Any]:
     assumptions = dict(plain.pop("assumptions", None) or {})
     if "effects" in plain:
         plain["effects"] = sorted(parse_effects(plain["effects"]))
+    if isinstance(path := as_text(plain.get("fit")), str):
+        plain["fit"] = os.path.abspath(path)  # each run has a working folder of its own
     for name in plain:
         if name not in Options.__dataclass_fields__:
             known = ", ".join([*Options.__dataclass_fields__, "assumptions"])
@@ -48,6 +50,10 @@ def checked_job(
         raise TypeError(f"arguments must be a list of words, not the string {arguments!r}.")
     words = tuple(map(str, arguments))
     options = checked_options(chip, options)
+    if options.get("fit"):
+        from ..fitted.file import read_fit  # late, since the mapper is slow to import
+
+        read_fit(Path(options["fit"]), chip)
     return Job(Path(script).absolute(), words, chip, options, scores=checked_names(score))
 
 

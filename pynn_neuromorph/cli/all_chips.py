@@ -20,6 +20,8 @@ def _jobs(arguments: argparse.Namespace) -> dict[str, Job]:
     """An assumption goes to the chips that have it."""
     options, jobs = setup_overrides(arguments), {}
     asked = options["assumptions"]
+    if "fit" in options:
+        raise UsageError("a fit is for one chip, so --fit can't go with --chip all")
     for chip in CHIPS:
         facts = facts_of(import_module(f"pynn_neuromorph.{chip}").simulator.chip) if asked else []
         own = {f.name: asked[f.name] for f in facts if f.name in asked and not f.published}

@@ -9,7 +9,7 @@ from ..scripts import CHIPS, flag
 
 _SETUP_OPTIONS = (
     *("timestep", "effects", "chip_seed", "rng_seed"),
-    *("chips", "synapse_loss", "strict", "engine"),
+    *("chips", "synapse_loss", "strict", "engine", "fit"),
 )
 
 
@@ -21,6 +21,13 @@ def _script(text: str) -> Path:
     if not Path(text).is_file():
         raise argparse.ArgumentTypeError(f"there is no script at {text!r}")
     return Path(text)
+
+
+def _fit_file(text: str) -> str:
+    if not Path(text).is_file():
+        hint = ". Name the fit.npz in that folder" * Path(text, "fit.npz").is_file()
+        raise argparse.ArgumentTypeError(f"there is no fit at {text!r}{hint}")
+    return str(Path(text).absolute())  # the script may change the working directory
 
 
 def output_file(text: str) -> Path:
@@ -45,7 +52,9 @@ def _assumption(text: str) -> tuple[str, float]:
         raise argparse.ArgumentTypeError(f"expected NAME=NUMBER, not {text!r}") from None
 
 
-def add_script_arguments(parser: argparse.ArgumentParser, chips: tuple[str, ...] = CHIPS) -> None:
+def add_script_arguments(
+    parser: argparse.ArgumentParser, chips: tuple[str, ...] = CHIPS, *, takes_fit: bool = True
+) -> None:
     parser.epilog = "Arguments after -- go to the script."
     parser.add_argument("script", type=_script, help="a PyNN script, which needs no editing")
     parser.add_argument("--chip", required=True, choices=chips, help="the chip to emulate")
@@ -60,6 +69,8 @@ def add_script_arguments(parser: argparse.ArgumentParser, chips: tuple[str, ...]
         help="drop synapses that do not fit",
     )
     add("--strict", action=argparse.BooleanOptionalAction, help="make any deviation an error")
+    if takes_fit:
+        add("--fit", type=_fit_file, metavar="FILE", help="run what `neuromorph fit` has found")
     add("--engine", choices=ENGINES, help="default auto")
     add("--timestep", type=float, metavar="MS", help="the integration step")
     add(
@@ -84,7 +95,7 @@ def add_score_argument(parser: argparse.ArgumentParser) -> None:
 
 def setup_overrides(arguments: argparse.Namespace) -> dict[str, Any]:
     """The options that were given. A value that `setup()` would refuse is a usage error."""
-    given = {name: getattr(arguments, name) for name in _SETUP_OPTIONS}
+    given: dict[str, Any] = {name: getattr(arguments, name, None) for name in _SETUP_OPTIONS}
     given = {name: value for name, value in given.items() if value is not None}
     for name, value in given.items():
         try:

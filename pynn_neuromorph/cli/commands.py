@@ -26,7 +26,22 @@ def _backend(arguments: argparse.Namespace) -> Iterator[Any]:
             backend.setup()
         except ValueError as error:
             raise UsageError(error) from None
+        if arguments.fit:
+            _draw_as_when_fitted(arguments)
         yield backend
+
+
+def _draw_as_when_fitted(arguments: argparse.Namespace) -> None:
+    from ..analysis.runs.randomness import pin_randomness  # late, so that --help is quick
+    from ..fitted.file import read_fit
+
+    if read_fit(Path(arguments.fit), arguments.chip).unseeded:
+        pin_randomness(arguments.script)
+        print(
+            "The script draws its network without a seed, so all its unseeded generators give the "
+            "numbers that they gave when it was fitted.",
+            file=sys.stderr,
+        )
 
 
 @contextmanager

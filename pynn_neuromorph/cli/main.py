@@ -12,7 +12,7 @@ from unittest.mock import patch
 from ..analysis.errors import ComparisonError
 from ..errors import MappingError, MappingWarning
 from ..scripts import describe_failure, naming_flags
-from . import commands, studies
+from . import commands, fitting, studies
 from .arguments import UsageError
 
 FAILED = 1
@@ -29,6 +29,11 @@ _COMMANDS = {
         "compare a chip with a software simulator, and say which limit is to blame",
         studies.add_compare,
         studies.compare,
+    ),
+    "fit": (
+        "adapt a script's network to one die, so that it does its job there",
+        fitting.add_fit,
+        fitting.fit,
     ),
     "sweep": ("run a script on many dies", studies.add_sweep, studies.sweep),
 }

@@ -75,13 +75,17 @@ def _axis(text: str) -> tuple[str, list[Any]]:
     return name, list(dict.fromkeys(values))
 
 
-def _add_common(parser: argparse.ArgumentParser) -> None:
-    add_script_arguments(parser)
+def add_study_arguments(parser: argparse.ArgumentParser, *, takes_fit: bool = True) -> None:
+    add_script_arguments(parser, takes_fit=takes_fit)
     add_score_argument(parser)
     add = parser.add_argument
     add("--out", required=True, type=_folder, metavar="DIR", help="a folder for the results")
     add("--jobs", type=_count, metavar="N", help="runs at a time (default: one for each core)")
-    add(
+
+
+def _add_common(parser: argparse.ArgumentParser) -> None:
+    add_study_arguments(parser)
+    parser.add_argument(
         "--tolerance",
         type=_tolerance,
         default=DEFAULT_TOLERANCE,

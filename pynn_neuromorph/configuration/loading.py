@@ -23,11 +23,11 @@ class _Refusal(Exception):
 
 
 def load(session: Session, path: Path) -> None:
-    archive = read_archive(path)
+    archive, board = read_archive(path), session.programmed()
     try:
-        _check_identity(archive, session.board)
-        options = replace(session.options, chip_seed=archive.header["chip_seed"])
-        trial = Board(_network(archive, session.network), session.chip, options)
+        _check_identity(archive, board)
+        options = replace(board.options, chip_seed=archive.header["chip_seed"])
+        trial = Board(_network(archive, board.network), board.chip, options)
         in_place = _lies_as_saved(archive, trial)
         if not in_place and (roomy := _on_as_many_chips(archive, trial)):
             trial, options, in_place = roomy, roomy.options, True
@@ -45,11 +45,11 @@ def load(session: Session, path: Path) -> None:
         message += f" Your writes to these registers are left out: {', '.join(lost)}." * bool(lost)
         warnings.warn(message, MappingWarning, stacklevel=3)
     session.start_from(trial.network, options)
-    session.board.deviations()  # now, since what the file holds is no departure
+    board.deviations()  # now, since what the file holds is no departure
     for (core, name), (where, values) in writes.items():
-        session.board.write(core, name, where, values)
+        board.write(core, name, where, values)
     for core, name, values in biases:
-        analog_values(session.board.mapping.images[core])[name][...] = values
+        analog_values(board.mapping.images[core])[name][...] = values
 
 
 def _check_identity(archive: Archive, board: Board) -> None:

@@ -94,7 +94,7 @@ class ConnectionValues(common.Projection):
         options = self._state.options
         kept = np.arange(len(self._spec))
         if options.synapse_loss and "capacity" in options.effects:
-            kept = np.flatnonzero(self._state.board.mapping.realised(self._spec))
+            kept = np.flatnonzero(self._state.realised(self._spec))
         if self._spec.picks is not None:  # a rewired synapse may listen to no one
             kept = kept[self._column(ENDS[0])[kept] < self.pre.size]
         return kept
@@ -112,7 +112,7 @@ class ConnectionValues(common.Projection):
         if self._programmed_at != now:
             self._programmed, self._programmed_at = {}, now
         if name not in self._programmed:
-            self._programmed[name] = board.mapping.parameter(self._spec, name)
+            self._programmed[name] = self._state.synapse_parameter(self._spec, name)
         return self._programmed[name]
 
     def __len__(self) -> int:

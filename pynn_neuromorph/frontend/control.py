@@ -15,16 +15,16 @@ from ..configuration.loading import load
 from ..configuration.saving import gather
 from ..hardware.facts import with_assumptions
 from ..mapper.report import MappingReport
-from ..options import Options, is_number, parse_effects
+from ..options import Options, as_text, is_number, parse_effects
 from ..runtime.chip_view import ChipImage
 from .files import write_pending_files
-from .simulator import Simulator, State
+from .simulator import FittedState, Simulator, State
 
 Callback = Callable[[float], float]
 
 _OWN_ARGUMENTS = (
     *("timestep", "min_delay", "max_delay", "effects", "chip_seed", "rng_seed", "chips"),
-    *("synapse_loss", "strict", "engine", "assumptions", "temperature", "speed_up"),
+    *("synapse_loss", "strict", "engine", "assumptions", "temperature", "speed_up", "fit"),
 )
 _MISSPELT_IN_PYNN = {
     "dt": "timestep",
@@ -96,6 +96,7 @@ class Control:
         temperature: float | None = None,
         speed_up: float | None = None,
         assumptions: Mapping[str, float] | None = None,
+        fit: str | PathLike[str] | None = None,
         **extra_params: Any,
     ) -> int:
         """Start a new, empty network. Return the MPI rank, which is always 0.
@@ -125,6 +126,9 @@ class Control:
             For sc28, from 1 to 100. It changes the silicon's time and power, and no result.
         assumptions
             New values for hardware numbers that the chip's paper leaves open.
+        fit
+            The fit.npz that `pynn_neuromorph.fit` has written for this network. The chips then
+            hold the fitted network, and the script still sees its own.
         **extra_params
             Other backends' arguments, which have no effect.
         """
@@ -139,6 +143,7 @@ class Control:
             "synapse_loss": synapse_loss,
             "strict": strict,
             "engine": engine,
+            "fit": as_text(fit),
         } | simulator.overrides
         conditions = {"temperature": temperature, "speed_up": speed_up}
         changes = {name: value for name, value in conditions.items() if value is not None}
@@ -146,7 +151,8 @@ class Control:
         options = Options(effects=parse_effects(chosen.pop("effects")), **chosen)
         least = _delay_limit("min_delay", min_delay, options.timestep, "the time step")
         most = _delay_limit("max_delay", max_delay, least or options.timestep, "min_delay")
-        simulator.state = State(with_assumptions(simulator.chip, changes), options, least, most)
+        kind = State if options.fit is None else FittedState
+        simulator.state = kind(with_assumptions(simulator.chip, changes), options, least, most)
         return 0
 
     def end(self, compatible_output: bool = True) -> None:
@@ -206,7 +212,7 @@ class Control:
 
     def get_chips(self) -> list[ChipImage]:
         """The image of each chip: its registers, biases and routes."""
-        board = self._simulator.state.board
+        board = self._simulator.state.programmed()
 
         def is_current() -> bool:
             return self._simulator.state.board is board
@@ -215,7 +221,7 @@ class Control:
 
     def save_configuration(self, path: str | PathLike[str]) -> None:
         """Write the chips' registers, biases, routes, die and learned states to one file."""
-        write_archive(Path(path), gather(self._simulator.state.board))
+        write_archive(Path(path), gather(self._simulator.state.programmed()))
 
     def load_configuration(self, path: str | PathLike[str]) -> None:
         """Put a saved configuration on the network, which must have the same cells and synapses.

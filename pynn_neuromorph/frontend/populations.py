@@ -151,7 +151,7 @@ class _Cells(_Recordable):
         if spec.is_source or name == "i_offset":
             values = spec.parameters[name][self._indices]
         else:
-            values = self._state.board.plan.cells[spec].parameter(name)[self._indices]
+            values = self._state.cell_parameter(spec, name)[self._indices]
         if values.dtype == object:
             values = as_sequences(values)
         return simplify(values) if shorten else values

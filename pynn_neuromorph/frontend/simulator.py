@@ -2,12 +2,16 @@
 
 from collections import Counter
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import limits
 from ..arrays import Array
+from ..fitted.file import read_fit
+from ..fitted.identity import check_conditions
+from ..fitted.session import FittedSession
 from ..hardware.chip import Chip
 from ..limits import check_input_rate, check_recording_size
 from ..network import PopulationSpec
@@ -102,6 +106,19 @@ class State(Session):
         delays = [p.parameters["delay"] for p in self.network.projections if len(p)]
         ends = (end for some in delays for end in (some.min(), some.max()))
         return float(extreme(ends, default=self.default_delay))
+
+
+class FittedState(State, FittedSession):
+    """For `setup(fit=...)`."""
+
+    def __init__(
+        self, chip: Chip, options: Options, min_delay: float | None, max_delay: float | None
+    ) -> None:
+        super().__init__(chip, options, min_delay, max_delay)
+        assert options.fit is not None
+        fit = read_fit(Path(options.fit), chip.name)
+        check_conditions(fit, options.fit, chip, options)
+        self.use(fit, options.fit)
 
 
 class Simulator:

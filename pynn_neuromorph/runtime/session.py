@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..engines.base import Spikes
 from ..hardware.chip import Chip
 from ..mapper.currents import current_deviations
@@ -34,13 +34,13 @@ _VALUES = Stale.NEURONS | Stale.WEIGHTS | Stale.LEARNERS | Stale.TRIAL
 
 
 class Session:
-    """Owns the network, the time, the inputs and the recordings, and has the one loop that runs.
+    """Owns the network, the time, the inputs and the recordings, and has the one loop that runs."""
 
-    The chips take `stretch` times as long for each time step as the inputs and recordings say.
-    """
+    # The chips take this many times as long for each time step as the inputs and recordings say.
+    stretch = 1.0
 
-    def __init__(self, chip: Chip, options: Options, stretch: float = 1.0) -> None:
-        self.chip, self.options, self._stretch = chip, options, stretch
+    def __init__(self, chip: Chip, options: Options) -> None:
+        self.chip, self.options = chip, options
         self.network = Network()
         self.board = Board(self.network, chip, self._on_the_chips(options))
         self.inputs = Inputs(self.network, options)
@@ -55,11 +55,10 @@ class Session:
         self._notices = Notices(chip, strict=options.strict)
         self._event_counts: Counter[str] = Counter()  # of the trials and circuits that have ended
         self._initializations: list[tuple[PopulationSpec, str, Ints]] = []  # for the next run
-        self._noise_trial = 0  # the trial whose random numbers this one has
         self._senders: Ints | None = None
 
     def _on_the_chips(self, options: Options) -> Options:
-        return replace(options, timestep=options.timestep * self._stretch)
+        return replace(options, timestep=options.timestep * self.stretch)
 
     def time_of(self, steps: Any) -> Any:
         """In ms. Dividing by a whole number of steps per ms gives 0.3, not 0.30000000000000004."""
@@ -100,12 +99,13 @@ class Session:
             self.board.neurons_set(population, names, indices)
 
     def start_from(self, network: Network, options: Options) -> None:
-        """Take over the values of a copy of the network. `reset()` then goes back to these."""
-        self.options, self.has_loaded = options, True
-        self.board.start_afresh(self._on_the_chips(options))
-        for own, copy in zip(self.network.populations, network.populations):
+        """Take over a copy of the board's network and options. `reset()` goes back to these."""
+        self.options = replace(self.options, chip_seed=options.chip_seed, chips=options.chips)
+        self.has_loaded = True
+        self.board.start_afresh(options)
+        for own, copy in zip(self.board.network.populations, network.populations):
             own.parameters.update(copy.parameters)
-        for projection, twin in zip(self.network.projections, network.projections):
+        for projection, twin in zip(self.board.network.projections, network.projections):
             projection.parameters, projection.picks = twin.parameters, twin.picks
             projection.learned = {}
 
@@ -133,17 +133,31 @@ class Session:
         self._senders = senders
         self.board.rewire()
 
-    def reset(self, annotations: dict[str, Any], *, same_noise: bool = False) -> None:
-        """With `same_noise`, the next trial has the random input and the noise of the first."""
+    def reset(self, annotations: dict[str, Any]) -> None:
         self.trial += 1
-        self._noise_trial = 0 if same_noise else self.trial
         for recording in [*self.recordings.values(), *self.synapse_recordings.values()]:
             recording.next_trial(self.trial, annotations)
         self._event_counts += self._ongoing_event_counts()
         self.board.forget_learning()
         self.board.stale |= Stale.TRIAL
-        self.inputs.next_trial(self._noise_trial)
+        self.inputs.next_trial(self.trial)
         self.step, self.running = 0, False
+
+    # What the script reads
+
+    def programmed(self) -> Board:
+        """The chips, for anyone who needs the whole network on them."""
+        return self.board
+
+    def cell_parameter(self, population: PopulationSpec, name: str) -> Floats:
+        return self.board.plan.cells[population].parameter(name)
+
+    def synapse_parameter(self, projection: ProjectionSpec, name: str) -> Floats:
+        return self.board.mapping.parameter(projection, name)
+
+    def realised(self, projection: ProjectionSpec) -> Bools:
+        """Which of its connections have found a synapse."""
+        return self.board.mapping.realised(projection)
 
     def observable(self, population: PopulationSpec, name: str) -> Observable:
         """How a variable of the script relates to the circuit's, for recording and initialising."""
@@ -158,7 +172,7 @@ class Session:
         return MappingReport(self.board.mapping, deviations)
 
     def _planned_deviations(self, told: Container[Topic] = ()) -> list[Deviation]:
-        of_board = self.board.deviations(told)
+        of_board = self.programmed().deviations(told)
         sources = [(waveform.kind, waveform.cells) for waveform in self.inputs.waveforms]
         of_currents = current_deviations(self.board.update(), sources)
         return [*of_board, *of_currents, *self.inputs.deviations()]
@@ -195,14 +209,15 @@ class Session:
             self._notices.tell(self._event_deviations())
 
     def _taps(self, emulation: Emulation) -> tuple[Taps, SynapseTaps]:
-        return (
-            Taps(emulation.circuit, self.recordings, self.observable),
-            SynapseTaps(emulation, self.synapse_recordings),
-        )
+        taps = Taps(emulation.circuit, self.recordings, self.observable)
+        return taps, self._synapse_taps(emulation)
+
+    def _synapse_taps(self, emulation: Emulation) -> SynapseTaps:
+        return SynapseTaps(emulation, self.synapse_recordings, {})
 
     def _prepare(self) -> Emulation:
         """Bring the inputs, the images and then the circuit up to date."""
-        board = self.board
+        board = self.programmed()
         self.inputs.apply_changes(self.step)
         board.update()
         if Stale.NOTICES in board.stale or self.inputs.missed_spikes:
@@ -239,8 +254,7 @@ class Session:
             emulation is None
             or Stale.WIRING in stale
             or (
-                stale & _VALUES
-                and not emulation.refresh(stale, board.reweighted_cores, self._noise_trial)
+                stale & _VALUES and not emulation.refresh(stale, board.reweighted_cores, self.trial)
             )
         ):
             emulation, stale = self._new_emulation(), Stale.OFFSETS | Stale.PACE
@@ -258,7 +272,7 @@ class Session:
         if not self.running:
             self._emulation = earlier = None  # frees its memory first
         emulation = Emulation(
-            self.board.mapping, self.step, self._noise_trial, engine, self._senders, heir_of
+            self.board.mapping, self.step, self.trial, engine, self._senders, heir_of
         )
         self._event_counts += counts
         return emulation

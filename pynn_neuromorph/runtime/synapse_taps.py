@@ -27,7 +27,14 @@ class _Tap(NamedTuple):
 
 
 class SynapseTaps:
-    def __init__(self, emulation: Emulation, recordings: dict[ProjectionSpec, Recording]) -> None:
+    def __init__(
+        self,
+        emulation: Emulation,
+        recordings: dict[ProjectionSpec, Recording],
+        weight_factors: dict[ProjectionSpec, Floats],
+    ) -> None:
+        """`weight_factors` give the script's weights, for projections that a fit has scaled."""
+        self._weight_factors = weight_factors
         self.probes: list[Probe] = []
         self._taps: list[_Tap] = []
         self._timestep = emulation.circuit.dt
@@ -53,6 +60,9 @@ class SynapseTaps:
             variable, scale = "weight_share", high - offset
             if native.program:
                 variable, scale = WEIGHT, high / top_code(native.program.mode.weight_bits)
+            if projection in self._weight_factors:
+                factor = self._weight_factors[projection][where.connections]
+                offset, scale = factor * offset, factor * scale
         expression, probes = readouts.get(variable, variable), {}
         for needed in set(variables_in(expression)) - {"t"}:
             elements, own_name, positions = where.pathway.locate(needed, where.synapses)

@@ -84,10 +84,10 @@ class ReferenceState(State):
         if self._mirror.has(population):
             self._pending.append((population, name, indices))
 
-    def reset(self, annotations: dict[str, Any], *, same_noise: bool = False) -> None:
+    def reset(self, annotations: dict[str, Any]) -> None:
         self._mirror.end_trial()
         self._pending.clear()
-        super().reset(annotations, same_noise=same_noise)
+        super().reset(annotations)
 
     def run_until(self, stop: int, on_progress: Callable[[int], object]) -> None:
         self.inputs.apply_changes(self.step)

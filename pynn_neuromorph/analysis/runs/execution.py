@@ -30,7 +30,7 @@ class _Execution:
         self._projections: list[Any] = []
         self._setups = 0
         simulator = self._backend.simulator
-        simulator.overrides = job.options
+        simulator.overrides = job.options | ({"fit": None} if job.as_written else {})
         simulator.before_run = stop_script if job.map_only else None
         self._real_setup = self._backend.setup
         self._backend.setup = wraps(self._real_setup)(lambda *a, **k: self._setup(*a, **k))
@@ -66,6 +66,8 @@ class _Execution:
         if self._job.taped_on:
             if self._job.taped_on != chip.name:
                 chip = import_module(f"pynn_neuromorph.{self._job.taped_on}").simulator.chip
+                # No ideal chip waits for its latency, but an imported graph is built around it.
+                chip = replace(chip, latency=state.chip.latency)
             options = replace(options, effects=frozenset(), chips=None)
         simulator.state = (ReferenceState if self._reference else type(state))(
             chip, options, *state.delay_limits
@@ -77,7 +79,8 @@ class _Execution:
 
     def run(self) -> Outcome:
         job = self._job
-        pin_randomness(job.script)
+        if not job.unpinned:
+            pin_randomness(job.script)
         variables = {}
         with suppress(StopScript):
             variables = run_script(job.script, list(job.arguments), self._backend, job.chip)
@@ -91,11 +94,12 @@ class _Execution:
             )
         if not state.network.populations:
             return Failure(f"{job.script} builds no PyNN network.")
-        result = Result(self._observer.finish(), speed_up=state.chip.speed_up)
+        result = Result(self._observer.finish(), speed_up=state.chip.speed_up / state.stretch)
         if lack := not job.map_only and _nothing_to_compare(result):
             return Failure(f"{job.script} {lack}")
         if not job.map_only:
             result.scores = read_scores(variables, job.scores)
+        result.fitted = state.options.fit is not None
         if self._taping:
             result.tape = self._taping.finish()
         if self._reference:

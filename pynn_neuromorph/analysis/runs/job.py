@@ -28,13 +28,15 @@ class Job:
     picture: bool = False
     scores: tuple[str, ...] = ()  # global variables of the script, read at its end
     taped_on: str | None = None  # make a tape, with this chip's ideal form in the chip's place
+    as_written: bool = False  # leave out any fit, even one that the script asks for
+    unpinned: bool = False  # let unseeded generators draw what they like
 
     def with_options(self, **options: Any) -> "Job":
         return replace(self, options=self.options | options)
 
     def ideal(self) -> "Job":
-        """The same with every effect off, and with no complaint about what is left."""
-        return self.with_options(effects=(), strict=False)
+        """The same with no fit and every effect off, and no complaint about what is left."""
+        return replace(self.with_options(effects=(), strict=False), as_written=True)
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,7 @@ class Result:
     notes: list[str] = field(default_factory=list)
     scores: dict[str, float] = field(default_factory=dict)  # one may be NaN
     tape: "Tape | None" = None
+    fitted: bool = False
 
 
 Outcome = Result | Failure

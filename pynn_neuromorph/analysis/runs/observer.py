@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints, concatenate
 from ...frontend.simulator import State
-from ...network import Network, PopulationSpec
+from ...network import PopulationSpec
 from ...runtime.recording import Segment
 from .observation import Activity, Learning, Membranes, Observation, Spikes
 from .randomness import global_generators_kept
@@ -20,12 +20,12 @@ NUDGE_MV = 0.05
 _FIXED_WEIGHTS = ("StaticSynapse", "TsodyksMarkramSynapse", "ShortTermSynapse")
 
 
-def _digest(network: Network) -> str:
+def _digest(state: State) -> str:
     arrays: list[Any] = []
-    for population in network.populations:
+    for population in state.recordings:  # the script's own, without a fit's helpers
         for values in (*population.parameters.values(), *population.initial_values.values()):
             arrays += list(values) if values.dtype == object else [values]
-    for projection in network.projections:
+    for projection in state.network.projections:
         arrays += [projection.sources, projection.targets, *projection.parameters.values()]
     digest = hashlib.sha256()
     for array in arrays:
@@ -111,7 +111,7 @@ class Observer:
     def _run_until(self, run_until: Callable[..., None], *arguments: Any) -> None:
         state = self._state
         if not self._first_network:
-            self._first_network = _digest(state.network)
+            self._first_network = _digest(state)
             if self._nudged:
                 self._nudge()
         for projection in self._plastic():
@@ -157,7 +157,7 @@ class Observer:
             trial_ends=[state.time_of(int(n)) for n in np.cumsum([*self._trial_steps.values()])],
             random_input=random_sources or noisy,
             first_network=self._first_network,
-            whole_task=f"{self._input_sum % 2**64} {_digest(state.network)}",
+            whole_task=f"{self._input_sum % 2**64} {_digest(state)}",
         )
         names = _unique_names(population.label for population in self._histories)
         for name, (population, history) in zip(names, self._histories.items()):

@@ -37,6 +37,7 @@ class Take:
 
     changes: list[Change]
     waveforms: list[Waveform] | None  # None if they are as before
+    trial: int  # the session's, which decides its noise
     trial_start: int  # the tape's step at which the take's trial began
     stop: int  # within that trial
 
@@ -81,12 +82,11 @@ class TapeRecorder:
         self._tape: Tape | None = None
         self._changes: list[Change] = []
         self._currents_changed = True
-        self._trial = state.trial
         self._spikes: list[tuple[Ints, Ints]] = []
         self._work = 0.0
         self._fan_out = NO_INTS
         self._run_until = state.run_until
-        state.run_until = self._run  # type: ignore[method-assign, assignment]
+        state.run_until = self._run  # type: ignore[method-assign]
         self._after("parameters_changed", self._parameters_changed)
         self._after("initial_values_changed", self._initial_values_changed)
         self._after("set_synapses", self._synapses_changed)
@@ -128,14 +128,14 @@ class TapeRecorder:
             self._run_until(stop, on_progress)
             return
         start, offset = state.step, tape.takes[-1].trial_start if tape.takes else 0
-        if tape.takes and state.trial != self._trial:
+        if tape.takes and state.trial != tape.takes[-1].trial:
             offset = tape.n_steps + 1
         waveforms = deepcopy(state.inputs.waveforms) if self._currents_changed else None
         cells, steps = self._run_and_listen(tape, stop, on_progress)
         n_steps = self._affordable(tape, cells, stop - start)
         self._spikes.append((cells, steps + offset))
-        tape.takes.append(Take(self._changes, waveforms, offset, start + n_steps))
-        self._changes, self._currents_changed, self._trial = [], False, state.trial
+        tape.takes.append(Take(self._changes, waveforms, state.trial, offset, start + n_steps))
+        self._changes, self._currents_changed = [], False
 
     def _run_and_listen(
         self, tape: Tape, stop: int, on_progress: Callable[[int], object]

@@ -20,7 +20,7 @@ from .dies import Baseline, Measured, place_for_dies
 
 RESULT_FILES = ("sweep.csv", "summary.csv", "sweep.png")
 # Without effects, these change nothing.
-_IDLE_IN_BASELINE = ("chip_seed", "synapse_loss")
+_IDLE_IN_BASELINE = ("chip_seed", "synapse_loss", "fit")
 
 
 @dataclass
@@ -64,6 +64,8 @@ def _claim(folder: Path, rows: list[Row]) -> None:
     }
     if job.scores:
         identity["scores"] = sorted(job.scores)
+    if fit := job.options.get("fit"):
+        identity["fit_sha256"] = hashlib.sha256(Path(fit).read_bytes()).hexdigest()
     runs = sorted({f"{_key(row.job.options)}/die-{row.die}" for row in rows})
     earlier = _read_json(folder / "sweep.json") or {}
     if earlier.get("identity") != identity:

@@ -1,0 +1,1 @@
+"""The remedies, one in each file. `base.py` has their shape."""

@@ -1,0 +1,85 @@
+"""Turns the values that whole populations share, until the network comes nearest to software.
+
+The method is Gauss and Newton's: turn each knob alone to see what it does, then all together.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...arrays import Floats
+from ..draft import Draft
+from ..knobs import Knob, knobs_of
+from ..lab import Lab
+from .base import Applied, Remedy
+
+_DAMPINGS = (0.02, 0.3)  # against the typical effect of a knob
+_LONGEST_MOVE = 3.0  # turns
+_PROGRESS = 0.03
+
+
+class SharedValues(Remedy):
+    name = "shared values"
+
+    def __init__(self, rounds: int, *, replayed: bool, of_the_model: bool) -> None:
+        """Replayed input gives a smooth search, and the running network the last word."""
+        self._rounds, self._replayed, self._of_the_model = rounds, replayed, of_the_model
+        self.cause = "model" if of_the_model else "mismatch"
+
+    def apply(self, draft: Draft, lab: Lab) -> Applied | None:
+        knobs = knobs_of(draft, lab, of_the_model=self._of_the_model)
+        heard = lab.as_heard(draft, lab.targets(draft))
+
+        def errors_of(turns: Floats) -> Floats:
+            turned = _turned(draft, knobs, turns)
+            trains = lab.replay(turned, heard) if self._replayed else lab.run(turned)
+            return lab.yardstick.errors(trains, replayed=self._replayed)
+
+        turns = descend(errors_of, len(knobs), self._rounds)
+        if not turns.any():
+            return None
+        names = dict.fromkeys(
+            knob.name for knob, t in zip(knobs, turns) if abs(t) > 0.1 * np.abs(turns).max()
+        )
+        how = (
+            "with the input from software replayed" if self._replayed else "in the running network"
+        )
+        action = f"Values that whole populations share were tuned {how}: {', '.join(names)}."
+        return Applied(_turned(draft, knobs, turns), action)
+
+
+def _turned(draft: Draft, knobs: list[Knob], turns: Floats) -> Draft:
+    for knob, amount in zip(knobs, turns):
+        if amount:
+            draft = knob.turn(draft, float(amount))
+    return draft
+
+
+def descend(errors_of: Callable[[Floats], Floats], n_knobs: int, rounds: int) -> Floats:
+    """The turns with the smallest errors that were found."""
+    best = np.zeros(n_knobs)
+    errors, probe, stalled = errors_of(best), 1.0, 0
+    for number in range(rounds if n_knobs else 0):
+        # Probing up and down in turn finds the way off a plateau on either side.
+        moves = list(np.eye(n_knobs) * probe * (-1) ** number)
+        results = [errors_of(best + move) for move in moves]
+        effects = (np.array(results) - errors).T / moves[0][0]
+        together, pull = effects.T @ effects, -effects.T @ errors
+        for damping in _DAMPINGS:
+            brake = damping * (np.diag(together) + np.median(np.diag(together))) + 1e-12
+            move = np.linalg.solve(together + np.diag(brake), pull)
+            moves.append(move / max(1, np.abs(move).max() / (_LONGEST_MOVE * probe)))
+            results.append(errors_of(best + moves[-1]))
+        sizes, before = np.linalg.norm(results, axis=1), np.linalg.norm(errors)
+        if sizes.argmin() == n_knobs:  # noise in the probes makes the moves too short
+            moves.append(2 * moves[n_knobs])
+            results.append(errors_of(best + moves[-1]))
+            sizes = np.linalg.norm(results, axis=1)
+        if sizes.min() < before:
+            best, errors = best + moves[sizes.argmin()], results[sizes.argmin()]
+        stalled = stalled + 1 if sizes.min() > (1 - _PROGRESS) * before else 0
+        if stalled == 2:
+            break
+        if stalled and number:
+            probe /= 2
+    return best

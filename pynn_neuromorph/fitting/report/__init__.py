@@ -1,0 +1,1 @@
+"""What a fit has found, as report.json and as a page."""

@@ -1,0 +1,178 @@
+"""Applies the remedies in turn, judges the network after each, and keeps the best."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import MappingError
+from ..fitted.native import native_neurons
+from .draft import Draft
+from .lab import Lab
+from .remedies.adaptation import Adaptation
+from .remedies.base import Remedy
+from .remedies.matching import Matching
+from .remedies.relays import Relays, can_relay
+from .remedies.shared_values import SharedValues
+from .remedies.spare_synapses import SpareSynapses
+from .remedies.speed import Speed
+from .remedies.thinning import Thinning
+from .remedies.working_point import WorkingPoint
+from .trains import Trains
+
+_DELAYS_DECIDE = 0.15  # distances that the loss of delays alone adds in software
+_DELAYS_MATTER = 0.03
+_SHARES_OF_SPARE = (1.0, 0.75, 0.3, 0.1, 0.0)
+_SHARES_OF_FAN_IN = (0.85, 0.7, 0.5, 0.35, 0.25, 0.17, 0.1)
+GOOD_ENOUGH = 0.05  # beyond chance
+_WORTH_A_CHANGE = 0.9  # of the distance as written
+
+
+class Step(NamedTuple):
+    remedy: str
+    cause: str
+    action: str
+    distance: float | None  # after it; None for one that only acts with those that follow
+
+
+@dataclass
+class Candidate:
+    """A network on the die. Without a draft, it is the script's own."""
+
+    draft: Draft | None
+    distance: float
+    trains: Trains | None
+    steps: list[Step] = field(default_factory=list)
+
+
+class Search:
+    """`best` can be read at any moment, so an interrupted search loses nothing."""
+
+    def __init__(self, lab: Lab) -> None:
+        self.lab = lab
+        self.doing = "as written"
+        self._candidates: list[Candidate] = []
+        self.as_written = Candidate(None, np.inf, None)
+        self.tried: list[Step] = []
+        self.refusals: list[str] = []  # the mapper's, of networks with remedies
+        self.notes: list[str] = []
+
+    def improvements(self) -> list[Candidate]:
+        """Those that are clearly better than the network as written, the best first."""
+        limit = _WORTH_A_CHANGE * self.as_written.distance
+        return sorted((c for c in self._candidates if c.distance < limit), key=lambda c: c.distance)
+
+    @property
+    def best(self) -> Candidate:
+        return [*self.improvements(), self.as_written][0]
+
+    def run(self) -> None:
+        lab = self.lab
+        try:
+            trains = lab.run_as_written()
+            self.as_written = Candidate(None, lab.yardstick.distance(trains), trains)
+        except MappingError:
+            pass  # the script's own run has the message
+        harm = self._harm_of_latency()
+        is_built = harm < _DELAYS_DECIDE and self._build_and_tune(relays=False)
+        if harm > _DELAYS_MATTER and not (self.best.draft and self._is_good_enough()):
+            is_built |= self._build_and_tune(relays=True)
+        if not is_built and harm >= _DELAYS_DECIDE:
+            is_built = self._build_and_tune(relays=False)
+        if not is_built:
+            self._build_and_tune(relays=False, partners=False)
+
+    def _is_good_enough(self) -> bool:
+        return self.best.distance < self.lab.yardstick.chance + GOOD_ENOUGH
+
+    def _build_and_tune(self, *, relays: bool, partners: bool = True) -> bool:
+        """Try ever cheaper networks, and tune the first that fits. Return whether one did."""
+        remedies: list[Remedy] = [WorkingPoint(), *[Adaptation()] * partners]
+        remedies += [Speed(with_relays=relays), *[Relays()] * relays]
+        start, refusal = self._applied(remedies, self._first_draft(), []), ""
+        for thinning, spare, loses in self._budgets():
+            draft, steps = self._applied([thinning, spare], *start)
+            try:
+                built = self._judged(replace(draft, loses=loses), steps)
+            except MappingError as error:
+                refusal = refusal or str(error)
+                continue
+            with suppress(MappingError):  # tuning has led to values that the chips can't hold
+                self._tune(built)
+            return True
+        self.refusals.append(refusal)
+        return False
+
+    def _budgets(self) -> Iterator[tuple[Thinning, SpareSynapses, bool]]:
+        """Ways to spend synapses, the dearest first, and whether the mapper may drop some."""
+        for share in _SHARES_OF_SPARE:
+            yield Thinning(), SpareSynapses(share), False
+        for share in _SHARES_OF_FAN_IN if self.lab.options.chips else _SHARES_OF_FAN_IN[:1]:
+            yield Thinning(share), SpareSynapses(0), False
+        if self.lab.options.synapse_loss:
+            yield Thinning(), SpareSynapses(0), True
+
+    def _harm_of_latency(self) -> float:
+        lab = self.lab
+        if not can_relay(lab):
+            return 0.0
+        network, draft = lab.tape.network, self._first_draft()
+        speed = Speed(with_relays=False).apply(draft, lab)
+        latency = max(lab.latency(speed.draft.stretch if speed else 1.0), lab.timestep)
+        is_neuron = network.cells_are_neurons()
+        delays = {
+            number: np.where(is_neuron[p.sources], latency, p.parameters["delay"])
+            for number, p in enumerate(network.projections)
+        }
+        distance = lab.yardstick.between(lab.undisturbed, lab.in_software(delays=delays))
+        return distance - lab.yardstick.chance
+
+    def _first_draft(self) -> Draft:
+        tape = self.lab.tape
+        changes = (change for take in tape.takes for change in take.changes)
+        rewritten = {change.owner for change in changes if change.call == "set_synapses"}
+        projections = enumerate(tape.network.projections)
+        kept = [n for n, projection in projections if n in rewritten or not projection.is_static]
+        return Draft.as_written(tape.network, self.lab.chip, kept)
+
+    def _has_foreign_neurons(self) -> bool:
+        populations = self.lab.tape.network.neuron_populations
+        return any(native_neurons(p, self.lab.chip).is_foreign for p in populations)
+
+    def _applied(
+        self, remedies: list[Remedy], draft: Draft, steps: list[Step]
+    ) -> tuple[Draft, list[Step]]:
+        for remedy in remedies:
+            self.doing = remedy.name
+            if applied := remedy.apply(draft, self.lab):
+                draft = applied.draft
+                steps = [*steps, Step(remedy.name, remedy.cause, applied.action, None)]
+        return draft, steps
+
+    def _tune(self, current: Candidate) -> None:
+        foreign = self._has_foreign_neurons() or any(s.cause == "capacity" for s in current.steps)
+        # The first two may make the running network worse, and still prepare it for the others.
+        if foreign:
+            current = self._after(SharedValues(4, replayed=True, of_the_model=True), current)
+        current = self._after(Matching(30), current)
+        for remedy in (
+            SharedValues(6, replayed=False, of_the_model=foreign),
+            Matching(12, on_own_input=True),
+        ):
+            current = min(current, self._after(remedy, current), key=lambda c: c.distance)
+
+    def _after(self, remedy: Remedy, before: Candidate) -> Candidate:
+        assert before.draft
+        draft, steps = self._applied([remedy], before.draft, before.steps)
+        return before if draft is before.draft else self._judged(draft, steps)
+
+    def _judged(self, draft: Draft, steps: list[Step]) -> Candidate:
+        trains = self.lab.run(draft, afresh=True)
+        distance = self.lab.yardstick.distance(trains)
+        steps = steps[:-1] + [step._replace(distance=distance) for step in steps[-1:]]
+        self.tried += [step for step in steps if step not in self.tried]
+        candidate = Candidate(draft, distance, trains, steps)
+        self._candidates.append(candidate)
+        return candidate
