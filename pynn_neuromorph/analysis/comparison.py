@@ -112,7 +112,7 @@ def _run(job: Job, reference: str, runner: Runner, folder: Path) -> Runs:
     }
     if chip.chip_only:
         del wanted["reference"]
-    if len(effects) == 1:
+    if len(effects) == 1 and not chip.fitted:
         del wanted[f"only-{effects[0]}"]
     outcomes = runner.run_all(
         {name: replace(j, folder=folder / name) for name, j in wanted.items()}

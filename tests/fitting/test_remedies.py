@@ -176,11 +176,13 @@ def test_matching_corrects_a_membrane_that_never_fires():
 def test_shared_values_undo_a_wrong_gain():
     lab = lab_for(rate_layer, "dls_full", effects="none")
     draft = first_draft(lab)
-    wrong = draft.with_weights(draft.links.weight * np.where(draft.links.inhibitory, 1, 0.8))
+    # Weaker excitation, and a current that makes up for its mean. Only the gain can undo that.
+    links, rates = draft.links, lab.taped.counts / (lab.tape.n_steps * lab.timestep)
+    lost = 0.25 * links.weight * ~links.inhibitory
+    mean = np.bincount(links.target, lost * 3.0 * rates[links.source], draft.n_cells)
+    wrong = draft.with_weights(links.weight - lost).with_values(i_offset=mean)
     mended = SharedValues(5, replayed=False, of_the_model=False).apply(wrong, lab).draft
-    weakened = ~draft.links.inhibitory
-    assert mended.links.weight[weakened] == pytest.approx(draft.links.weight[weakened], rel=0.08)
-    assert count_error(lab, lab.run(mended)) < count_error(lab, lab.run(wrong)) / 10
+    assert mended.links.weight == pytest.approx(links.weight, rel=0.08)
 
 
 def test_descent_finds_the_least_squares_solution():

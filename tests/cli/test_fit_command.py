@@ -1,0 +1,121 @@
+"""`neuromorph fit`, and `--fit` on the other commands."""
+
+import csv
+import json
+import shlex
+from pathlib import Path
+
+import pytest
+
+from pynn_neuromorph import MappingError, fit
+from pynn_neuromorph.fitting.remedies.shared_values import SharedValues
+
+# The second neuron fires 8 ms and a little after the first, unless a chip's latency takes over.
+DELAY_LINE = """
+import sys
+import pyNN.nest as sim
+sim.setup()
+kind = sim.IF_curr_exp(cm=0.2, tau_m=4.0, tau_syn_E=1.0, tau_refrac=6.0)
+clicks = [float(word) for word in sys.argv[1:]] or [10.0, 100.0, 190.0]
+cells = [sim.Population(1, sim.SpikeSourceArray(spike_times=clicks))]
+for delay in (1.0, 8.0):
+    cells.append(sim.Population(1, kind, label=f"<i>{delay:g}"))
+    cells[-1].record("spikes")
+    synapse = sim.StaticSynapse(weight=WEIGHT, delay=delay)
+    sim.Projection(*cells[-2:], sim.AllToAllConnector(), synapse)
+sim.run(clicks[-1] + 30.0)
+first, second = (c.get_data().segments[0].spiketrains[0].magnitude for c in cells[1:])
+lag = second[-1] - first[-1]
+print(lag)
+"""
+SCRIPT = DELAY_LINE.replace("WEIGHT", "12.0")
+LAG_MS = 8.3  # the delay, and the time that 12 nA take to lift 0.2 nF by 15 mV
+
+
+def report_in(folder):
+    return json.loads(Path(folder, "report.json").read_text("utf-8"))
+
+
+def test_a_fit_is_made_reported_and_used(neuromorph):
+    status, out, _ = neuromorph("fit script.py --chip dls --score lag --out made", SCRIPT)
+    report = report_in("made")
+    assert status == 0 and out.startswith("Fitted.") and "relay" in out
+    scores = report["scores"]["lag"]
+    assert scores["software"] == pytest.approx(LAG_MS, abs=0.11)
+    assert scores["chip"] < 2 and scores["fitted"] == pytest.approx(LAG_MS, abs=0.5)
+    assert report["cost"]["fitted"]["neurons"] > report["cost"]["chip"]["neurons"] == 2
+    page = Path("made/report.html").read_text("utf-8")
+    assert "&lt;i&gt;8" in page and "<i>" not in page
+
+    command = shlex.split(report["run_command"])[1:]
+    assert float(neuromorph(" ".join(command) + " -- 33 400").out) == pytest.approx(LAG_MS, abs=0.5)
+    mapped = json.loads(neuromorph("map script.py --chip dls --fit made/fit.npz --json").out)
+    assert mapped["usage"]["neurons"]["used"] == report["cost"]["fitted"]["neurons"]
+    swept = "sweep script.py --chip dls --fit made/fit.npz --dies 1 --score lag --out dies"
+    assert neuromorph(swept).status == 0
+    with open("dies/sweep.csv", encoding="utf-8") as file:
+        assert float(next(csv.DictReader(file))["score[lag]"]) == scores["fitted"]
+
+
+def test_compare_judges_the_fitted_chip(neuromorph):
+    pytest.importorskip("nest")
+    options = "script.py --chip dls --effects timing"
+    neuromorph(f"fit {options} --out made", SCRIPT)
+    neuromorph(f"compare {options} --reference nest --fit made/fit.npz --score lag --out judged")
+    scores = report_in("judged")["scores"]["lag"]
+    assert scores["chip"] == pytest.approx(scores["reference"], abs=0.3)
+    assert scores["alone"]["timing"] < 2
+
+
+def test_the_same_command_gives_the_same_fit(neuromorph):
+    for folder, jobs in (("one", 1), ("two", 2)):
+        neuromorph(f"fit script.py --chip rolls --jobs {jobs} --out {folder}", SCRIPT)
+    assert Path("one/fit.npz").read_bytes() == Path("two/fit.npz").read_bytes()
+
+
+def test_if_nothing_helps_the_fit_changes_nothing(neuromorph):
+    options = "script.py --chip dls_full --effects none"
+    _, out, _ = neuromorph(f"fit {options} --out made", SCRIPT)
+    assert report_in("made")["verdict"] == "unchanged" and "changes nothing" in out
+    _, out, err = neuromorph(f"run {options} --fit made/fit.npz")
+    assert out == neuromorph(f"run {options}").out and "no deviations from the script" in err
+
+
+def test_ctrl_c_keeps_the_best_so_far(neuromorph, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(SharedValues, "apply", interrupt)
+    status, _, err = neuromorph("fit script.py --chip dls --score lag --out made", SCRIPT)
+    assert status == 130 and "made/fit.npz" in err and report_in("made")["interrupted"]
+    lag = float(neuromorph("run script.py --chip dls --fit made/fit.npz").out)
+    scores = report_in("made")["scores"]["lag"]
+    assert lag == scores["fitted"] and abs(lag - LAG_MS) < abs(scores["chip"] - LAG_MS) / 3
+
+
+def test_an_unseeded_network_runs_with_its_fit(neuromorph):
+    unseeded = DELAY_LINE.replace("WEIGHT", "__import__('random').uniform(11, 13)")
+    _, out, _ = neuromorph("fit script.py --chip dls --out made", unseeded)
+    assert "without a seed" in out
+    status, out, err = neuromorph("run script.py --chip dls --fit made/fit.npz")
+    assert status == 0 and "without a seed" in err
+    assert float(out) == pytest.approx(LAG_MS, abs=0.6)
+
+
+def test_a_bad_file_is_named_before_the_script_starts(neuromorph):
+    Path("bad.npz").write_text("words")
+    for name in ("bad.npz", "absent.npz"):
+        for command in ("run", "map", "compare --out o", "sweep --dies 1 --out o"):
+            status, _, err = neuromorph(f"{command} script.py --chip dls --fit {name}", SCRIPT)
+            assert status == 2 and name in err and "Traceback" not in err
+
+
+def test_a_network_that_no_remedy_brings_onto_its_chips(tmp_path):
+    script = tmp_path / "large.py"
+    script.write_text(
+        "import pyNN.nest as sim\nsim.setup()\n"
+        "sim.Population(100, sim.IF_curr_exp(i_offset=1.0)).record('spikes')\nsim.run(50.0)\n"
+    )
+    with pytest.raises(MappingError, match="no remedy"):
+        fit(script, "dls", tmp_path / "out", chips=1)
+    assert not (tmp_path / "out" / "fit.npz").exists()
