@@ -8,7 +8,7 @@ import numpy as np
 from brian2_models.model import NeuronModel
 from brian2_models.neurons import NOISE_HOLD_MS, integrator, with_rails
 
-from ..arrays import Bools, Floats, Ints, positions_by_value
+from ..arrays import Floats, Ints, positions_by_value
 from ..hardware.die import Die
 from ..hardware.image import NO_CELL, Image
 from ..hardware.reader import ImageReader, NeuronMode, voltage_span
@@ -43,9 +43,9 @@ def neuron_values(
     values[NOISE_KEY] = off = np.zeros(len(cells))  # each trial seeds it
     flags = (  # in the order of NeuronMode
         values.get("delta_T", off) > 0,
-        # A neuron's bit can be set, or a bias shared, where the script gave no values.
-        _any_set(values, "adaptation", "a", "b") & ~np.isnan(values.get("tau_w", off)),
-        _any_set(values, "conductances") & ~np.isnan(values.get("e_rev_E", off)),
+        # A neuron's bit can be set where the script gave no values.
+        (values.get("adaptation", off) > 0) & ~np.isnan(values.get("tau_w", off)),
+        (values.get("conductances", off) > 0) & ~np.isnan(values.get("e_rev_E", off)),
         *(values.get(name, off) > 0 for name in ("tau_nmda", "target_rate", "tau_ca")),
         values["extra_integrators"],  # a count, so it has to come last
     )
@@ -81,10 +81,6 @@ def _core_values(image: Image, die: Die, chip: ImageReader, options: Options) ->
         values = chip.vary_neurons(values, die)
     values = chip.complete_neurons(values, image)
     return values | {n: image[n] for n in ("adaptation", "conductances") if n in image.registers}
-
-
-def _any_set(values: dict[str, Floats], *names: str) -> Bools:
-    return sum((np.abs(values[name]) for name in names if name in values), 0 * values["C_m"]) > 0
 
 
 def _noise_current(values: dict[str, Floats], chip: ImageReader, timestep: float) -> Floats:

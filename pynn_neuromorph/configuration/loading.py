@@ -9,6 +9,8 @@ import numpy as np
 
 from ..arrays import Array, Bools, Floats
 from ..errors import MappingWarning
+from ..hardware.bias_rules import OF_SYNAPSES
+from ..mapper.deviations import differs
 from ..network import Network
 from ..runtime.board import Board
 from ..runtime.session import Session
@@ -32,7 +34,8 @@ def load(session: Session, path: Path) -> None:
         if not in_place and (roomy := _on_as_many_chips(archive, trial)):
             trial, options, in_place = roomy, roomy.options, True
         writes, lost = _writes(archive, trial, in_place=in_place)
-        biases = _biases(archive, trial) if in_place else []
+        biases = _biases(archive, trial) if in_place else {}
+        lost += [] if in_place else _names_under(archive, "written_biases")
     except _Refusal as refusal:
         raise ValueError(f"{path} {refusal}.") from None
     except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
@@ -42,14 +45,17 @@ def load(session: Session, path: Path) -> None:
             f"{path} was saved with other setup() options, so the network is mapped anew: it keeps "
             "its parameters and learned states, but its synapses may lie elsewhere on the die."
         )
-        message += f" Your writes to these registers are left out: {', '.join(lost)}." * bool(lost)
+        message += (
+            f" Your writes to these registers and biases are left out: {', '.join(lost)}."
+            * bool(lost)
+        )
         warnings.warn(message, MappingWarning, stacklevel=3)
     session.start_from(trial.network, options)
     board.deviations()  # now, since what the file holds is no departure
     for (core, name), (where, values) in writes.items():
         board.write(core, name, where, values)
-    for core, name, values in biases:
-        analog_values(board.mapping.images[core])[name][...] = values
+    for (core, name), (where, values) in biases.items():
+        board.write_bias(core, name, where, values)
 
 
 def _check_identity(archive: Archive, board: Board) -> None:
@@ -142,14 +148,27 @@ def _writes(archive: Archive, board: Board, *, in_place: bool) -> tuple[_Writes,
                 where |= values != own
             if where.any():
                 writes[core, name] = (where, values)
-    written = {name.rpartition("/")[2] for name in archive.arrays if "/written/" in name}
-    return writes, sorted(written - {name for _, name in writes})
+    done = {name for _, name in writes}
+    return writes, [name for name in _names_under(archive, "written") if name not in done]
 
 
-def _biases(archive: Archive, board: Board) -> list[tuple[int, str, Floats]]:
-    return [
-        (core, name, _entry(archive, f"core{core}/{name}", values))
-        for core, image in enumerate(board.mapping.images)
-        for name, values in analog_values(image).items()
-        if f"core{core}/{name}" in archive.arrays
-    ]
+def _names_under(archive: Archive, folder: str) -> list[str]:
+    return sorted({name.rpartition("/")[2] for name in archive.arrays if f"/{folder}/" in name})
+
+
+def _biases(archive: Archive, board: Board) -> _Writes:
+    """What makes the biases those of the file."""
+    writes: _Writes = {}
+    for core, image in enumerate(board.mapping.images):
+        for entry, own in analog_values(image).items():
+            if f"core{core}/{entry}" not in archive.arrays:
+                continue
+            kind, _, name = entry.partition("/")
+            name = OF_SYNAPSES * (kind == "settings") + name
+            values = _entry(archive, f"core{core}/{entry}", own)
+            where = differs(values, own)
+            if (mask := f"core{core}/written_biases/{name}") in archive.arrays:
+                where |= _entry(archive, mask, where)
+            if where.any():
+                writes[core, name] = (where, values)
+    return writes

@@ -86,6 +86,8 @@ def gather(board: Board) -> Archive:
         values = analog_values(image) | {f"registers/{k}": image[k] for k in image.registers}
         arrays |= {f"core{number}/{name}": array for name, array in values.items()}
     arrays |= {f"core{core}/written/{name}": where for (core, name), where in board.written.items()}
+    for (core, name), where in board.bias_writes.masks.items():
+        arrays[f"core{core}/written_biases/{name}"] = where
     return Archive(header, arrays)
 
 

@@ -2,15 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from brian2_models.processor import WEIGHT_BITS
 
 from ..arrays import Floats
+from ..hardware.bias_rules import OF_SYNAPSES, BiasRule
 from ..hardware.biases import Scale
 from ..hardware.chip import Chip
 from ..hardware.facts import assumed, published
+from ..options import Options
 from ..ppu.views import ADDRESS_BITS
 
 
@@ -105,6 +108,24 @@ class DlsFacts(Chip):
         total, known = sum(wanted.values()), sum(gains[name] for name in wanted)
         return {name: np.asarray(np.interp(total, known, values)) for name, values in gains.items()}
 
+    def bias_rules(self, options: Options) -> dict[str, BiasRule]:
+        refusal = "it shows the processor's schedule. Change the projection's rule or period"
+        schedule = (OF_SYNAPSES + name for name in ("program", "period", "turn"))
+        return super().bias_rules(options) | dict.fromkeys(schedule, BiasRule(refusal=refusal))
+
+    def silicon_rules(self) -> dict[str, BiasRule]:
+        rules = super().silicon_rules() | {f"{OF_SYNAPSES}program_step": BiasRule(rows=1)}
+        prefix = "" if "tau_plus" in self.biases else OF_SYNAPSES
+        for own, other in (("plus", "minus"), ("minus", "plus")):
+            gains, twins = (self.sensor_gains[f"eta_{side}"] for side in (own, other))
+            rules[f"{prefix}tau_{own}"] = BiasRule(self.sensor_times, f"{prefix}tau_{other}")
+            rules[f"{prefix}eta_{own}"] = BiasRule(
+                Scale(gains[0], gains[-1]),
+                f"{prefix}eta_{other}",
+                partial(_along_curve, gains, twins),
+            )
+        return rules
+
     @property
     def trace_leak(self) -> float:
         """In mV per biological ms. It grows exponentially with temperature."""
@@ -113,3 +134,7 @@ class DlsFacts(Chip):
             float(slow * (fast / slow) ** ((self.temperature - cool) / (warm - cool)))
             / self.speed_up
         )
+
+
+def _along_curve(known: Floats, values: Floats, wanted: Floats) -> Floats:
+    return np.asarray(np.interp(wanted, known, values))

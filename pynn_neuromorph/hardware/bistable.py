@@ -18,7 +18,8 @@ from ..arrays import Bools, Floats, Ints
 from ..errors import MappingError
 from ..network import ProjectionSpec
 from ..options import Options
-from .biases import Bias, OrOff, Scale, Sharing
+from .bias_rules import BiasRule
+from .biases import Bias, OrOff, Scale, Sharing, Steps
 from .chip import Chip
 from .die import Die
 from .facts import assumed
@@ -75,6 +76,13 @@ class BistableChip(Chip):
         if not self.calcium_on_chip:
             biases |= dict.fromkeys(("tau_ca", *CALCIUM_WINDOWS), Bias(Sharing.NEURON))
         return biases
+
+    def silicon_rules(self) -> dict[str, BiasRule]:
+        rules = super().silicon_rules() | {"learning": BiasRule(Steps(0.0, 1.0))}
+        if self.calcium_on_chip:
+            rules["ca_up_min"] = BiasRule(twin="ca_down_min")
+            rules["ca_down_min"] = BiasRule(twin="ca_up_min")
+        return rules
 
     def soma(self, mode: NeuronMode, options: Options) -> NeuronModel:
         return super().neuron_model(mode, options)

@@ -32,6 +32,9 @@ class NeuronProgrammer:
                 self._values[:, cells] = [planned[name] for name in self._biases]
                 for mode, bits in self._modes.items():
                     bits[cells] = getattr(native, mode)
+                # A neuron that asked for no adaptation gets that of the biases which it shares.
+                for name in planned.keys() & {"a", "b"}:
+                    self._modes["adaptation"][cells] |= np.abs(planned[name]) > 0
 
     def can_share(self, cells: Ints) -> bool:
         """Whether a core with these cells can give each of them its planned values."""

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
+from ..hardware.bias_rules import BiasRule
 from ..hardware.biases import Bias, Ranges, Scale, Sharing, nearest_in_ranges, ranges
 from ..hardware.bistable import BistableChip
 from ..hardware.facts import assumed, published
+from ..options import Options
 
 
 @dataclass(frozen=True)
@@ -77,3 +79,11 @@ class RollsFacts(BistableChip):
             **dict.fromkeys(plain, Bias(Sharing.SHARED)),
             **dict.fromkeys(integrators, Bias(Sharing.SHARED, times)),
         }
+
+    def bias_rules(self, options: Options) -> dict[str, BiasRule]:
+        sums = BiasRule(refusal="it shows sums of three biases. Write 'weight_biases'")
+        return super().bias_rules(options) | {"weight_levels": sums}
+
+    def silicon_rules(self) -> dict[str, BiasRule]:
+        virtual = dict.fromkeys(("tau_virtual_E", "tau_virtual_I"), BiasRule(self.times))
+        return super().silicon_rules() | virtual

@@ -8,11 +8,12 @@ from ..mapper.currents import write_offsets
 from ..mapper.departures import Departures, Topic
 from ..mapper.deviations import Deviation
 from ..mapper.mapping import Mapping
-from ..mapper.neurons import NeuronPlan
+from ..mapper.neurons import NeuronPlan, ProgrammedCells
 from ..mapper.programming import map_network, plan_to_fit
 from ..mapper.rewriting import Rewriter
 from ..network import Network, PopulationSpec, ProjectionSpec
 from ..options import Options
+from .bias_writes import BiasWrites
 from .changes import Changes, Stale
 from .tuning import Tuning
 from .writes import Written, write_again
@@ -29,6 +30,7 @@ class Board:
         self.network, self.chip, self.options = network, chip, options
         self.is_settled = False
         self.written: Written = {}
+        self.bias_writes = BiasWrites()
         self.tuning = Tuning()
         # What the circuit lacks of the images. The session clears these.
         self.stale = Stale.NOTHING
@@ -61,11 +63,20 @@ class Board:
         if names - {"i_offset"} and any(s.program and s.program.tunes for s in self._learners):
             self.catch_up()  # or else what a program wrote earlier would win
             self.tuning.forget(population, names, indices)
+        if self._mapping and self.bias_writes.neurons_set(
+            self._mapping, population, names, indices
+        ):
+            self._map_again()
         self._change().neurons_set(population, names)
 
     def synapses_set(self, projection: ProjectionSpec, names: set[str]) -> None:
+        if self._mapping and self.bias_writes.synapses_set(self._mapping, projection, names):
+            self._map_again()
         self._change().synapses_set(projection, names)
         _forget_learned(projection, names)
+
+    def _map_again(self) -> None:
+        self._change().outdate_layout = True
 
     def set_input(self, projection: ProjectionSpec, variable: str, values: Floats) -> None:
         """Change a value that a program reads, at once."""
@@ -80,6 +91,12 @@ class Board:
         self._departures.of(mapping)  # now, since the user's own writes are no departures
         mapping.images[core].overwrite(name, where, values)
         self.written[core, name] = self.written.get((core, name), False) | where
+        self.rewire()
+
+    def write_bias(self, core: int, name: str, where: Bools, values: Floats) -> None:
+        mapping = self.mapping
+        self._departures.of(mapping)
+        self.bias_writes.write(mapping, core, name, where, values)
         self.rewire()
 
     def rewire(self) -> None:
@@ -106,6 +123,7 @@ class Board:
     def start_afresh(self, options: Options) -> None:
         """Forget all that was learned and written, since the network's values are replaced."""
         self.options, self.written, self.tuning = options, {}, Tuning()
+        self.bias_writes = BiasWrites()
         self._read_back, self._has_learned = None, False
         self.forget_placement()
 
@@ -128,6 +146,12 @@ class Board:
         if self._mapping and (not self._changes or self._rewrite()):
             return self._mapping.plan
         return self._planned()
+
+    def cells(self, population: PopulationSpec) -> ProgrammedCells:
+        """A population's parameters as they are on the chips, with the user's writes."""
+        if self.bias_writes:
+            return self.bias_writes.as_written(self.mapping, population)
+        return self.plan.cells[population]
 
     def deviations(self, told: Container[Topic] = ()) -> list[Deviation]:
         """Those whose topic has been `told` may be left out, to save time."""
@@ -153,6 +177,8 @@ class Board:
         """Write new values into the present layout, if that is all that the changes need."""
         mapping, edits = self._mapping, self._changes.edits
         if mapping is None or self._changes.outdate_layout or not self.is_settled:
+            return False
+        if self.bias_writes.stand_in_the_way_of(edits):
             return False
         stale = Stale.NOTICES
         if edits.neurons or edits.synapses or edits.restarted:
@@ -193,6 +219,9 @@ class Board:
         if earlier and self.written:
             self._departures.of(mapping)
             self.written = write_again(self.written, earlier, mapping, self._changes)
+        if earlier and self.bias_writes:
+            self._departures.of(mapping)
+            self.bias_writes.follow(earlier, mapping)
         self._mapping, self._changes = mapping, Changes()
         self._next_plan = self._rewriter = None
         self.stale |= Stale.WIRING | Stale.NOTICES

@@ -12,7 +12,7 @@ A change is only noted when the script makes it. It reaches the images when they
     sets a rule's input                 that value, at once       that value, at once
     sets anything else of a projection  the layout                WIRING
     adds a population or a projection   the layout                WIRING
-    writes a register                   that register, at once    WIRING
+    writes a register or a bias         that one, at once         WIRING
 
 Spike sources, current sources and initial values are the host's, and outdate no image. New values
 that do not suit the old layout, such as a threshold that a shared bias cannot give, outdate it too.

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, read_only
+from ..arrays import Array, Bools, read_only
+from ..hardware.bias_rules import BiasRule, in_use, settable
 from ..hardware.image import Image
+from .bias_writes import biases_of
 from .board import Board
 
 
@@ -33,9 +35,7 @@ class ChipImage:
     def biases(self) -> Mapping[str, Array]:
         """The analog settings, in ms, mV, nA, nF and µS. NaN marks one that is not in use."""
         derived = self._board.chip.derived_biases
-        return self._gather(
-            lambda image: image.neuron_biases | image.biases | _settings(image) | derived(image)
-        )
+        return self._gather(lambda image: biases_of(image) | derived(image))
 
     @property
     def cells(self) -> Array:
@@ -55,13 +55,24 @@ class ChipImage:
         return read_only(np.concatenate(parts))
 
     def write(self, name: str, index: Any, value: Any) -> None:
-        """Do `registers[name][index] = value`, with effect from the next `run()`."""
+        """Do `registers[name][index] = value`, or the same for `biases`, from the next `run()` on.
+
+        A bias takes the nearest value that it can be set to.
+        """
         if not self._is_current():
             raise ValueError("this chip belongs to an earlier setup(). Call get_chips() again.")
+        if name in (registers := self._images[0].registers):
+            self._write_register(name, index, value)
+        elif name in (biases := self.biases):
+            self._write_bias(name, index, value)
+        else:
+            raise ValueError(
+                f"{self._board.chip.name} has no register {name!r}. It has: "
+                f"{', '.join(registers)}. Its biases are: {', '.join(biases)}."
+            )
+
+    def _write_register(self, name: str, index: Any, value: Any) -> None:
         images = self._images
-        if name not in images[0].registers:
-            known = ", ".join(images[0].registers)
-            raise ValueError(f"{self._board.chip.name} has no register {name!r}. It has: {known}.")
         top = 2 ** images[0].registers[name].bits - 1
         codes = np.asarray(value)
         if codes.dtype.kind not in "biuf" or not np.all(
@@ -71,15 +82,42 @@ class ChipImage:
                 f"register {name!r} holds whole numbers from 0 to {top}, not {value!r}."
             )
         values = self._stacked([image[name] for image in images])
+        for core, where, new in self._assigned(f"register {name!r}", values, index, codes):
+            self._board.write(core, name, where, new)
+
+    def _write_bias(self, name: str, index: Any, value: Any) -> None:
+        board = self._board
+        rule = board.chip.bias_rules(board.options).get(name, BiasRule())
+        if rule.refusal:
+            raise ValueError(f"bias {name!r} cannot be written: {rule.refusal}.")
+        if np.asarray(value).dtype.kind not in "biuf":
+            raise ValueError(f"bias {name!r} holds numbers, not {value!r}.")
+        writes = []  # all arrays are checked before any is written
+        parts = self._assigned(f"bias {name!r}", self.biases[name].copy(), index, value)
+        for image, (core, where, wanted) in zip(self._images, parts):
+            biases = biases_of(image)
+            if name in biases and (used := where & in_use(name, biases[name], wanted)).any():
+                writes.append((core, used, settable(name, used, wanted, biases, rule)))
+        if not writes and any(where.any() for _, where, _ in parts):
+            raise ValueError(f"bias {name!r} is not in use there, so a write could not act.")
+        for core, where, named in writes:
+            for one, values in named.items():
+                board.write_bias(core, one, where, values)
+
+    def _assigned(
+        self, what: str, values: Array, index: Any, value: Any
+    ) -> list[tuple[int, Bools, Array]]:
+        """For each core: its number, the entries that `index` picks, and all values after that."""
         where = np.zeros(values.shape, dtype=bool)
         try:
             where[index] = True
-        except IndexError as error:
-            raise IndexError(f"register {name!r} has the shape {values.shape}: {error}") from None
-        values[index] = codes
-        shape = (len(images), *images[0][name].shape)
-        for array, (mask, new) in enumerate(zip(where.reshape(shape), values.reshape(shape))):
-            self._board.write(self._number * len(images) + array, name, mask, new)
+            values[index] = value
+        except (IndexError, ValueError) as error:
+            raise type(error)(f"{what} has the shape {values.shape}: {error}") from None
+        cores = self._board.chip.cores
+        if cores == 1:
+            return [(self._number, where, values)]
+        return [(self._number * cores + n, where[n], values[n]) for n in range(cores)]
 
     @property
     def _images(self) -> list[Image]:
@@ -99,7 +137,3 @@ class ChipImage:
             unused = np.full(known.shape, np.nan)
             gathered[name] = read_only(self._stacked([core.get(name, unused) for core in cores]))
         return MappingProxyType(gathered)
-
-
-def _settings(image: Image) -> dict[str, Array]:
-    return {f"synapse_{name}": values for name, values in image.settings.items()}

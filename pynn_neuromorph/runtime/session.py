@@ -150,7 +150,7 @@ class Session:
         return self.board
 
     def cell_parameter(self, population: PopulationSpec, name: str) -> Floats:
-        return self.board.plan.cells[population].parameter(name)
+        return self.board.cells(population).parameter(name)
 
     def synapse_parameter(self, projection: ProjectionSpec, name: str) -> Floats:
         return self.board.mapping.parameter(projection, name)

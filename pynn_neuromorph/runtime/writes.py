@@ -15,7 +15,7 @@ Written = dict[tuple[int, str], Bools]  # per core and register, the fields that
 
 def write_again(written: Written, earlier: Mapping, mapping: Mapping, changes: Changes) -> Written:
     """Repeat the writes, except where the script has since set the synapse. Return what is left."""
-    stays = {core: _lies_as_before(earlier, mapping, core) for core, _ in written}
+    stays = {core: lies_as_before(earlier, mapping, core) for core, _ in written}
     kept = {
         (core, name): where
         for (core, name), where in written.items()
@@ -49,7 +49,7 @@ def _belongs_to_silicon(mapping: Mapping, core: int, name: str, where: Bools) ->
     return register.trims and register.values.shape == where.shape
 
 
-def _lies_as_before(earlier: Mapping, mapping: Mapping, core: int) -> bool:
+def lies_as_before(earlier: Mapping, mapping: Mapping, core: int) -> bool:
     """Whether the core still has its neurons and synapses where they were. It may have more."""
     if core >= len(mapping.images):
         return False

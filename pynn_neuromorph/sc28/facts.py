@@ -5,12 +5,26 @@ from typing import ClassVar
 
 import numpy as np
 
+from ..arrays import Floats
+from ..hardware.bias_rules import OF_SYNAPSES, BiasRule
 from ..hardware.biases import Bias, Ranges, Scale, Sharing, ranges
 from ..hardware.bistable import BistableChip
 from ..hardware.facts import assumed, published
 
 _ROOM_TEMPERATURE = 25.0
 _COLDEST, _HOTTEST = -55.0, 150.0  # °C, beyond which the law of leakage means nothing
+
+
+@dataclass(frozen=True)
+class Shares(Scale):
+    """How far a whole number of switching events move a voltage towards its goal."""
+
+    step: float = 0.5  # of the remaining way, for each event
+
+    def nearest(self, values: Floats) -> Floats:
+        kept = 1 - self.step
+        events = np.rint(np.log(1 - super().nearest(values)) / np.log(kept))
+        return 1 - kept**events
 
 
 @dataclass(frozen=True)
@@ -23,6 +37,7 @@ class Sc28Facts(BistableChip):
     latency: float = published(0.62, "ms, one cycle of the matrix")
     longest_time_constant: float = published(600.0, "ms")
     decay_step: float = published(15 / 16, "of a value is left after each step of its decay")
+    update_step: float = published(5 / 75, "of the way, the ratio of the two capacitors")
     speed_range: tuple[float, float] = published((1.0, 100.0), "times biological speed")
     power_range: tuple[float, float] = published((1.9, 14.6), "mW at the ends of that range")
     speed_up: float = assumed(1.0, "times biological speed", positive=True)
@@ -64,6 +79,13 @@ class Sc28Facts(BistableChip):
         return ranges((longest / self.fast_clock, longest), self.counter_bits)
 
     @property
+    def short_term_scales(self) -> dict[str, Scale]:
+        step = self.update_step
+        largest = 1 - (1 - step) ** (2**self.counter_bits - 1)
+        shares = {"U": Shares(step, largest, step), "alpha": Shares(0.0, largest, step)}
+        return {**shares, "tau_u": self.times, "tau_R": self.times}
+
+    @property
     def drifts(self) -> Scale:
         """At most the whole range in one cycle."""
         return Scale(self.slowest_drift / 1000, 1 / self.latency)
@@ -75,6 +97,18 @@ class Sc28Facts(BistableChip):
             **dict.fromkeys(plain, Bias(Sharing.SHARED)),
             **dict.fromkeys(("tau_m", "tau_syn_E", "tau_syn_I"), Bias(Sharing.SHARED, self.times)),
             **self.learning_biases,
+        }
+
+    def silicon_rules(self) -> dict[str, BiasRule]:
+        wish = BiasRule(refusal="it is what the neurons ask of their rows. Write 'tau_psc'")
+        return {
+            **super().silicon_rules(),
+            **dict.fromkeys(("tau_syn_E", "tau_syn_I"), wish),
+            "tau_psc": BiasRule(self.times),
+            **{
+                OF_SYNAPSES + name: BiasRule(scale, rows=self.group_size)
+                for name, scale in self.short_term_scales.items()
+            },
         }
 
     @property

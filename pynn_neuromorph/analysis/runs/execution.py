@@ -118,6 +118,7 @@ class _Execution:
             if not hasattr(synapses, p.synapse_type)
         ]
         kinds += ["register writes"] * bool(state.board.written)
+        kinds += ["bias writes"] * bool(state.board.bias_writes)
         kinds += ["load_configuration()"] * state.has_loaded
         kinds += ["Projection.record()"] * bool(state.synapse_recordings)
         result.chip_only = sorted(set(kinds))
