@@ -79,9 +79,9 @@ class Sc28(Sc28Facts):
     def translate(self, native: NativeSynapses) -> None:
         kind, parameters = native.spec.synapse_type, native.parameters
         if kind == "TsodyksMarkramSynapse":
-            fit_tsodyks_markram(native, self.times)
+            fit_tsodyks_markram(native, self.short_term_scales)
         elif kind == "ShortTermSynapse" or ("alpha" in parameters and has_short_term(native)):
-            adopt_short_term(native, self.times)
+            adopt_short_term(native, self.short_term_scales)
         if "parameters" in native.options.effects:
             native.separate_rows(*native.settings.values())
             native.row_time = self.times.nearest(rows.wanted_time(native))

@@ -21,18 +21,19 @@ _FIT_RATES_HZ = (5, 20, 50)
 _FIT_PAUSE_MS = 500.0
 _TRAINS = np.outer(np.arange(11.0), 1000 / np.array(_FIT_RATES_HZ))
 _TRAINS[-1] += _FIT_PAUSE_MS
-_FREE_TIMES = Scale(0.1, 1e5)
+_FREE_SCALES = (Scale(1e-3, 1), Scale(0, 1), Scale(0.1, 1e5), Scale(0.1, 1e5))
 
 
-def adopt_short_term(native: NativeSynapses, times: Scale) -> None:
+def adopt_short_term(native: NativeSynapses, scales: dict[str, Scale]) -> None:
     if "parameters" in native.options.effects:
         native.limit_variety(SHORT_TERM, ROW_SHARES_SETTING, "parameters")
-        for name in ("tau_u", "tau_R"):
+        for name, scale in scales.items():
             wanted = native.parameters[name]
             counted = np.where(
-                np.isinf(wanted), wanted, times.nearest(np.minimum(wanted, NEVER_MS))
+                np.isinf(wanted), wanted, scale.nearest(np.minimum(wanted, NEVER_MS))
             )
-            reason = f"a counter sets it, from {times.low:.3g} to {times.high:g} ms"
+            unit = " ms" if name.startswith("tau") else ""
+            reason = f"a counter sets it, from {scale.low:.3g} to {scale.high:.3g}{unit}"
             close = bool(np.allclose(counted, wanted, rtol=0.05))
             native.change(name, counted, reason, "parameters", rounding=close)
     native.adopt(*SHORT_TERM)
@@ -40,12 +41,13 @@ def adopt_short_term(native: NativeSynapses, times: Scale) -> None:
         native.settings[name] = np.clip(native.settings[name], INSTANT_MS, NEVER_MS)
 
 
-def fit_tsodyks_markram(native: NativeSynapses, times: Scale) -> None:
+def fit_tsodyks_markram(native: NativeSynapses, scales: dict[str, Scale]) -> None:
     shared = "parameters" in native.options.effects
     native.limit_variety(TSODYKS_MARKRAM, ROW_SHARES_SETTING, "parameters" if shared else "model")
     wanted = [*(native.parameters[name] for name in TSODYKS_MARKRAM), inactivation_time(native)]
     distinct, which = np.unique(np.column_stack(wanted), axis=0, return_inverse=True)
-    fits = np.array([_fit(tuple(row), times if shared else _FREE_TIMES) for row in distinct])
+    allowed = tuple(scales[name] for name in SHORT_TERM) if shared else _FREE_SCALES
+    fits = np.array([_fit(tuple(row), allowed) for row in distinct])
     *settings, native.factor, errors = fits[which.ravel()].T
     native.settings |= dict(zip(SHORT_TERM, settings))
     worst = fits[fits[:, -1].argmax()]
@@ -69,7 +71,7 @@ def _amplitudes(line: LineModel, parameters: dict[str, float]) -> Floats:
 
 
 @lru_cache(maxsize=256)
-def _fit(wanted: tuple[float, ...], times: Scale) -> tuple[float, ...]:
+def _fit(wanted: tuple[float, ...], scales: tuple[Scale, ...]) -> tuple[float, ...]:
     """U, alpha, tau_u, tau_R, the factor on the weight, and the relative error."""
     from scipy.optimize import least_squares  # late, since it is slow to import
 
@@ -87,19 +89,28 @@ def _fit(wanted: tuple[float, ...], times: Scale) -> tuple[float, ...]:
     def from_logs(point: Floats) -> Floats:
         return np.append(point[:2], np.exp(point[2:]))
 
-    bounds = np.array([[1e-3, 0, *np.log([times.low] * 2)], [1, 1, *np.log([times.high] * 2)]])
+    bounds = np.array([[scale.low for scale in scales], [scale.high for scale in scales]], float)
+    bounds[:, 2:] = np.log(bounds[:, 2:])
     # Without facilitation, U = 1 leaves plain depression, with alpha in the place of PyNN's U.
-    starts = [[1.0, use], [use, use], [use, 0.5]] if tau_facil > times.low else [[1.0, use]]
-    results = [
-        least_squares(
-            lambda point: scaled(from_logs(point))[1],
-            np.clip([*start, np.log(tau_facil), np.log(tau_rec)], *bounds),
-            bounds=bounds,
+    starts = [[1.0, use], [use, use], [use, 0.5]] if tau_facil > scales[2].low else [[1.0, use]]
+
+    def refined(point: Floats, settled: int = 0) -> Floats:
+        """The best point near this one that has the same first `settled` values."""
+        result = least_squares(
+            lambda rest: scaled(from_logs(np.append(point[:settled], rest)))[1],
+            np.clip(point, *bounds)[settled:],
+            bounds=bounds[:, settled:],
             max_nfev=30,
         )
-        for start in starts
-    ]
-    setting = from_logs(min(results, key=lambda result: result.cost).x)
-    setting[2:] = times.nearest(setting[2:])
+        return np.append(point[:settled], result.x)
+
+    times = np.log([tau_facil, tau_rec])
+    points = [refined(np.append(start, times)) for start in starts]
+    point = min(points, key=lambda point: np.linalg.norm(scaled(from_logs(point))[1]))
+    for number in range(2):  # the others make up for the rounding of U, and then of alpha
+        if (counted := scales[number].nearest(point[number])) != point[number]:
+            point[number] = counted
+            point = refined(point, number + 1)
+    setting = np.array([scale.nearest(value) for scale, value in zip(scales, from_logs(point))])
     factor, errors = scaled(setting)
     return (*setting, factor, float(np.linalg.norm(errors)))

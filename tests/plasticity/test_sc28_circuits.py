@@ -229,7 +229,8 @@ def two_settings(n_sources):
 def test_a_source_with_two_short_term_settings_takes_two_rows():
     cells = two_settings(64)
     sim.run(20.0)
-    np.testing.assert_allclose(signal(cells, "isyn_exc").max(axis=0), [0.25, 0.75])
+    counted = 1 - (14 / 15) ** np.array([4, 20])  # the settings nearest to 0.25 and 0.75
+    np.testing.assert_allclose(signal(cells, "isyn_exc").max(axis=0), counted)
     (entry,) = deviations(sim, "short-term settings of a source")
     assert "64 of the sources take a row for each" in entry["reason"]
     two_settings(65)
@@ -241,5 +242,22 @@ def test_a_setting_for_each_synapse_becomes_their_mean():
     sim.setup(effects=["parameters"])
     synapse = sim.ShortTermSynapse(weight=1.0, U=np.linspace(0.1, 0.5, 20)[None])
     projection = connect_all(sim, sources(sim, [[]]), neurons(sim, 20), synapse)
-    np.testing.assert_allclose(projection.get("U", "array"), 0.3)
+    np.testing.assert_allclose(projection.get("U", "array"), 1 - (14 / 15) ** 5)  # nearest to 0.3
     assert "a row has one short-term setting" in deviations(sim, "U")[0]["reason"]
+
+
+@pytest.mark.parametrize(("name", "in_figure_10"), [("U", 0.29), ("U", 0.96), ("alpha", 0.5)])
+def test_the_counters_can_give_the_papers_settings(name, in_figure_10):
+    sim.setup()
+    synapse = sim.ShortTermSynapse(weight=1.0, **{name: in_figure_10})
+    projection = connect_all(sim, sources(sim, [[]]), neurons(sim, 1), synapse)
+    assert round(projection.get(name, "array")[0, 0], 2) == in_figure_10
+
+
+@pytest.mark.parametrize(("effects", "realised"), [("all", 1 / 15), ("none", 0.01)])
+def test_a_spike_moves_u_by_at_least_one_switching_event(effects, realised):
+    sim.setup(effects=effects)
+    synapse = sim.ShortTermSynapse(weight=1.0, U=0.01)
+    projection = connect_all(sim, sources(sim, [[]]), neurons(sim, 1), synapse)
+    assert projection.get("U", "array")[0, 0] == pytest.approx(realised)
+    assert len(deviations(sim, "U")) == (effects == "all")
