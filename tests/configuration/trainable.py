@@ -23,7 +23,7 @@ def build(sim, size=6, **options):
     if "dls" in sim.__name__:
         synapse = sim.PPUSynapse(counting_stdp, weight=0.1, w_max=0.3, period=100.0)
     else:
-        synapse = sim.StopLearningSynapse(w_min=0.02, w_max=0.2, x=0.3, jump_up=0.15)
+        synapse = sim.StopLearningSynapse(w_min=0.02, w_max=0.2, x=0.3, jump_up=0.3)
     pairs = [(source, target) for source in range(7) for target in range(size)]
     plastic = sim.Projection(inputs, cells, sim.FromListConnector(pairs), synapse, label="plastic")
     inhibition = sim.StaticSynapse(weight=-0.1)

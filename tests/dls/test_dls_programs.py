@@ -234,7 +234,8 @@ def test_a_period_off_the_grid_is_reported():
 
 def test_recording_of_weights_traces_and_memory():
     dls.setup(effects=DIGITAL)
-    projection = paired(counting(), [[5], [12], [3]], [10])
+    gains = {"eta_plus": 600 / 32, "eta_minus": 400 / 32}  # a setting of their one bias: figure 15
+    projection = paired(counting(**gains), [[5], [12], [3]], [10])
     projection.record("all", connections=[0, 1], sampling_interval=10.0)
     dls.run(25.0)
     dls.run(15.0)
@@ -244,8 +245,10 @@ def test_recording_of_weights_traces_and_memory():
     signals = {signal.name: signal for signal in first.analogsignals}
     assert signals["sweeps"].magnitude[:, 0].tolist() == [0, 1, 1, 2, 2]
     assert signals["weight"].rescale("nA").magnitude[:, 1] * 1e6 == pytest.approx([0, 1, 1, 2, 2])
-    assert signals["causal"].rescale("mV").magnitude[-1] == pytest.approx([20 * np.exp(-0.25), 0])
-    assert signals["anticausal"].magnitude[:, 1] == pytest.approx([0, 0] + [20 * np.exp(-0.1)] * 3)
+    causal = signals["causal"].rescale("mV").magnitude[-1]
+    assert causal == pytest.approx([gains["eta_plus"] * np.exp(-0.25), 0])
+    one_pair = gains["eta_minus"] * np.exp(-0.1)
+    assert signals["anticausal"].magnitude[:, 1] == pytest.approx([0, 0] + [one_pair] * 3)
     assert signals["weight"].array_annotations["presynaptic_index"].tolist() == [0, 1]
     assert second.filter(name="sweeps")[0].magnitude[:, 0].tolist() == [0, 1]
     with pytest.raises(ValueError, match="cannot record 'step'. It has: weight"):

@@ -61,7 +61,8 @@ def test_stdp_and_short_term_plasticity():
         )
         return cells, sim.Projection(inputs, cells, everyone, stdp)
 
-    both_engines(sim, build, 100.0, ["weight", "causal", "anticausal"])
+    # This rule outgrows the registers, so a sweep takes 112 ms, and updates begin in the second.
+    both_engines(sim, build, 160.0, ["weight", "causal", "anticausal"])
 
 
 def test_a_rule_that_uses_everything():
