@@ -1,5 +1,6 @@
 """Runs a script as Python would, and describes how it failed."""
 
+import re
 import runpy
 import sys
 import traceback
@@ -55,6 +56,23 @@ def run_script(
             if stop.code not in (None, 0):
                 raise
             return _globals_at_exit(stop)
+        except ImportError as error:
+            if refusal := _refusal_behind(error, backend):
+                raise refusal.with_traceback(error.__traceback__) from None
+            raise
+
+
+def _refusal_behind(error: ImportError, backend: ModuleType) -> MappingError | None:
+    """`from backend import name` drops the backend's own explanation of why it lacks the name."""
+    missing = re.match(r"cannot import name '(\w+)'", str(error))
+    if missing and error.name == backend.__name__:
+        try:
+            getattr(backend, missing[1])
+        except MappingError as refusal:
+            return refusal
+        except AttributeError:
+            pass
+    return None
 
 
 def _globals_at_exit(stop: SystemExit) -> dict[str, Any]:

@@ -30,7 +30,7 @@ def test_the_scripts_output_is_kept_apart_from_the_report(neuromorph):
 @pytest.mark.parametrize(
     "start",
     [
-        *(f"import pyNN.{name} as sim" for name in ("nest", "brian2", "neuron", "spiNNaker")),
+        *(f"import pyNN.{name} as sim" for name in ("nest", "brian2", "neuron")),
         "from pyNN import nest as sim",
         "import pyNN.nest; sim = pyNN.nest",
         "from pyNN.neuron import *; import sys; sim = sys.modules[Population.__module__]",
@@ -73,16 +73,20 @@ def test_a_spinnaker_script(neuromorph):
         cells = sim.Population(2, sim.IF_curr_exp())
         cells.record("all")
         sim.run(10)
-        print(cells.get_data("v").segments[0].analogsignals[0].shape)
+        print(sim.name(), cells.get_data("v").segments[0].analogsignals[0].shape)
     """
-    assert neuromorph(RUN, source)[:2] == (0, "(11, 2)\n")
+    # sPyNNaker has one sample for each time step, and none at the run's end.
+    finished = neuromorph("run script.py --chip sc28", source)
+    assert finished[:2] == (0, "pynn_neuromorph.sc28 (10, 2)\n")
 
 
 def test_options_win_over_setup_and_end_with_the_command(neuromorph):
     source = """
         import pyNN.nest as sim
         sim.setup(timestep=0.1, chip_seed=1, effects="all", assumptions={"latency": 9.0})
-        print(sim.simulator.state.chip.latency, *vars(sim.simulator.state.options).values())
+        state = sim.simulator.state
+        names = "timestep effects chip_seed rng_seed chips synapse_loss strict engine".split()
+        print(state.chip.latency, *(getattr(state.options, name) for name in names))
     """
     options = "--timestep 0.5 --effects noise --chip-seed 7 --rng-seed 8 --chips 3 --synapse-loss"
     out = neuromorph(f"{RUN} {options} --strict --engine brian2 --assume latency=2", source).out

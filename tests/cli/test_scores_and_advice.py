@@ -58,7 +58,7 @@ def test_compare_shows_a_score_in_each_run_and_names_the_delay(neuromorph):
     assert [lag["chip"], lag["alone"]["timing"]] == pytest.approx([1.1] * 2)
     assert "with timing alone 1.1 -" in " ".join(out.split())
     assert "'`<i>chips=1', delay: 20 → 1" in report["advice"] and "delay: 20 → 1" in out
-    command = "fit script.py --chip dls --out fitted --chip-seed 3 --score lag --score unknown"
+    command = "fit script.py --chip dls --out fitted --score lag --score unknown --chip-seed 3"
     assert shlex.split(report["fit_command"]) == ["neuromorph", *command.split(), "--", "a;b"]
     page = Path("out/report.html").read_text("utf-8")
     assert "with timing alone" in page and command in page and "<i>" not in page

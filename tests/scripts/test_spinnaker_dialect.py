@@ -74,8 +74,11 @@ def test_what_no_chip_has_is_refused_with_a_reason(p):
     for use in refused:
         with pytest.raises(MappingError, match="does not run here: .{30}"):
             use()
-    with pytest.raises(MappingError, match="SpiNNaker's own tools"):
-        import_module("spynnaker.pyNN.models")
+    with pytest.raises(MappingError, match="only SpiNNaker has that to count"):
+        p.Population(1, p.IF_curr_exp()).get_data("packets-per-timestep")
+    for tool in ("spynnaker.pyNN.models", "spinn_front_end_common.utilities"):
+        with pytest.raises(MappingError, match="SpiNNaker's own tools"):
+            import_module(tool)
 
 
 @pytest.mark.parametrize("weight", [0.7, -0.7])
@@ -202,3 +205,22 @@ def test_the_models_of_other_backends_are_refused_with_a_reason(name):
     assert not hasattr(dls_full, name)
     with pytest.raises(MappingError, match=f"dls_full has no {name}: its "):
         getattr(dls_full, name)
+
+
+def test_importing_such_a_model_by_name_gives_the_reason_too(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text("from pyNN.neuron import NativeCellType")
+    with pytest.raises(MappingError, match="has no NativeCellType: its circuits"):
+        run_script(script, [], dls_full, "dls_full")
+    script.write_text("from pyNN.neuron import Popluation")
+    with pytest.raises(ImportError, match="Popluation"):
+        run_script(script, [], dls_full, "dls_full")
+
+
+def test_tset_is_set_and_a_connector_knows_its_space(p):
+    cells, connector, space = p.Population(2, p.IF_curr_exp()), p.OneToOneConnector(), p.Space("x")
+    cells.tset(v=-60.0)
+    cells.tset("i_offset", [0.0, 0.5])
+    p.Projection(cells, cells, connector, space=space)
+    assert connector.space is space and cells[1].i_offset == 0.5
+    assert cells[0].get_initial_value("v") == -60.0

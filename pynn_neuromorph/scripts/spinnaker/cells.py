@@ -24,6 +24,11 @@ _OF_THE_MACHINE = ("packets-per-timestep", "rewiring")
 _SILENT_HZ = 1e-12
 
 
+def refuse_machine_variable(variable: str) -> None:
+    if variable in _OF_THE_MACHINE:
+        refuse(f"recording of {variable!r}", "only SpiNNaker has that to count.")
+
+
 class _Cell(WithParameterAttributes):
     set_model_max_atoms_per_core = staticmethod(no_effect)
     set_model_max_atoms_per_dimension_per_core = staticmethod(no_effect)
@@ -57,8 +62,7 @@ class _Neuron(_Cell):
         return parameters
 
     def can_record(self, variable: str, location: None = None) -> bool:
-        if variable in _OF_THE_MACHINE:
-            refuse(f"recording of {variable!r}", "only SpiNNaker has that to count.")
+        refuse_machine_variable(variable)
         return variable in self._hidden or super().can_record(variable)  # type: ignore[misc]
 
 

@@ -1,6 +1,7 @@
 """sPyNNaker's connectors: PyNN's with other arguments, and three of its own."""
 
 from abc import ABC, abstractmethod
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,9 @@ _Listed = tuple[Ints, Ints, dict[str, Floats]]  # sources, targets, and their ow
 
 
 class _Standard(InSpinnakerOrder):
+    space: Any = None  # that of the last projection that it has made
+    verbose = False
+
     def _for_pynn(self, arguments: dict[str, Any]) -> dict[str, Any]:
         given = {name: value for name, value in arguments.items() if value is not None}
         if "n" in given:
@@ -43,6 +47,14 @@ class _Standard(InSpinnakerOrder):
             if isinstance(expression, str):
                 given["index_expression"] = _IndexExpression(expression)
         return given
+
+
+class _ConnectionSet(_Standard):
+    cset: Any
+
+    def show_connection_set(self, n_pre_neurons: int, n_post_neurons: int) -> None:
+        """Draw its matrix."""
+        import_module("csa").show(self.cset, n_pre_neurons, n_post_neurons)
 
 
 class _IndexExpression(connectors.IndexBasedExpression):
@@ -178,7 +190,8 @@ class KernelConnector(Listing):
 def standard_connectors() -> dict[str, type]:
     """PyNN's, with sPyNNaker's arguments."""
     names = {f"{name}Connector": arguments for name, arguments in _ARGUMENTS.items()}
+    mixins = {"CSAConnector": _ConnectionSet}
     return {
-        name: derived(name, _Standard, getattr(connectors, name), arguments)
+        name: derived(name, mixins.get(name, _Standard), getattr(connectors, name), arguments)
         for name, arguments in names.items()
     }

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.abc import Loader, MetaPathFinder
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
 from typing import Any
 
@@ -12,6 +12,7 @@ from ...errors import MappingError
 
 _MAIN = "spynnaker.pyNN"
 _OTHER_NAMES = ("pyNN.spiNNaker", "spynnaker8")
+_TOOLS = ("spinn_front_end_common", "spinn_machine", "spinn_utilities", "spinnman", "spalloc")
 
 
 class _NotOffered(MappingError, ImportError):
@@ -31,6 +32,8 @@ class _Importer(MetaPathFinder, Loader):
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         # Only in a script for SpiNNaker is pacman surely its placement tool.
         if _is_within(name, "spynnaker", *_OTHER_NAMES, *["pacman"] * bool(self._modules)):
+            return ModuleSpec(name, self, is_package=True)
+        if name in _TOOLS and PathFinder.find_spec(name) is None:  # if installed, they may be used
             return ModuleSpec(name, self, is_package=True)
         return None
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...frontend import populations
-from .cells import in_rising_order
+from .cells import in_rising_order, refuse_machine_variable
 from .neo_convertor import convert_data
 from .refusals import refuse
 from .signatures import as_count
@@ -54,6 +54,10 @@ class _Cells(populations._Cells):
         super().set(**{name: value for name, value in parameters.items() if name not in states})
         self.initialize(**{name: parameters[name] for name in states})
 
+    def tset(self, *name_and_values: Any, **parameters: Any) -> None:
+        """An old name of `set()`. It also takes one name and its values, as in PyNN."""
+        self.set(**dict([name_and_values] if name_and_values else []), **parameters)
+
     def set_initial_value(self, variable: str, value: Any) -> None:
         """The same as `initialize()`."""
         self.initialize(**{variable: value})
@@ -89,6 +93,8 @@ class _Cells(populations._Cells):
         annotations: dict[str, Any] | None = None,
     ) -> Any:
         """As on SpiNNaker, a time step is known by its start, so nothing is at a run's end."""
+        for variable in [variables] if isinstance(variables, str) else variables:
+            refuse_machine_variable(variable)
         recording = self._state.recordings[self._spec]
         stops = [segment.stop for segment in (*recording.finished, recording.current)]
         block = super().get_data(variables, gather, clear)

@@ -36,9 +36,10 @@ class SpinnakerProjection(Projection):
         synapse_type = self._static_synapse_class() if synapse_type is None else synapse_type
         self._state = self._simulator.state
         self._check_ends(pre, post)
-        connector, synapse_type = for_pynn(connector, synapse_type, (pre.size, post.size))
+        translated, synapse_type = for_pynn(connector, synapse_type, (pre.size, post.size))
         receptor_type = receptor_type or "excitatory"
-        super().__init__(pre, post, connector, synapse_type, source, receptor_type, space, label)
+        super().__init__(pre, post, translated, synapse_type, source, receptor_type, space, label)
+        connector.space = self.space
 
     @property
     def _has_absolute_amplitudes(self) -> bool:
