@@ -57,6 +57,7 @@ class Options:
     strict: bool = False
     engine: str = "auto"
     fit: str | None = None  # the path of its file
+    calibrate: bool = False
 
     def __post_init__(self) -> None:
         if not is_number(self.timestep) or self.timestep <= 0:
@@ -65,7 +66,7 @@ class Options:
         _check_whole("rng_seed", self.rng_seed, 0)
         if self.chips is not None:
             _check_whole("chips", self.chips, 1)
-        for name in ("synapse_loss", "strict"):
+        for name in ("synapse_loss", "strict", "calibrate"):
             if getattr(self, name) not in (True, False):
                 raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r}.")
         if not isinstance(self.fit, str | None):

@@ -22,9 +22,13 @@ def build_circuit(
     options: Options,
     histories: Histories | None = None,
     senders: Ints | None = None,
+    first_core: int = 0,
 ) -> Circuit:
-    """A circuit at rest. If given, `senders[cell]` is heard in the place of each cell."""
-    dies = [Die(chip.name, options.chip_seed, core) for core in range(len(images))]
+    """A circuit at rest. If given, `senders[cell]` is heard in the place of each cell.
+
+    The images lie on the die's cores from `first_core` on.
+    """
+    dies = [Die(chip.name, options.chip_seed, first_core + core) for core in range(len(images))]
     groups = [
         NeuronGroup(model, Elements(model, cells, values))
         for model, cells, values in neuron_values(images, dies, chip, options)

@@ -17,13 +17,20 @@ class Drive:
     """
 
     def __init__(
-        self, images: list[Image], n_cells: int, chip: ImageReader, options: Options
+        self,
+        images: list[Image],
+        n_cells: int,
+        chip: ImageReader,
+        options: Options,
+        first_core: int = 0,
     ) -> None:
         self._images, self._chip, self._options = images, chip, options
         self.own, self.sent = np.zeros((2, n_cells + 1))
         self._own_error = np.ones(n_cells + 1)
         self._gains: Floats | None = None
-        self._dies = [Die(chip.name, options.chip_seed, core) for core in range(len(images))]
+        self._dies = [
+            Die(chip.name, options.chip_seed, first_core + core) for core in range(len(images))
+        ]
         if chip.own_current and "mismatch" in options.effects:
             for image, die in zip(images, self._dies):
                 neurons = np.arange(image.n_neurons)
@@ -45,6 +52,7 @@ class Drive:
                 for image, die in zip(self._images, self._dies):
                     slots = self._chip.host_synapses(image).slots
                     self._gains[:, image.cells] = self._chip.host_gains(image, slots, die)
+                    self._gains[:, image.cells] *= image.biases.get("host_rate", 1.0)
         return self._gains
 
     def steady(self) -> Floats:

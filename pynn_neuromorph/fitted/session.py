@@ -18,6 +18,12 @@ from .design import Design, Fit
 from .identity import check_network
 from .twin import Twin
 
+_IN_PLACE_OF_CALIBRATION = Deviation(
+    *("the fit", "calibrate", "calibrated", "fitted"),
+    "the fit's own corrections stand in for the calibration, since it made them on the bare die",
+    "mismatch",
+)
+
 
 class FittedSession(Session):
     """Inputs and recordings work as ever, since the script's cells keep their numbers.
@@ -46,7 +52,7 @@ class FittedSession(Session):
         twin = Twin(design, self._fit.written, self.network, self.chip, self.options.timestep)
         # The design's corrections hold for the circuits on which the fit has tried them.
         chips = self.options.chips or design.chips
-        options = replace(self.options, chips=chips, synapse_loss=design.loses)
+        options = replace(self.options, chips=chips, synapse_loss=design.loses, calibrate=False)
         revision = self.board.revision
         self.board = Board(twin.network, self.chip, self._on_the_chips(options))
         self.board.revision = revision + 1
@@ -156,4 +162,6 @@ class FittedSession(Session):
         of_design = super()._planned_deviations(told)
         natives = self._twin.natives.values() if self._twin else ()
         of_model = [d for native in natives for d in native.cells.native.deviations]
+        if self._twin and self.options.calibrate:
+            of_model.append(_IN_PLACE_OF_CALIBRATION)
         return [*self._fit.departures, *of_model, *of_design]

@@ -22,7 +22,8 @@ from .yardstick import Yardstick
 
 class Lab:
     def __init__(self, tape: Tape) -> None:
-        self.tape, self.options, self.timestep = tape, tape.options, tape.options.timestep
+        self.tape, self.timestep = tape, tape.options.timestep
+        self.options = replace(tape.options, calibrate=False)  # a fit corrects the bare die
         self.chip = tape.chip  # for its published facts
         self.probes = Probes.of(tape)
         self.taped = Trains.sorting(tape.cells, tape.steps, tape.network.n_cells, tape.n_steps)

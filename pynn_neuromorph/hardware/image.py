@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import NO_INTS, Array, Bools, Floats, Ints
 from ..ppu.program import Program
+from .trims import NO_TRIMS, Trims
 
 NO_CELL = -1
 
@@ -79,6 +80,7 @@ class Image:
     # Where a weight of zero is all that tells an idle synapse: the slots that hold a connection.
     # They stay in the circuit, so that they can be given a weight.
     connected: Bools | None = None
+    calibration: Trims = NO_TRIMS  # for those who write to the image; no circuit reads it
 
     def __getitem__(self, register: str) -> Array:
         return self.registers[register].values

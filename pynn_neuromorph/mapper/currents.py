@@ -57,6 +57,7 @@ def write_offsets(mapping: Mapping, changed: set[PopulationSpec] | None = None) 
             new = {"host_current": (wanted - biases["I_dc"]) * used}
         for name, values in new.items():
             biases[name] = np.where(mine, values, biases.get(name, 0.0))
+        image.calibration.adjust_currents(image, wanted)
 
 
 def current_deviations(mapping: Mapping, sources: list[tuple[str, Ints]]) -> Iterator[Deviation]:
@@ -104,9 +105,10 @@ def _what_the_chip_has(mapping: Mapping) -> str:
 
 
 def _reason(mapping: Mapping, lack: str, cells: Ints, signs: Ints | slice) -> str:
+    mismatch = "is calibrated" if mapping.options.calibrate else "it has"
     reason = (
         f"{lack}; the host makes it for {len(cells)} neuron{'s' * (len(cells) > 1)} through a "
-        "synapse each, whose mismatch it has"
+        f"synapse each, whose mismatch {mismatch}"
     )
     if "capacity" in mapping.options.effects:
         spare = np.atleast_2d(mapping.has_spare_synapse[signs, cells]).all(axis=0)

@@ -146,7 +146,8 @@ class Mapping:
         self, projection: ProjectionSpec, read: Callable[[Image, Ints], Floats], requested: Floats
     ) -> Floats:
         def signed(image: Image, slots: Ints) -> Floats:
-            return np.where(self.chip.is_inhibitory(image, slots), -1, 1) * read(image, slots)
+            size = image.calibration.expected_weights(image, slots, read(image, slots))
+            return np.where(self.chip.is_inhibitory(image, slots), -1, 1) * size
 
         native = np.nan_to_num(self.read(projection, signed))
         gain = self.gains[int(projection.inhibitory), projection.targets]

@@ -1,5 +1,6 @@
 """Maps a network: places it on cores, and writes its parameters into their images."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ from ..hardware.chip import Chip
 from ..hardware.image import EventRoutes, Image
 from ..hardware.request import Connections, Request
 from ..hardware.synapses import NativeSynapses
+from ..hardware.trims import NO_TRIMS, Trims
 from ..hardware.writer import NO_ROOM
 from ..network import Network, ProjectionSpec
 from ..options import Options
@@ -81,7 +83,14 @@ def _placer(mapping: Mapping, connections: Connections) -> Placer:
     return Placer(network, plan, connections, chip, options)
 
 
-def map_network(network: Network, plan: NeuronPlan, chip: Chip, options: Options) -> Mapping:
+def map_network(
+    network: Network,
+    plan: NeuronPlan,
+    chip: Chip,
+    options: Options,
+    trims: Callable[[int, Image], Trims] = lambda core, image: NO_TRIMS,
+) -> Mapping:
+    """`trims` gives the calibration of a core, from its number and its image."""
     mapping, connections = begin_mapping(network, plan, chip, options)
     core_of = np.full(len(connections), NO_ROOM, dtype=np.int32)
     slot_of = np.zeros(len(connections), dtype=np.int32)
@@ -90,6 +99,7 @@ def map_network(network: Network, plan: NeuronPlan, chip: Chip, options: Options
     neurons = NeuronProgrammer(network, plan, chip)
     for number, core in enumerate(placer.place()):
         image, request, slots = core = core.without_lost()
+        image.calibration = trims(number, image)
         program_core(core, neurons, chip)
         core_of[request.connections.number] = number
         slot_of[request.connections.number] = slots
@@ -126,6 +136,7 @@ def program_core(core: Core, neurons: NeuronProgrammer, chip: Chip) -> None:
     """Write all values into an image whose connections have their slots."""
     image, request, slots = core
     neurons.program(image)
+    image.calibration.adjust_neurons(image, request.network)
     program_weights(image, request, slots, chip)
     _program_settings(image, request, slots, chip)
     image.routes = EventRoutes(*(compact(column.astype(np.int32)) for column in image.routes))
@@ -135,6 +146,7 @@ def program_weights(image: Image, request: Request, slots: Ints, chip: Chip) -> 
     chip.set_weights(image, request, slots)
     if "weights" not in request.options.effects:
         chip.set_exact_weights(image, request, slots)
+    image.calibration.adjust_weights(image, request, slots)
 
 
 def _program_settings(image: Image, request: Request, slots: Ints, chip: Chip) -> None:

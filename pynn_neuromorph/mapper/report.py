@@ -1,5 +1,6 @@
 """The mapping report: how the network lies on the chips, and where it departs from the script."""
 
+import math
 from collections import defaultdict
 from dataclasses import asdict
 from html import escape
@@ -10,6 +11,7 @@ import numpy as np
 
 from ..arrays import Ints, concatenate, positions_by_value
 from ..hardware.image import NO_CELL
+from ..hardware.trims import Outcome
 from ..hardware.writer import NO_ROOM
 from ..options import EFFECTS
 from .deviations import Deviation, format_change, format_value
@@ -49,6 +51,7 @@ class MappingReport:
                 }
                 for projection in self._projections
             ],
+            "calibration": self._calibration() if options.calibrate else None,
             "deviations": [asdict(deviation) for deviation in self._deviations],
         }
 
@@ -100,12 +103,30 @@ class MappingReport:
             for population in sorted(self._populations, key=lambda population: population.first)
         ]
 
+    def _calibration(self) -> list[dict[str, Any]]:
+        """The errors are relative, and the root mean square over the circuits in use."""
+        on_cores: dict[tuple[str, str], list[Outcome]] = defaultdict(list)
+        for image in self._mapping.images:
+            for quantity, outcome in image.calibration.outcomes.items():
+                if outcome.circuits:
+                    on_cores[quantity, outcome.how].append(outcome)
+        entries = []
+        for (quantity, how), outcomes in on_cores.items():
+            circuits = sum(outcome.circuits for outcome in outcomes)
+            squares = np.sum([(outcome.before, outcome.after) for outcome in outcomes], axis=0)
+            before, after = (None if np.isnan(s) else math.sqrt(s / circuits) for s in squares)
+            entry = {"quantity": quantity, "circuits": circuits, "adjusts": how}
+            entries.append(entry | {"error_before": before, "error_after": after})
+        return entries
+
     def _layout(self) -> tuple[str, list[_Table]]:
         report = self.to_dict()
         title = (
             f"{report['chips']} {report['chip']} chip{'s' * (report['chips'] != 1)}, "
             f"die {report['chip_seed']}, effects: {', '.join(report['effects']) or 'none'}"
         )
+        if report["calibration"] is not None:
+            title += "; calibrated" if report["calibration"] else "; nothing to calibrate"
         if not self._deviations:
             title += "; no deviations from the script"
         usage = [(name, n["used"], n["available"]) for name, n in report["usage"].items()]
@@ -113,10 +134,20 @@ class MappingReport:
             (p["label"], p["size"], p["cell_type"], _span(p["chips"]))
             for p in report["populations"]
         ]
+        calibrated = [
+            (
+                c["quantity"],
+                c["circuits"],
+                *map(_percent, (c["error_before"], c["error_after"])),
+                c["adjusts"],
+            )
+            for c in report["calibration"] or ()
+        ]
         tables: list[tuple[tuple[str, ...], list[Any]]] = [
             (("Resource", "used", "available"), usage),
             (("Population", "size", "cell type", "chips"), populations),
             (("Projection", "requested", "realised"), [p.values() for p in report["projections"]]),
+            (("Calibration of", "circuits", "error found", "expected now", "adjusts"), calibrated),
         ]
         for heading, rounding in (("Deviation in", False), ("Rounding in", True)):
             rows = [
@@ -130,6 +161,10 @@ class MappingReport:
             for header, rows in tables
             if rows
         ]
+
+
+def _percent(share: float | None) -> str:
+    return "unknown" if share is None else f"{100 * share:.1f} %"
 
 
 def _span(chips: list[int]) -> str:

@@ -83,6 +83,7 @@ class Rewriter:
         mapping.plan, mapping.gains = plan, gains
         for image in mapping.images if edits.neurons else ():
             neurons.program(image)
+            image.calibration.adjust_neurons(image, mapping.network)
         learners = any([self._write_weights(core, held) for core, held in cores.items()])  # noqa: C419
         for spec in mapping.learners:
             learners |= self._write_states(spec, edits)

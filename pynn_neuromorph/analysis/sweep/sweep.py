@@ -20,7 +20,7 @@ from .dies import Baseline, Measured, place_for_dies
 
 RESULT_FILES = ("sweep.csv", "summary.csv", "sweep.png")
 # Without effects, these change nothing.
-_IDLE_IN_BASELINE = ("chip_seed", "synapse_loss", "fit")
+_IDLE_IN_BASELINE = ("chip_seed", "synapse_loss", "fit", "calibrate")
 
 
 @dataclass

@@ -1,7 +1,6 @@
 """Builds kernels, and keeps them in a cache that is private to the user."""
 
 import ctypes
-import hashlib
 import os
 import platform
 import shlex
@@ -12,13 +11,11 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-import platformdirs
-
 import brian2_models
 
+from ...caching import CACHE_VARIABLE, digest, private_folder
 from .signature import Signature
 
-CACHE_VARIABLE = "NEUROMORPH_CACHE"
 FLAGS_VARIABLE = "NEUROMORPH_CXXFLAGS"
 
 # No -ffast-math: it removes NaN checks, and can change the floating-point mode of the process.
@@ -61,14 +58,15 @@ def _words(variable: str) -> list[str]:
 
 @cache
 def _load(signature: Signature, command: tuple[str, ...], folder_name: str | None) -> ctypes.CDLL:
+    """`folder_name` makes another cache count as another kernel."""
     compiler = os.stat(command[0])
     identity = (signature, command, compiler.st_mtime_ns, compiler.st_size, _environment())
-    key = _digest(repr(identity).encode())
-    folder = _private_folder(Path(folder_name or platformdirs.user_cache_dir("pynn-neuromorph")))
+    key = digest(repr(identity).encode())
+    folder = private_folder("kernels")
     for path in folder.glob(f"{key}-*.so") if folder else ():
         try:
             # Loading a damaged library can kill the process, so its name carries a checksum.
-            if path.stem.endswith(_digest(path.read_bytes())):
+            if path.stem.endswith(digest(path.read_bytes())):
                 return ctypes.CDLL(str(path))
         except OSError:
             continue
@@ -76,7 +74,7 @@ def _load(signature: Signature, command: tuple[str, ...], folder_name: str | Non
         try:
             with tempfile.TemporaryDirectory(dir=folder) as scratch:
                 built = _build(signature, command, Path(scratch))
-                path = built.replace(folder / f"{key}-{_digest(built.read_bytes())}.so")
+                path = built.replace(folder / f"{key}-{digest(built.read_bytes())}.so")
             return ctypes.CDLL(str(path))
         except (OSError, CompilerError):
             pass  # a cache that is read-only, full or not executable costs only time
@@ -105,25 +103,12 @@ def _build(signature: Signature, command: tuple[str, ...], folder: Path) -> Path
     return folder / "kernel.so"
 
 
-def _private_folder(folder: Path) -> Path | None:
-    """The cache, unless someone else could plant a library in it."""
-    folder = folder.absolute() / "kernels"
-    try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        status = folder.stat()
-    except OSError:
-        return None
-    if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022):
-        return None
-    return folder
-
-
 @cache
 def _environment() -> tuple[str, ...]:
     """What else shapes a kernel: the code generator, Brian2, and the processor."""
     folders = (Path(__file__).parent, Path(__file__).parents[1], Path(brian2_models.__path__[0]))
     files = sorted(path for folder in folders for path in folder.iterdir() if path.is_file())
-    generator = _digest(b"".join(path.read_bytes() for path in files))
+    generator = digest(b"".join(path.read_bytes() for path in files))
     return generator, metadata.version("brian2"), platform.machine(), _processor()
 
 
@@ -135,7 +120,3 @@ def _processor() -> str:
         return f"{platform.processor()} {platform.node()}"
     wanted = ("model name", "flags", "Features", "CPU part")
     return "\n".join(line for line in first_core.splitlines() if line.startswith(wanted))
-
-
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:24]

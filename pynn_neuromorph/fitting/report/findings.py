@@ -186,6 +186,11 @@ def _notes(outcomes: Outcomes, search: Search, *, interrupted: bool) -> list[str
     if tape.ended_early:
         duration = tape.n_steps * tape.options.timestep
         notes.append(f"The fit saw the first {duration:g} ms of the run, since {tape.ended_early}.")
+    if tape.options.calibrate:
+        notes.append(
+            "The fit's own corrections stand in for the calibration. It worked on the bare die, "
+            "to which its distances refer. Only the script as written ran on the calibrated one."
+        )
     plastic = [p.label for p in tape.network.projections if not p.is_static]
     if plastic:
         labels = ", ".join(map(repr, plastic))
