@@ -10,7 +10,10 @@ import numpy as np
 from ..arrays import Array, Bools, Floats
 from ..errors import MappingWarning
 from ..hardware.bias_rules import OF_SYNAPSES
+from ..hardware.image import NO_CELL, EventRoutes, Image
+from ..hardware.writer import NO_ROOM
 from ..mapper.deviations import differs
+from ..mapper.staying import Footing
 from ..network import Network
 from ..runtime.board import Board
 from ..runtime.session import Session
@@ -33,6 +36,8 @@ def load(session: Session, path: Path) -> None:
         in_place = _lies_as_saved(archive, trial)
         if not in_place and (roomy := _on_as_many_chips(archive, trial)):
             trial, options, in_place = roomy, roomy.options, True
+        if not in_place and (grown := _as_it_had_grown(archive, trial)):
+            trial, in_place = grown, True
         writes, lost = _writes(archive, trial, in_place=in_place)
         biases = _biases(archive, trial) if in_place else {}
         lost += [] if in_place else _names_under(archive, "written_biases")
@@ -50,8 +55,9 @@ def load(session: Session, path: Path) -> None:
             * bool(lost)
         )
         warnings.warn(message, MappingWarning, stacklevel=3)
-    session.start_from(trial.network, options)
+    session.start_from(trial.network, options, trial.footing)
     board.deviations()  # now, since what the file holds is no departure
+    board.settle()
     for (core, name), (where, values) in writes.items():
         board.write(core, name, where, values)
     for (core, name), (where, values) in biases.items():
@@ -126,6 +132,42 @@ def _on_as_many_chips(archive: Archive, board: Board) -> Board | None:
         return None
     roomy = Board(board.network, board.chip, replace(options, chips=chips))
     return roomy if _lies_as_saved(archive, roomy) else None
+
+
+def _as_it_had_grown(archive: Archive, board: Board) -> Board | None:
+    """The network as it lies in the file, if that is where changes between runs have left it."""
+    header, options, fresh = archive.header, board.options, board.mapping
+    if set(header["effects"]) != options.effects or header["timestep"] != options.timestep:
+        return None
+    n_cores = sum(name.endswith("/cells") for name in archive.arrays)
+    if not fresh.images or n_cores > (options.chips or n_cores) * board.chip.cores:
+        return None
+    images = [_saved_image(archive, f"core{core}/", fresh.images[0]) for core in range(n_cores)]
+    cores, slots = (
+        [_entry(archive, f"projection{n}/{name}", own) for n, own in enumerate(places.values())]
+        for name, places in (("core", fresh.core), ("slot", fresh.slot))
+    )
+    seated = np.concatenate([image.cells[image.cells != NO_CELL] for image in images])
+    is_whole = options.synapse_loss or not any(NO_ROOM in some for some in cores)
+    neurons = np.flatnonzero(board.network.cells_are_neurons())
+    if not is_whole or not np.array_equal(np.sort(seated), neurons):
+        return None
+    grown = Board(board.network, board.chip, options)
+    grown.footing = Footing(images, cores, slots)
+    return grown if _lies_as_saved(archive, grown) else None
+
+
+def _saved_image(archive: Archive, prefix: str, like: Image) -> Image:
+    """As much of it as says where things lie."""
+    own = {k.removeprefix(prefix): v for k, v in archive.arrays.items() if k.startswith(prefix)}
+    image = Image(own["cells"].astype(np.int64), like.width, like.timestep)
+    image.routes = EventRoutes(*(own[f"routes/{name}"] for name in EventRoutes._fields))
+    image.registers = {
+        k: replace(r, values=own[f"registers/{k}"]) for k, r in like.registers.items()
+    }
+    image.biases = {k: own.get(f"biases/{k}", values) for k, values in like.biases.items()}
+    image.chosen = image.biases
+    return image
 
 
 def _writes(archive: Archive, board: Board, *, in_place: bool) -> tuple[_Writes, list[str]]:

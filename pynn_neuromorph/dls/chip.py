@@ -26,6 +26,7 @@ from ..ppu.program import Program
 from ..ppu.views import ADDRESS, WEIGHT
 from . import processor, sensors, translation
 from .facts import DlsFacts
+from .kept_rows import keep_rows
 from .rows import RowNeeds, assign_rows, rows_of_weight
 
 FULL_SIZE_ROWS = 256
@@ -99,7 +100,8 @@ class Dls(DlsFacts):
 
     def connect(self, image: Image, request: Request) -> Ints:
         n_addresses, needs = 2**self.address_bits, RowNeeds.of(request)
-        layout = assign_rows(request, needs, image.width, n_addresses)
+        lay_out = keep_rows if request.past else assign_rows
+        layout = lay_out(request, needs, image.width, n_addresses)
         placed = layout.row != NO_ROOM
         shape = (image.width, image.n_neurons)
         image.registers |= {

@@ -83,6 +83,7 @@ class Player:
 
     def play(self, heard: Trains | None = None, replaced: Array | None = None) -> Trains:
         """In a replay, the `replaced` neurons fire unheard, and `heard` takes their place."""
+        self.session.board.forget_placement()  # the script will start from a new setup()
         for change in self._undo:
             self._apply(change)
         spikes, self._samples = [self._sent()], []

@@ -59,13 +59,14 @@ class Flann(FlannFacts):
             "inhibitory": Register.of_weights(shape, 1),
             "potentiated": Register.of_weights(shape, 1, learned=True),
         }
-        kept = request.connections.strength_rank(request.neuron) < image.width
+        kept = request.precedence() < image.width
         request = request.only(kept)
-        columns = crossbar.recurrent_columns(image, request, self.latency_steps(image.timestep))
-        by_aer = columns == NO_ROOM
+        latency = self.latency_steps(image.timestep)
+        columns, recurrent = crossbar.first_columns(image, request, latency)
+        by_aer = ~recurrent
         crossbar.fill_free_columns(columns, request, image.width)
         placed = image.slots(columns, request.neuron)
-        image["recurrent"].flat[placed] = ~by_aer
+        image["recurrent"].flat[placed] = recurrent
         image["inhibitory"].flat[placed] = request.connections.inhibitory
         routed = request.connections[by_aer]
         image.routes = EventRoutes(routed.source, routed.delay, placed[by_aer])
@@ -101,6 +102,8 @@ class Flann(FlannFacts):
         excitatory_levels, inhibitory_level = self._levels(
             *self.wanted_pair(request), inhibitory, request.connections.learns
         )
+        excitatory_levels = request.held("excitatory_levels", ~inhibitory, excitatory_levels)
+        inhibitory_level = request.held("inhibitory_level", inhibitory, inhibitory_level)
         # A sign that the script does not use gets the other's size, ready for a flipped sign bit.
         if not inhibitory.any():
             inhibitory_level = excitatory_levels[1:]

@@ -9,8 +9,12 @@ from .request import Request
 from .writer import NO_ROOM
 
 
-def recurrent_columns(image: Image, request: Request, latency_steps: int, prefix: str = "") -> Ints:
-    """The column of each connection that can stay on the chip, and NO_ROOM for the rest.
+def first_columns(
+    image: Image, request: Request, latency_steps: int, prefix: str = "", first_input: int = 0
+) -> tuple[Ints, Bools]:
+    """The columns that are no matter of choice, or else NO_ROOM, and which of them are recurrent.
+
+    A connection keeps the column that it had. One that can stay on the chip needs its source's.
 
     A pair of neurons has one such synapse. Without the `timing` effect a column's delay is
     settable, and is the one that most of its connections ask for.
@@ -25,10 +29,16 @@ def recurrent_columns(image: Image, request: Request, latency_steps: int, prefix
     image.biases[f"{prefix}recurrent_delay"] = column_delay * image.timestep
 
     local = local[delay[local] == column_delay[column[local]]]
-    _, first = np.unique(image.slots(column[local], request.neuron[local]), return_index=True)
+    slots = image.slots(column[local], request.neuron[local])
     chosen = np.full(len(column), NO_ROOM)
-    chosen[local[first]] = column[local[first]]
-    return chosen
+    if past := request.past:
+        old = past.slots - first_input * image.n_neurons
+        chosen[past.placed] = image.position(old[past.placed])[0]
+        can = np.where(past.placed[local], old[local] == slots, ~np.isin(slots, old[past.placed]))
+        local, slots = local[can], slots[can]
+    recurrent = np.zeros(len(column), dtype=bool)
+    recurrent[local[np.unique(slots, return_index=True)[1]]] = True
+    return np.where(recurrent, column, chosen), recurrent
 
 
 def fill_free_columns(columns: Ints, request: Request, width: int) -> None:
@@ -41,10 +51,10 @@ def fill_free_columns(columns: Ints, request: Request, width: int) -> None:
     columns[~placed] = free_first[neuron, rank_within(neuron, request.connections.signal[~placed])]
 
 
-def broadcast_columns(columns: Ints, request: Request, width: int) -> Bools:
+def broadcast_columns(columns: Ints, request: Request, width: int, in_use: Ints) -> Bools:
     """Give each signal with several targets a column that is free at all of them, if there is one.
 
-    A column broadcasts one signal. Return which connections were placed.
+    A column broadcasts one signal, and those `in_use` have theirs. Return who was placed.
     """
     taken = np.zeros((len(request.cells), width), dtype=bool)
     placed = columns != NO_ROOM
@@ -54,6 +64,7 @@ def broadcast_columns(columns: Ints, request: Request, width: int) -> Bools:
     starts = run_starts(request.connections.signal[waiting])
     sizes = np.diff(starts, append=len(waiting))
     silent = np.ones(width, dtype=bool)
+    silent[in_use] = False
     for signal in np.argsort(-sizes, kind="stable")[: min(width, np.count_nonzero(sizes > 1))]:
         members = waiting[starts[signal] : starts[signal] + sizes[signal]]
         usable = np.flatnonzero(silent & ~taken[request.neuron[members]].any(axis=0))

@@ -66,6 +66,8 @@ class Image:
     registers: dict[str, Register] = field(default_factory=dict)
     neuron_biases: dict[str, Floats] = field(default_factory=dict)
     biases: dict[str, Floats] = field(default_factory=dict)
+    # `biases` as they were chosen for the weights, before a calibration or the user changed any.
+    chosen: dict[str, Floats] = field(default_factory=dict)
     routes: EventRoutes = EventRoutes()
     # With the `weights` effect off, the ideal chip's analog weight for each slot, or NaN. A
     # bistable synapse has a second one for its depressed state.

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from brian2_models.hashing import mix
 from ..arrays import Array, Bools, Floats, Ints, positions_by_value, rank_within
 from ..network import Network
 from ..options import Options
+from .image import Image
 from .synapses import NativeSynapses
 
 
@@ -51,6 +53,35 @@ def split_signals(signals: Ints) -> tuple[Ints, Ints]:
 
 
 @dataclass
+class Past:
+    """How a core lay when it last ran. Its connections keep their synapses wherever they can."""
+
+    image: Image
+    slots: Ints  # per connection of the request; negative for one that has no synapse to keep
+    protected: Bools  # per connection: whether the change is none of its target's business
+    holds_levels: bool = False  # whether the shared values of the protected ones must stay
+
+    @property
+    def placed(self) -> Bools:
+        return self.slots >= 0
+
+    def only(self, which: Array) -> "Past":
+        return replace(self, slots=self.slots[which], protected=self.protected[which])
+
+    def agreeing(self, among: Bools, owners: Ints, wishes: Array) -> Bools:
+        """Those `among` the connections that get their wish, where each owner can grant but one.
+
+        The protected connections decide, and then the majority.
+        """
+        _, wish = np.unique(wishes[among], return_inverse=True)
+        pairs, pair = np.unique(owners[among].astype(np.int64) << 32 | wish, return_inverse=True)
+        votes = np.bincount(pair, 1 + len(pair) * self.protected[among], len(pairs))
+        granted = among.copy()
+        granted[among] = (rank_within(pairs >> 32, -votes) == 0)[pair]
+        return granted
+
+
+@dataclass
 class Request:
     cells: Ints  # per neuron of the core, or NO_CELL
     connections: Connections
@@ -58,6 +89,7 @@ class Request:
     network: Network
     options: Options
     synapses: list[NativeSynapses]  # per projection
+    past: Past | None = None  # if so, `cells` are already where the image has them
 
     @cached_property
     def by_projection(self) -> list[tuple[NativeSynapses, Ints, Ints]]:
@@ -78,7 +110,26 @@ class Request:
         return values
 
     def only(self, which: Array) -> "Request":
-        return replace(self, connections=self.connections[which], neuron=self.neuron[which])
+        past = self.past and self.past.only(which)
+        return replace(
+            self, connections=self.connections[which], neuron=self.neuron[which], past=past
+        )
+
+    def precedence(self) -> Ints:
+        """0 for the connection with the best claim to a synapse of its neuron."""
+        if self.past:
+            return rank_within(self.neuron, ~self.past.placed)
+        return self.connections.strength_rank(self.neuron)
+
+    def held(self, name: str, users: Bools, chosen: Floats, index: Any = ...) -> Floats:
+        """The values for a shared bias, or for `index` of it: those `chosen`, or the old ones.
+
+        `users` are the connections that depend on them.
+        """
+        past = self.past
+        if past and past.holds_levels and (users & past.protected).any():
+            return past.image.chosen[name][index].copy()
+        return chosen
 
     def fan_in(self, which: Array | slice = slice(None)) -> Ints:
         return np.bincount(self.neuron[which], minlength=len(self.cells))

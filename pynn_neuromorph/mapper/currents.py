@@ -52,7 +52,7 @@ def write_offsets(mapping: Mapping, changed: set[PopulationSpec] | None = None) 
         elif own:
             # A change to some populations leaves the others their current.
             asked = shared[cells[used]]
-            if mine[used].all():
+            if mine[used].all() and (changed or "I_dc" not in biases):
                 biases["I_dc"], mine = np.array([asked.min() if len(asked) else 0.0]), mine | used
             new = {"host_current": (wanted - biases["I_dc"]) * used}
         for name, values in new.items():

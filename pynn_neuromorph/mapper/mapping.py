@@ -34,6 +34,8 @@ class Mapping:
     slot: dict[ProjectionSpec, Ints] = field(default_factory=dict)
     delay: dict[ProjectionSpec, Ints] = field(default_factory=dict)
     notes: list[tuple[str, Note]] = field(default_factory=list)
+    has_past: bool = False  # whether it lies as it does because of an earlier run
+    cores_holding_levels: set[int] = field(default_factory=set)  # which a first mapping would not
     _of_programs: dict[ProjectionSpec, list[tuple[Image, Ints, Ints]]] = field(default_factory=dict)
 
     @property

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import NO_INTS, Ints, concatenate, first_of_each
+from ..arrays import NO_INTS, Bools, Ints, concatenate, first_of_each
 from ..errors import MappingError
 from ..hardware.image import NO_CELL, Image
 from ..hardware.request import Connections, Request
@@ -49,27 +49,38 @@ class Placer:
         connections: Connections,
         chip: ImageWriter,
         options: Options,
+        waiting: Bools | None = None,
+        cores_taken: int = 0,
     ) -> None:
+        """If some cores are taken, `waiting` says of each cell whether it has yet to be placed."""
         self._network, self._chip, self._options = network, chip, options
         families, self._synapses = plan.families, list(plan.synapses.values())
-        members = [member.population for family in families for member in family.members]
-        self._queue = concatenate([population.cells for population in members], np.int64)
-        self._family_ends = np.cumsum([family.size for family in families])
+        queues = [np.concatenate([m.population.cells for m in f.members]) for f in families]
+        targets = [projection.targets for projection in network.projections]
+        self._n_requested = sum(map(len, targets))
+        if waiting is not None:
+            queues = [cells[waiting[cells]] for cells in queues]
+            connections = connections[waiting[connections.target]]
+            self._n_requested = sum(int(waiting[some].sum()) for some in targets)
+        self._queue = concatenate(queues, np.int64)
+        self._family_ends = np.cumsum(list(map(len, queues)))
         turn = np.zeros(network.n_cells, dtype=np.int32)
         turn[self._queue] = np.arange(len(self._queue))
         self._connections = connections[np.argsort(turn[connections.target], kind="stable")]
         self._turn = turn[self._connections.target]
         self._first_connection = first_of_each(self._turn, len(self._queue))
-        self._most_cores = options.chips * chip.cores if options.chips else None
+        self._most_cores = options.chips * chip.cores - cores_taken if options.chips else None
         self._limited = "capacity" in options.effects
         self._core_size = chip.neurons
 
     def place(self) -> list[Core]:
         """The cores of a whole number of chips. The last ones may be empty."""
-        cores = self._occupied_cores()
-        nothing = self._request(0, NO_INTS)
+        cores = self.occupied_cores()
         spare = range(-len(cores) % self._chip.cores)
-        return cores + [self._connect(nothing, cores[-1].image.width) for _ in spare]
+        return cores + [self.empty_core(cores[-1].image.width) for _ in spare]
+
+    def empty_core(self, width: int) -> Core:
+        return self._connect(self._request(0, NO_INTS), width)
 
     def has_room(self) -> bool:
         """Whether the chips that are allowed hold all neurons without crowding out synapses."""
@@ -79,7 +90,7 @@ class Placer:
             return False
         return not self._limited or self._filled(self._most_cores) is not None
 
-    def _occupied_cores(self) -> list[Core]:
+    def occupied_cores(self) -> list[Core]:
         if self._most_cores and len(self._queue) > self._most_cores * self._core_size:
             if self._limited:
                 raise self._too_many_neurons()
@@ -105,7 +116,7 @@ class Placer:
         needed = -(-len(list(self._packed(self._core_size))) // per_chip) * per_chip
         most = _MOST_CHIPS_PER_NEEDED * needed
         # Neurons with too many inputs have lost some already, and no further chip brings them back.
-        is_whole = len(self._connections) == sum(map(len, self._network.projections))
+        is_whole = len(self._connections) == self._n_requested
         cores = self._filled(max(most, _FEW_CHIPS * per_chip) if is_whole else needed)
         if cores is not None:
             return cores

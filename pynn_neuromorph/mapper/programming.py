@@ -25,6 +25,7 @@ from .mapping import Mapping
 from .neuron_programming import NeuronProgrammer
 from .neurons import NeuronPlan, plan_neurons
 from .placement import Core, Placer
+from .staying import Footing, place_as_before
 from .weight_families import split_by_weights
 
 
@@ -89,21 +90,31 @@ def map_network(
     chip: Chip,
     options: Options,
     trims: Callable[[int, Image], Trims] = lambda core, image: NO_TRIMS,
+    footing: Footing | None = None,
 ) -> Mapping:
     """`trims` gives the calibration of a core, from its number and its image."""
     mapping, connections = begin_mapping(network, plan, chip, options)
     core_of = np.full(len(connections), NO_ROOM, dtype=np.int32)
     slot_of = np.zeros(len(connections), dtype=np.int32)
-    placer = _placer(mapping, connections)
-    del connections  # the placer has its own copy
+    cores = None
+    if footing:
+        families = weight_families(mapping, connections)
+        cores = place_as_before(mapping, connections, families, footing)
+        mapping.has_past = cores is not None
+    if cores is None:
+        placer = _placer(mapping, connections)
+        del connections  # the placer has its own copy
+        cores = placer.place()
     neurons = NeuronProgrammer(network, plan, chip)
-    for number, core in enumerate(placer.place()):
+    for number, core in enumerate(cores):
         image, request, slots = core = core.without_lost()
         image.calibration = trims(number, image)
         program_core(core, neurons, chip)
         core_of[request.connections.number] = number
         slot_of[request.connections.number] = slots
         mapping.images.append(image)
+        if request.past and request.past.holds_levels:
+            mapping.cores_holding_levels.add(number)
     write_offsets(mapping)
     return complete_mapping(mapping, core_of, slot_of)
 
@@ -144,6 +155,7 @@ def program_core(core: Core, neurons: NeuronProgrammer, chip: Chip) -> None:
 
 def program_weights(image: Image, request: Request, slots: Ints, chip: Chip) -> None:
     chip.set_weights(image, request, slots)
+    image.chosen = {name: values.copy() for name, values in image.biases.items()}
     if "weights" not in request.options.effects:
         chip.set_exact_weights(image, request, slots)
     image.calibration.adjust_weights(image, request, slots)

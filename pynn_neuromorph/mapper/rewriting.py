@@ -145,6 +145,8 @@ class Rewriter:
             return None
         cores = {}
         for core in sorted({core for p in populations for core in self._cores_of[p]}):
+            if core in mapping.cores_holding_levels:
+                return None
             request, slots = self._held[core]
             own = request.connections
             own = replace(own, weight=weight[own.number], peak=peak[own.number])

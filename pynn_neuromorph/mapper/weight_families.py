@@ -10,7 +10,7 @@ from ..network import Network, PopulationSpec
 from .families import Family
 
 _SAMPLE_SIZE = 64  # connections that stand for one projection onto one population
-_HARMLESS = 0.1  # what sharing may add to a projection's relative root-mean-square error
+HARMLESS = 0.1  # what sharing may add to a projection's relative root-mean-square error
 
 
 def split_by_weights(
@@ -67,7 +67,7 @@ def _spread(positions: Ints, weights: Floats) -> Ints:
 
 def _groups(wanted: list[list[WeightSample]], chip: BistableChip) -> list[list[int]]:
     """Each population joins the first group that it does no harm, and that does it none."""
-    allowed = [_errors(samples, chip) + _HARMLESS for samples in wanted]
+    allowed = [_errors(samples, chip) + HARMLESS for samples in wanted]
 
     def agree(group: list[int]) -> bool:
         errors = _errors([sample for n in group for sample in wanted[n]], chip)

@@ -133,20 +133,24 @@ class Rolls(RollsFacts):
         virtual = self._is_virtual(image, slots)
         programmable = ~virtual & ~learns
         biases, virtual_weights = np.zeros((2, 1 + self.weight_bits)), np.zeros(2)
+        in_use = []
         for sign, of_sign in enumerate((~inhibitory, inhibitory)):
             virtual_weights[sign] = weight[of_sign & virtual].max(initial=0)
-            mine = of_sign & programmable
-            # A sign that the script does not use gets the other's levels, for a flipped sign bit.
-            biases[sign] = fit_biases(weight[mine if mine.any() else programmable])
-            offsets = slots[mine] - image.width * image.n_neurons
-            image["weight"].flat[offsets] = nearest_code(weight[mine], levels_of(biases[sign]))
+            if (mine := of_sign & programmable).any():
+                in_use.append(sign)
+                own, offsets = weight[mine], slots[mine] - image.width * image.n_neurons
+                biases[sign] = request.held("weight_biases", mine, fit_biases(own), sign)
+                image["weight"].ravel()[offsets] = nearest_code(own, levels_of(biases[sign]))
+        # A sign that the script does not use gets the other's levels, for a flipped sign bit.
+        if len(in_use) == 1:
+            biases[:] = biases[in_use[0]].copy()
         pair = np.concatenate(
             [fit_levels(wanted[learns], 1) for wanted in self.wanted_pair(request)]
         )
         image.biases |= {
             "weight_biases": biases,
             "virtual_weights": virtual_weights,
-            "learning_levels": pair,
+            "learning_levels": request.held("learning_levels", learns, pair),
         }
         # PyNN has one time constant for each sign, so the virtual synapses are set like the array.
         for receptor in "EI":

@@ -11,7 +11,7 @@ from ..hardware.reader import Heard
 from ..hardware.request import Request
 from ..hardware.writer import NO_ROOM
 from .addresses import address_map
-from .virtual import choose_virtual
+from .virtual import choose_virtual, keep_virtual
 
 _DEMUX_BITS = 4
 
@@ -45,21 +45,26 @@ def connect(image: Image, request: Request, weight_bits: int, latency_steps: int
         "demux": Register.zeros((1,), _DEMUX_BITS),
     }
     virtual = choose_virtual(request, image.width)
-    rows = _demultiplex(image, request, virtual) if "capacity" in request.options.effects else 1
-    request = replace(request, cells=image.cells, neuron=request.neuron * rows)
+    if request.past:
+        virtual = keep_virtual(request, virtual)
+        image["demux"][:] = request.past.image["demux"]
+        rows = 1 << int(image["demux"][0])
+    else:
+        rows = _demultiplex(image, request, virtual) if "capacity" in request.options.effects else 1
+        request = replace(request, cells=image.cells, neuron=request.neuron * rows)
     column = np.where(connections.inhibitory, first.virtual_inhibitory, first.virtual_excitatory)
     slots = np.where(virtual, image.slots(column, request.neuron), NO_ROOM)
     routes = [EventRoutes(connections.source[virtual], connections.delay[virtual], slots[virtual])]
     members = (connections.learns, ~connections.learns & ~virtual)
     for (prefix, first_column), wanted in zip(_arrays(image).items(), map(np.flatnonzero, members)):
-        if request.fan_in(wanted).max() > image.width * rows:
-            ranks = connections[wanted].strength_rank(request.neuron[wanted])
-            wanted = wanted[ranks < image.width * rows]
         part = request.only(wanted)
+        if part.past:  # one that had a virtual synapse has no column to keep
+            part.past.slots[part.past.slots >= first.virtual_excitatory * image.n_neurons] = NO_ROOM
+        if part.fan_in().max() > image.width * rows:
+            fits = part.precedence() < image.width * rows
+            part, wanted = part.only(fits), wanted[fits]
         if rows > 1:
-            part.neuron = (
-                part.neuron + rank_within(part.neuron, part.connections.signal) // image.width
-            )
+            part.neuron = _borrowed_rows(image, part, rows)
         slots[wanted], array_routes = _connect_array(
             image, part, prefix, first_column, latency_steps
         )
@@ -79,13 +84,36 @@ def _demultiplex(image: Image, request: Request, virtual: Bools) -> int:
     return rows
 
 
+def _borrowed_rows(image: Image, request: Request, rows: int) -> Ints:
+    """Each connection's row, of the `rows` that the de-multiplexer gives to its neuron."""
+    row, new = request.neuron.copy(), np.ones(len(request.neuron), dtype=bool)
+    if past := request.past:
+        new = ~past.placed
+        row[~new] = image.position(past.slots[~new])[1]
+    free = image.width - np.bincount(row[~new], minlength=image.n_neurons)
+    free_up_to = np.cumsum(free.reshape(-1, rows), axis=1)[request.neuron[new] // rows]
+    rank = rank_within(request.neuron[new], request.connections.signal[new])
+    row[new] += (rank[:, None] >= free_up_to).sum(axis=1)
+    return row
+
+
+def _still_broadcast(request: Request, columns: Ints, recurrent: Bools, first_column: int) -> Bools:
+    """The connections that heard their column's broadcast, and can go on doing so."""
+    if (past := request.past) is None:
+        return np.zeros(len(columns), dtype=bool)
+    sent_to = past.image.routes.address
+    address = address_map(past.image).broadcast + first_column + columns
+    heard = past.placed & ~recurrent & np.isin(address, sent_to) & ~np.isin(past.slots, sent_to)
+    return past.agreeing(heard, columns, request.connections.signal)
+
+
 def _connect_array(
     image: Image, request: Request, prefix: str, first_column: int, latency_steps: int
 ) -> tuple[Ints, EventRoutes]:
     connections, shape = request.connections, (image.width, image.n_neurons)
-    columns = crossbar.recurrent_columns(image, request, latency_steps, prefix)
-    recurrent = columns != NO_ROOM
-    broadcast = crossbar.broadcast_columns(columns, request, image.width)
+    columns, recurrent = crossbar.first_columns(image, request, latency_steps, prefix, first_column)
+    broadcast = _still_broadcast(request, columns, recurrent, first_column)
+    broadcast |= crossbar.broadcast_columns(columns, request, image.width, columns[broadcast])
     crossbar.fill_free_columns(columns, request, image.width)
     for name, bits in (("recurrent", recurrent), ("broadcast", broadcast)):
         image.registers[prefix + name] = Register.zeros(shape, 1, first_column)

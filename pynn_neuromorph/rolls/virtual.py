@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints, positions_by_value
 from ..hardware.request import Connections, Request
+from .addresses import address_map
 from .levels import fits_exactly
 
 
@@ -49,6 +50,18 @@ def choose_virtual(request: Request, width: int) -> Bools:
                 connections, sign & _of_uniform_projections(connections)
             )
     return chosen
+
+
+def keep_virtual(request: Request, chosen: Bools) -> Bools:
+    """Amend the choice for a core that has run: who has a virtual synapse keeps it if it can."""
+    past, connections = request.past, request.connections
+    assert past
+    had = past.image.position(past.slots)[0] >= address_map(past.image).virtual_excitatory
+    for sign in _static_by_sign(connections):
+        if np.count_nonzero(chosen & sign) <= np.count_nonzero(had & sign):
+            chosen = chosen & ~sign  # it would spare the array nothing
+    wants = np.where(past.protected & past.placed, had, had | chosen) & (connections.style == 0)
+    return past.agreeing(wants, connections.inhibitory, connections.weight)
 
 
 def _of_uniform_projections(connections: Connections) -> Bools:

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Container
 
-from ..arrays import Array, Bools, Floats, Ints
+from ..arrays import NO_INTS, Array, Bools, Floats, Ints
 from ..hardware.chip import Chip
 from ..mapper.currents import write_offsets
 from ..mapper.departures import Departures, Topic
-from ..mapper.deviations import Deviation
+from ..mapper.deviations import Deviation, differs
 from ..mapper.mapping import Mapping
+from ..mapper.moves import moves
 from ..mapper.neurons import NeuronPlan, ProgrammedCells
 from ..mapper.programming import map_network, plan_to_fit
 from ..mapper.rewriting import Rewriter
+from ..mapper.staying import Footing
 from ..network import Network, PopulationSpec, ProjectionSpec
 from ..options import Options
 from .bias_writes import BiasWrites
@@ -23,12 +25,13 @@ class Board:
     """Owns the images: what is programmed, what the user wrote, and what has been learned.
 
     Until the first run, each change maps the network from scratch, so that where things lie
-    depends on the network alone. From then on the board is *settled*, and things stay in place.
+    depends on the network alone. From then on the board has a *footing*, and things stay in place.
     """
 
     def __init__(self, network: Network, chip: Chip, options: Options) -> None:
         self.network, self.chip, self.options = network, chip, options
-        self.is_settled = False
+        self.footing: Footing | None = None
+        self.driven = NO_INTS  # the cells that have a current source
         self.written: Written = {}
         self.bias_writes = BiasWrites()
         self.tuning = Tuning()
@@ -41,6 +44,8 @@ class Board:
 
         self._changes = Changes(outdate_layout=True)
         self._mapping: Mapping | None = None
+        self._has_run: Mapping | None = None  # `_mapping` as of the last run
+        self._moves: list[Deviation] = []  # of the changes before that run
         self._next_plan: NeuronPlan | None = None  # for the changed network, ahead of its mapping
         self._rewriter: Rewriter | None = None
         self._departures = Departures()
@@ -115,17 +120,27 @@ class Board:
                 projection.learned = {}
                 self._change().learning_reset(projection)
 
-    def forget_placement(self) -> None:
-        """Place the network as a new `setup()` would, and report no move."""
-        self.is_settled = False
-        self.network_grew()
+    def settle(self) -> None:
+        """The present mapping is about to run. Later changes must leave it as it lies."""
+        assert self._mapping
+        self._has_run, self._moves = self._mapping, self._departures.moves
+        self.footing = Footing.of(self._mapping)
 
-    def start_afresh(self, options: Options) -> None:
+    def forget_placement(self) -> None:
+        """Until the next run, let the network lie as a new `setup()` would have it."""
+        self.footing, self._moves, self._departures.moves = None, [], []
+        if self._mapping and self._mapping.has_past:
+            self.network_grew()
+
+    def start_afresh(self, options: Options, footing: Footing | None = None) -> None:
         """Forget all that was learned and written, since the network's values are replaced."""
         self.options, self.written, self.tuning = options, {}, Tuning()
         self.bias_writes = BiasWrites()
         self._read_back, self._has_learned = None, False
         self.forget_placement()
+        self.footing, self._has_run = footing, None
+        self._changes = Changes()
+        self.network_grew()
 
     @property
     def _learners(self) -> list[ProjectionSpec]:
@@ -176,7 +191,7 @@ class Board:
     def _rewrite(self) -> bool:
         """Write new values into the present layout, if that is all that the changes need."""
         mapping, edits = self._mapping, self._changes.edits
-        if mapping is None or self._changes.outdate_layout or not self.is_settled:
+        if mapping is None or self._changes.outdate_layout or mapping is not self._has_run:
             return False
         if self.bias_writes.stand_in_the_way_of(edits):
             return False
@@ -212,9 +227,21 @@ class Board:
             self.tuning.apply(self._next_plan)
         return self._next_plan
 
+    def _present_footing(self, plan: NeuronPlan) -> Footing | None:
+        if footing := self.footing:
+            footing.note(self._changes.edits, self.network)
+            footing.driven = self.driven
+            # With too few chips, one population's new parameters can become another's as well.
+            for population, cells in self._has_run.plan.cells.items() if self._has_run else ():
+                new = plan.cells[population].values
+                if any(differs(values, new[name]).any() for name, values in cells.values.items()):
+                    footing.named.add(population)
+        return footing
+
     def _map(self) -> None:
         earlier, plan = self._mapping, self._planned()
-        mapping = map_network(self.network, plan, self.chip, self.options)
+        footing = self._present_footing(plan)
+        mapping = map_network(self.network, plan, self.chip, self.options, footing=footing)
         self._departures.forget(mapping.core, mapping.core)
         if earlier and self.written:
             self._departures.of(mapping)
@@ -222,6 +249,10 @@ class Board:
         if earlier and self.bias_writes:
             self._departures.of(mapping)
             self.bias_writes.follow(earlier, mapping)
+        if footing and self._has_run:
+            news = moves(self._has_run, mapping, footing)
+            latest = {(move.subject, move.parameter): move for move in self._moves + news}
+            self._departures.moves = list(latest.values())
         self._mapping, self._changes = mapping, Changes()
         self._next_plan = self._rewriter = None
         self.stale |= Stale.WIRING | Stale.NOTICES

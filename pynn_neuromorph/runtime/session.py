@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, concatenate
 from ..engines.base import Spikes
 from ..hardware.chip import Chip
 from ..mapper.currents import current_deviations
@@ -17,6 +17,7 @@ from ..mapper.departures import Topic
 from ..mapper.deviations import Deviation
 from ..mapper.neurons import Observable
 from ..mapper.report import MappingReport
+from ..mapper.staying import Footing
 from ..network import Network, PopulationSpec, ProjectionSpec
 from ..options import Options
 from .board import Board
@@ -98,11 +99,13 @@ class Session:
         else:
             self.board.neurons_set(population, names, indices)
 
-    def start_from(self, network: Network, options: Options) -> None:
+    def start_from(
+        self, network: Network, options: Options, footing: Footing | None = None
+    ) -> None:
         """Take over a copy of the board's network and options. `reset()` goes back to these."""
         self.options = replace(self.options, chip_seed=options.chip_seed, chips=options.chips)
         self.has_loaded = True
-        self.board.start_afresh(options)
+        self.board.start_afresh(options, footing)
         for own, copy in zip(self.board.network.populations, network.populations):
             own.parameters.update(copy.parameters)
         for projection, twin in zip(self.board.network.projections, network.projections):
@@ -121,6 +124,7 @@ class Session:
         ]
 
     def currents_changed(self) -> None:
+        self.board.driven = concatenate([w.cells for w in self.inputs.waveforms], np.int64)
         self.board.stale |= Stale.NOTICES
 
     def hear_instead(self, senders: Ints | None) -> None:
@@ -239,7 +243,8 @@ class Session:
                     population.first + indices, values[indices], observable.of(indices)
                 )
             self._initializations.clear()
-            board.stale, board.is_settled, self.running = Stale.NOTHING, True, True
+            board.settle()
+            board.stale, self.running = Stale.NOTHING, True
             board.reweighted_cores.clear()
         return emulation
 

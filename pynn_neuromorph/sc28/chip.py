@@ -16,7 +16,7 @@ from ..hardware.die import Die
 from ..hardware.image import EventRoutes, Image, Register
 from ..hardware.levels import WeightLevels, even_levels, weight_codes
 from ..hardware.reader import Bank, Heard, HostSynapses, NeuronMode, rails_around
-from ..hardware.request import Request, split_signals
+from ..hardware.request import Past, Request, split_signals
 from ..hardware.synapses import NativeSynapses, Note
 from ..hardware.writer import NO_ROOM, Shortage
 from ..options import Options
@@ -151,13 +151,16 @@ class Sc28(Sc28Facts):
         steps = np.zeros((2, -(-image.n_neurons // self.group_size)))
         owner = (connections.inhibitory.astype(int), request.neuron // self.group_size)
         np.maximum.at(steps, owner, connections.peak / (2**self.weight_bits - 1))
+        if request.past and request.past.holds_levels:
+            held = tuple(index[request.past.protected] for index in owner)
+            steps[held] = request.past.image.chosen["weight_step"][held]
         image.biases["weight_step"] = np.where(steps > 0, steps, steps[::-1])
         for name, weights in zip(_WEIGHTS, self.wanted_pair(request)):
             image[name].flat[slots] = weight_codes(weights, steps[owner], self.weight_bits)
         if "parameters" in request.options.effects:
-            self._set_row_times(image, slots)
+            self._set_row_times(image, slots, request.past)
 
-    def _set_row_times(self, image: Image, slots: Ints) -> None:
+    def _set_row_times(self, image: Image, slots: Ints, past: Past | None) -> None:
         """Each group of rows gets the mean of what its synapses' neurons ask for."""
         group, n_groups = (
             image.position(slots)[0] // self.group_size,
@@ -167,6 +170,9 @@ class Sc28(Sc28Facts):
         total = np.bincount(group, self._asked_time(image, slots), n_groups)
         image.biases["tau_psc"] = np.full(n_groups, np.nan)
         image.biases["tau_psc"][count > 0] = self.times.nearest(total[count > 0] / count[count > 0])
+        if past and past.holds_levels:
+            held = group[past.protected]
+            image.biases["tau_psc"][held] = past.image.chosen["tau_psc"][held]
 
     def _asked_time(self, image: Image, slots: Ints) -> Floats:
         excitatory, inhibitory = (image.setting(f"tau_syn_{sign}", slots) for sign in "EI")

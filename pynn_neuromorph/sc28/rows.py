@@ -6,12 +6,13 @@ short-term setting, called its *style* here, and one synaptic time constant.
 
 import numpy as np
 
-from ..arrays import Array, Floats, Ints, compact, rank_within
+from ..arrays import Array, Floats, Ints, compact, positions_by_value, rank_within
 from ..hardware.request import Request
 from ..hardware.synapses import NativeSynapses
 from ..hardware.writer import NO_ROOM
 
 ROWS_FOR_TRIMMING = 2  # a coarse and a fine train, which each neuron weighs with its 4 bits
+_UNUSED = -1
 
 
 def wanted_time(native: NativeSynapses) -> Floats:
@@ -40,6 +41,8 @@ def assign_rows(request: Request, n_rows: int, group_size: int) -> Ints:
     """
     styles, times = request.connections.style.astype(np.int64), _numbered_times(request)
     both = styles * (times.max(initial=0) + 1) + times
+    if request.past:
+        return _leaving_free(_keep_rows(request, both, n_rows, group_size), request, n_rows)
     attempts = [(both, both)]
     if times.any() and "capacity" in request.options.effects:
         if request.options.chips:
@@ -54,6 +57,40 @@ def assign_rows(request: Request, n_rows: int, group_size: int) -> Ints:
         rows = _leaving_free(rows, request, n_rows)
         if NO_ROOM not in rows:
             break
+    return rows
+
+
+def _keep_rows(request: Request, kinds: Ints, n_rows: int, group_size: int) -> Ints:
+    """On a core that has run. Who still suits its row and group stays, and the rest fill gaps."""
+    past, signals, neurons = request.past, request.connections.signal, request.neuron
+    assert past
+    rows = past.image.position(past.slots)[0].astype(np.int64)
+    stays = past.agreeing(past.placed, rows // group_size, request.connections.style)
+    stays &= past.protected | past.agreeing(stays, rows // group_size, kinds)
+    stays = past.agreeing(stays, rows, signals)
+    rows[~stays] = NO_ROOM
+
+    group = np.arange(n_rows) // group_size
+    signal_of_row, kind_of_group = np.full(n_rows, _UNUSED), np.full(group[-1] + 1, _UNUSED)
+    taken = np.zeros((n_rows, len(request.cells)), dtype=bool)
+
+    def settle(which: Array) -> None:
+        signal_of_row[rows[which]], kind_of_group[group[rows[which]]] = signals[which], kinds[which]
+        taken[rows[which], neurons[which]] = True
+
+    settle(stays)
+    waiting = np.flatnonzero(~stays)
+    for some in positions_by_value(wanted_rows(request.only(waiting), kinds[waiting])).values():
+        which, kind = waiting[some], kind_of_group[group]
+        signal, suits = signals[which[0]], kind == kinds[which[0]]
+        choices = (
+            suits & (signal_of_row == signal) & ~taken[:, neurons[which]].any(axis=1),
+            suits & (signal_of_row == _UNUSED),
+            kind == _UNUSED,
+        )
+        if (usable := next(filter(np.any, choices), None)) is not None:
+            rows[which] = usable.argmax()
+            settle(which)
     return rows
 
 

@@ -91,11 +91,18 @@ def test_a_run_in_pieces_is_the_run_in_one(between, moves, stops):
 
 def test_learning_moves_with_its_synapses_when_a_projection_is_added():
     projection = network()
+    # A neighbour takes so many rows that the new projection only fits on another chip.
+    inputs, neighbour = (
+        dls.Population(20, dls.SpikeSourceArray()),
+        dls.Population(1, dls.IF_curr_exp()),
+    )
+    dls.Projection(inputs, neighbour, dls.AllToAllConnector(), dls.StaticSynapse(weight=-0.1))
     dls.run(110.0)
-    before, rows = outcome(projection), dls.get_chips()[0].registers["weight"]
+    before, (chip,) = outcome(projection), dls.get_chips()
+    rows = chip.registers["weight"]
     dls.Projection(projection.pre, projection.post, dls.AllToAllConnector(), dls.StaticSynapse())
     assert outcome(projection) == pytest.approx(before)
-    assert (dls.get_chips()[0].registers["weight"][:8] != rows[:8]).any()
+    assert rows[:, :6].any() and not dls.get_chips()[0].registers["weight"][:, :6].any()
 
 
 def test_set_changes_only_what_it_names():
