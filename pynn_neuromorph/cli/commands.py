@@ -4,6 +4,7 @@ import argparse
 import json
 import os
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from importlib import import_module
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
+from ..errors import MappingWarning
 from ..scripts import CHIPS, StopScript, run_script, stop_script
 from .arguments import UsageError, add_script_arguments, output_file, setup_overrides
 
@@ -23,7 +25,9 @@ def _backend(arguments: argparse.Namespace) -> Iterator[Any]:
     backend: Any = import_module(f"pynn_neuromorph.{arguments.chip}")
     with patch.multiple(backend.simulator, overrides=setup_overrides(arguments), before_run=None):
         try:
-            backend.setup()
+            # For a script that never calls it. One that does may choose the die that a fit wants.
+            with warnings.catch_warnings(action="ignore", category=MappingWarning):
+                backend.setup()
         except ValueError as error:
             raise UsageError(error) from None
         if arguments.fit:

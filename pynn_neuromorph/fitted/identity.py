@@ -1,14 +1,15 @@
 """Checks that a fit belongs to the chip and the network that it is used with."""
 
-import warnings
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import MappingError, MappingWarning
+from ..errors import MappingError
 from ..hardware.chip import Chip
 from ..hardware.facts import facts_of
+from ..mapper.deviations import Deviation
 from ..network import Network
 from ..options import Options
 from .design import Fit
@@ -18,34 +19,40 @@ _INPUTS = ("i_offset",)  # may differ, like the sources, the currents and the in
 _TOLERANCE = 1e-4  # of the largest value, since another machine may train slightly other weights
 
 
-def conditions_of(chip: Chip, options: Options) -> dict[str, object]:
+def conditions_of(chip: Chip, options: Options) -> dict[str, Any]:
     """Besides the die, what decides how a design behaves."""
     assumed = {fact.name: fact.value for fact in facts_of(chip) if not fact.published}
     assumed.pop("speed_up", None)  # which changes no result
     return {"effects": sorted(options.effects), **assumed}
 
 
-def check_conditions(fit: Fit, name: str, chip: Chip, options: Options) -> None:
-    """`name` is the file's."""
-    if not np.isclose(fit.timestep, options.timestep, rtol=1e-9, atol=0):
-        raise ValueError(
-            f"{name} was fitted with a time step of {fit.timestep:g} ms, and not "
-            f"{options.timestep:g} ms. Use that step, or fit again."
-        )
+def other_conditions(fit: Fit, name: str, chip: Chip, options: Options) -> list[Deviation]:
+    """Where this chip is not the one that the fit has corrected. `name` is the file's."""
     now = conditions_of(chip, options)
-    others = [
-        f"{what} = {then}, not {now[what]}"
-        for what, then in fit.conditions.items()
-        if what in now and now[what] != then
-    ]
-    if fit.chip_seed != options.chip_seed:
-        others.insert(0, f"die {fit.chip_seed}, not die {options.chip_seed}")
-    if others and fit.design:
-        message = (
-            f"{name} was fitted for {', and '.join(others)}. It runs, but corrects errors that "
-            "this chip may not have. Fit again for the best result."
+    others: dict[str, tuple[Any, Any]] = {"die": (fit.chip_seed, int(options.chip_seed))}
+    others |= {what: (then, now[what]) for what, then in fit.conditions.items() if what in now}
+    return [
+        Deviation(
+            *("the fit", what, _in_words(then), _in_words(here)),
+            f"{name} was fitted for {what} {_in_words(then)}, not {what} {_in_words(here)}. It "
+            "runs, but corrects errors that this chip may not have. Fit again for the best result",
+            "mismatch",
         )
-        warnings.warn(message, MappingWarning, stacklevel=2)
+        for what, (then, here) in others.items()
+        if then != here and fit.design
+    ]
+
+
+def _in_words(value: Any) -> str:
+    return (",".join(value) or "none") if isinstance(value, list) else str(value)
+
+
+def check_timestep(fit: Fit, name: str, timestep: float) -> None:
+    if not np.isclose(fit.timestep, timestep, rtol=1e-9, atol=0):
+        raise MappingError(
+            f"{name} was fitted with a time step of {fit.timestep:g} ms, and not "
+            f"{timestep:g} ms. Use that step, or fit again."
+        )
 
 
 def check_network(fit: Fit, name: str, network: Network) -> None:

@@ -15,7 +15,7 @@ from ..runtime.emulation import Emulation
 from ..runtime.session import Session
 from ..runtime.synapse_taps import SynapseTaps
 from .design import Design, Fit
-from .identity import check_network
+from .identity import check_network, check_timestep, other_conditions
 from .twin import Twin
 
 _IN_PLACE_OF_CALIBRATION = Deviation(
@@ -40,8 +40,12 @@ class FittedSession(Session):
         if fit.design:
             self.stretch = fit.design.stretch
 
+    def other_conditions(self) -> list[Deviation]:
+        return other_conditions(self._fit, self._name, self.chip, self.options)
+
     def programmed(self) -> Board:
         if not self._is_checked:
+            check_timestep(self._fit, self._name, self.options.timestep)
             check_network(self._fit, self._name, self.network)
             if self._fit.design:
                 self._take_over(self._fit.design)
@@ -164,4 +168,4 @@ class FittedSession(Session):
         of_model = [d for native in natives for d in native.cells.native.deviations]
         if self._twin and self.options.calibrate:
             of_model.append(_IN_PLACE_OF_CALIBRATION)
-        return [*self._fit.departures, *of_model, *of_design]
+        return [*self.other_conditions(), *self._fit.departures, *of_model, *of_design]

@@ -29,6 +29,7 @@ class Lab:
         self.taped = Trains.sorting(tape.cells, tape.steps, tape.network.n_cells, tape.n_steps)
         self.n_runs = 0
         self.silicon_ms = 0.0
+        self.effort = 0.0
         self.after_run: Callable[[], object] = lambda: None
         self._player: Player | None = None
         self._programmed: Draft | None = None
@@ -83,6 +84,7 @@ class Lab:
     def _play(self, player: Player, stretch: float, *replay: Any) -> Trains:
         trains = player.play(*replay)
         self.n_runs += 1
+        self.effort += player.effort(trains)
         self.silicon_ms += self.tape.n_steps * self.timestep * stretch / self.chip.speed_up
         self.after_run()
         return trains

@@ -19,6 +19,7 @@ from ..stimulus.currents import Waveform
 from .trains import Trains
 
 _MOST_PROBES, _MOST_SAMPLES = 256, 4000
+_SECONDS = {"play": 0.03, "take": 5e-4, "synapse": 5e-6, "spike": 4e-7, "update": 2e-9}
 
 
 class Probes(NamedTuple):
@@ -100,6 +101,19 @@ class Player:
         trains = Trains.sorting(cells, steps, self._n_cells, self._tape.n_steps)
         membranes = dict(zip(self._probes.cells.tolist(), np.concatenate(self._samples).T))
         return replace(trains, membranes=membranes)
+
+    def effort(self, trains: Trains) -> float:
+        """Roughly the seconds that this play has cost. A clock would make fits unrepeatable."""
+        network, tape = self.session.board.network, self._tape
+        n_neurons = sum(population.size for population in self._neurons)
+        events = sum(trains.counts[projection.sources].sum() for projection in network.projections)
+        return float(
+            _SECONDS["play"]
+            + _SECONDS["take"] * len(tape.takes)
+            + _SECONDS["synapse"] * sum(map(len, network.projections))
+            + _SECONDS["spike"] * len(trains.steps)
+            + _SECONDS["update"] * (n_neurons * tape.n_steps + events)
+        )
 
     def _replace(self, replaced: Array | None) -> None:
         senders = np.arange(2 * self._n_cells)

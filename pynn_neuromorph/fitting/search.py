@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,9 @@ _DELAYS_DECIDE = 0.15  # distances that the loss of delays alone adds in softwar
 _DELAYS_MATTER = 0.03
 _SHARES_OF_SPARE = (1.0, 0.75, 0.3, 0.1, 0.0)
 _SHARES_OF_FAN_IN = (0.85, 0.7, 0.5, 0.35, 0.25, 0.17, 0.1)
-GOOD_ENOUGH = 0.05  # beyond chance
+_SPEEDS_TRIED = 3
+_GOAL = 0.04  # the distance beyond chance at which the search ends
+_MOST_EFFORT = 45.0  # after this, no further plan is begun
 _WORTH_A_CHANGE = 0.9  # of the distance as written
 
 
@@ -75,25 +78,37 @@ class Search:
             self.as_written = Candidate(None, lab.yardstick.distance(trains), trains)
         except MappingError:
             pass  # the script's own run has the message
-        harm = self._harm_of_latency()
-        is_built = harm < _DELAYS_DECIDE and self._build_and_tune(relays=False)
-        if harm > _DELAYS_MATTER and not (self.best.draft and self._is_good_enough()):
-            is_built |= self._build_and_tune(relays=True)
-        if not is_built and harm >= _DELAYS_DECIDE:
-            is_built = self._build_and_tune(relays=False)
-        if not is_built:
-            self._build_and_tune(relays=False, partners=False)
+        for draft, steps in self._plans():
+            self._build_and_tune(draft, steps)
+            if self._candidates and self._is_done():
+                return
+        if not self._candidates:  # perhaps for want of room for the helpers
+            remedies = [WorkingPoint(), Speed(with_relays=False)]
+            self._build_and_tune(*self._applied(remedies, self._first_draft(), []))
 
-    def _is_good_enough(self) -> bool:
-        return self.best.distance < self.lab.yardstick.chance + GOOD_ENOUGH
+    def _is_done(self) -> bool:
+        is_near = self.lab.yardstick.beyond_chance(self.best.distance) < _GOAL
+        return is_near or self.lab.effort > _MOST_EFFORT
 
-    def _build_and_tune(self, *, relays: bool, partners: bool = True) -> bool:
-        """Try ever cheaper networks, and tune the first that fits. Return whether one did."""
-        remedies: list[Remedy] = [WorkingPoint(), *[Adaptation()] * partners]
-        remedies += [Speed(with_relays=relays), *[Relays()] * relays]
-        start, refusal = self._applied(remedies, self._first_draft(), []), ""
+    def _plans(self) -> Iterator[tuple[Draft, list[Step]]]:
+        """Networks with other speeds, and with or without relays. The most promising come first."""
+        harm, seen = self._harm_of_latency(), set()
+        ways = (True, False) if harm > _DELAYS_DECIDE else (False, True)
+        start = self._applied([WorkingPoint(), Adaptation()], self._first_draft(), [])
+        for choice, relays in product(range(_SPEEDS_TRIED), ways):
+            if relays and harm <= _DELAYS_MATTER:
+                continue
+            remedies = [Speed(with_relays=relays, choice=choice), *[Relays()] * relays]
+            draft, steps = self._applied(remedies, *start)
+            if (draft.stretch, draft.n_cells) not in seen:
+                seen.add((draft.stretch, draft.n_cells))
+                yield draft, steps
+
+    def _build_and_tune(self, plan: Draft, planned: list[Step]) -> None:
+        """Try ever cheaper networks, and tune the first that fits."""
+        refusal = ""
         for thinning, spare, loses in self._budgets():
-            draft, steps = self._applied([thinning, spare], *start)
+            draft, steps = self._applied([thinning, spare], plan, planned)
             try:
                 built = self._judged(replace(draft, loses=loses), steps)
             except MappingError as error:
@@ -101,9 +116,8 @@ class Search:
                 continue
             with suppress(MappingError):  # tuning has led to values that the chips can't hold
                 self._tune(built)
-            return True
+            return
         self.refusals.append(refusal)
-        return False
 
     def _budgets(self) -> Iterator[tuple[Thinning, SpareSynapses, bool]]:
         """Ways to spend synapses, the dearest first, and whether the mapper may drop some."""
@@ -127,7 +141,7 @@ class Search:
             for number, p in enumerate(network.projections)
         }
         distance = lab.yardstick.between(lab.undisturbed, lab.in_software(delays=delays))
-        return distance - lab.yardstick.chance
+        return lab.yardstick.beyond_chance(distance)
 
     def _first_draft(self) -> Draft:
         tape = self.lab.tape

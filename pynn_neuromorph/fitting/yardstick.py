@@ -5,6 +5,7 @@ only need the right statistics, which is all that a chaotic network can offer. A
 the more it changes in software, when a little noise is added there.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,8 @@ _PHASES = 6
 _RATES_COUNT = 2.0  # times as much as other aspects, since they are what users look at first
 _LEAST_SWING_MV = 1.0
 _FINE_STEPS = (4, 16, 64)
+# These follow a parameter smoothly even after the single spikes have lost their places.
+_STEADY = ("rate", "phases", "intervals", "rhythm")
 
 
 class _Statistics(NamedTuple):
@@ -39,25 +42,33 @@ class Yardstick:
     def __init__(self, tape: Tape, wanted: Trains, chance: tuple[Trains, Trains]) -> None:
         """`chance` are two runs in software that differ by noise alone."""
         network = tape.network
-        self._wanted, self.populations = wanted, network.neuron_populations
+        self.populations, self._is_neuron = network.neuron_populations, network.cells_are_neurons()
+        self._wanted = wanted = self._of_neurons(wanted)
         looked_at = {network.populations[number] for number in tape.recorded}
         weights = np.array([1.0 if p in looked_at else _UNRECORDED for p in self.populations])
         self._weights = weights / np.linalg.norm(weights)
-        self.bin_steps = _bin_steps(wanted.only(network.cells_are_neurons()), tape.options.timestep)
+        self.bin_steps = _bin_steps(wanted, tape.options.timestep)
         self._statistics = self._summarise(wanted)
-        by_chance = self._aspects(chance[0], self._summarise(chance[0]), chance[1])
+        by_chance = self._compared(*chance)
         self._trust = [
             {name: 1 / np.hypot(1, np.linalg.norm(e) / _NOISY) for name, e in aspects.items()}
             for aspects in by_chance
         ]
         self.chance = float(np.linalg.norm(self._weighed(by_chance)))
+        self.is_steady = np.concatenate(  # for each of the `errors`
+            [np.full(e.size, name in _STEADY) for some in by_chance for name, e in some.items()]
+        )
+
+    def beyond_chance(self, distance: float) -> float:
+        """Independent errors add up in their squares."""
+        return float(np.sqrt(max(distance**2 - self.chance**2, 0)))
 
     def distance(self, trains: Trains) -> float:
         """0 for the same spikes, and about 1 for a network that does something else."""
         return float(np.linalg.norm(self.errors(trains)))
 
     def between(self, one: Trains, other: Trains) -> float:
-        return float(np.linalg.norm(self._weighed(self._aspects(one, self._summarise(one), other))))
+        return float(np.linalg.norm(self._weighed(self._compared(one, other))))
 
     def errors(self, trains: Trains, *, replayed: bool = False) -> Floats:
         """Their norm is the distance. In a replay nothing is chaotic, so all aspects count."""
@@ -72,6 +83,15 @@ class Yardstick:
             }
             for a, trust in zip(self._aspects(self._wanted, self._statistics, trains), self._trust)
         ]
+
+    def _of_neurons(self, trains: Trains) -> Trains:
+        """Of the script's own. The helpers are numbered after them."""
+        own = trains.only(np.pad(self._is_neuron, (0, trains.n_cells - len(self._is_neuron))))
+        return replace(own, n_cells=len(self._is_neuron), membranes=trains.membranes)
+
+    def _compared(self, one: Trains, other: Trains) -> list[dict[str, Floats]]:
+        one = self._of_neurons(one)
+        return self._aspects(one, self._summarise(one), other)
 
     def _weighed(self, populations: list[dict[str, Floats]], replayed: bool = False) -> Floats:
         parts = []
@@ -101,11 +121,7 @@ class Yardstick:
     def _aspects(
         self, wanted: Trains, statistics: list[_Statistics], trains: Trains
     ) -> list[dict[str, Floats]]:
-        membranes = trains.membranes
-        n_spikes = trains.starts[wanted.n_cells]  # the helpers' follow
-        trains = Trains(
-            trains.cells[:n_spikes], trains.steps[:n_spikes], wanted.n_cells, wanted.n_steps
-        )
+        trains = self._of_neurons(trains)
         apart = van_rossum(wanted, trains, list(_FINE_STEPS)).mean(axis=0)
         populations = []
         for p, right, got in zip(self.populations, statistics, self._summarise(trains)):
@@ -124,7 +140,7 @@ class Yardstick:
                     "cells": _relative(right.phases, got.phases),
                     "cells in time": _relative(right.binned, got.binned),
                     "spike times": np.sqrt([apart[p.cells].sum() / (n_got + n_right + 1)]) / 2,
-                    "membrane": _membrane_errors(wanted.membranes, membranes, p),
+                    "membrane": _membrane_errors(wanted.membranes, trains.membranes, p),
                     "intervals": many * np.nan_to_num(got.intervals - right.intervals, nan=0.5),
                     "rhythm": many * right.rhythm[1] * np.array([got.rhythm[0] - right.rhythm[0]]),
                 }

@@ -1,5 +1,6 @@
 """The state that PyNN's common classes expect of a backend."""
 
+import warnings
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
@@ -9,13 +10,14 @@ import numpy as np
 
 from .. import limits
 from ..arrays import Array
+from ..errors import MappingWarning
 from ..fitted.file import read_fit
-from ..fitted.identity import check_conditions
 from ..fitted.session import FittedSession
 from ..hardware.chip import Chip
 from ..limits import check_input_rate, check_recording_size
 from ..network import PopulationSpec
 from ..options import Options
+from ..runtime.notices import levels_to_user
 from ..runtime.session import Session
 from ..stimulus.spikes import peak_rates
 from .generators import GeneratorWatch
@@ -116,9 +118,9 @@ class FittedState(State, FittedSession):
     ) -> None:
         super().__init__(chip, options, min_delay, max_delay)
         assert options.fit is not None
-        fit = read_fit(Path(options.fit), chip.name)
-        check_conditions(fit, options.fit, chip, options)
-        self.use(fit, options.fit)
+        self.use(read_fit(Path(options.fit), chip.name), options.fit)
+        for other in self.other_conditions():
+            warnings.warn(f"{other.reason}.", MappingWarning, stacklevel=levels_to_user())
 
 
 class Simulator:

@@ -3,6 +3,7 @@
 import csv
 import json
 import shlex
+import warnings
 from pathlib import Path
 
 import pytest
@@ -55,6 +56,17 @@ def test_a_fit_is_made_reported_and_used(neuromorph):
     assert neuromorph(swept).status == 0
     with open("dies/sweep.csv", encoding="utf-8") as file:
         assert float(next(csv.DictReader(file))["score[lag]"]) == scores["fitted"]
+
+
+def test_the_scripts_own_time_step_and_die_hold(neuromorph):
+    script = SCRIPT.replace("setup()", "setup(timestep=0.25, chip_seed=4)")
+    neuromorph("fit script.py --chip dls --out made", script)
+    assert report_in("made")["chip_seed"] == 4
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        status, out, _ = neuromorph("run script.py --chip dls --fit made/fit.npz")
+    assert status == 0 and float(out) == pytest.approx(LAG_MS, abs=0.6)
+    assert not [warning for warning in caught if "fitted for die" in str(warning.message)]
 
 
 def test_compare_judges_the_fitted_chip(neuromorph):

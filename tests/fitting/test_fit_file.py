@@ -74,8 +74,9 @@ def test_a_configuration_is_no_fit(tmp_path):
 def test_another_chip_or_time_step_is_refused(path):
     with pytest.raises(ValueError, match=r"fit\.npz is a fit for dls, and not for rolls"):
         rolls.setup(fit=path)
-    with pytest.raises(ValueError, match=r"fit\.npz was fitted with a time step of 0\.1 ms"):
-        sim.setup(timestep=0.2, fit=path)
+    sim.setup(timestep=0.2, fit=path)
+    with pytest.raises(MappingError, match=r"fit\.npz was fitted with a time step of 0\.1 ms"):
+        delay_line(sim)
 
 
 def test_another_network_is_refused_with_the_difference(path):
@@ -95,6 +96,7 @@ def test_on_another_die_it_runs_with_a_warning(path):
     with pytest.warns(MappingWarning, match=r"fit\.npz was fitted for die 0, not die 7"):
         sim.setup(fit=path, chip_seed=7)
     assert len(times(delay_line(sim)[0])[0]) == 3
+    assert sim.get_mapping().to_dict()["deviations"][0]["parameter"] == "die"
 
 
 def test_a_failed_write_leaves_the_old_file(path, tmp_path, monkeypatch):

@@ -6,7 +6,7 @@ each keeps its own if it has helped.
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Bools, Floats
 from ..corrections import ByCount, ByMembrane, ByRates, ByTimes
 from ..draft import Draft
 from ..lab import Lab
@@ -32,7 +32,7 @@ class Matching(Remedy):
         heard = lab.as_heard(draft, lab.run(draft) if self._on_own_input else wanted)
         got = lab.replay(draft, heard)
         heard = heard.mixed(got, draft.echoes > 1)
-        errors = _errors(wanted, got) * matched
+        errors = _errors(wanted, got, matched)
         history = [errors.sum()]
         corrections = [
             kind(draft, lab, heard, wanted) for kind in (ByMembrane, ByCount, ByTimes, ByRates)
@@ -52,7 +52,7 @@ class Matching(Remedy):
                 currents[cell] += boldness[way, cell] * step.current
             tried = draft.with_values(i_offset=currents).with_weights(_within_reach(draft, weights))
             answer = lab.replay(tried, heard)
-            new_errors = _errors(wanted, answer) * matched
+            new_errors = _errors(wanted, answer, matched)
             better = new_errors < errors
             # Where nothing has changed, the step may have been too small to show.
             change = np.where(new_errors > errors, _WARIER, _BOLDER)
@@ -77,11 +77,11 @@ class Matching(Remedy):
         return Applied(draft, action)
 
 
-def _errors(wanted: Trains, got: Trains) -> Floats:
-    """For each cell, on all time scales from a few steps to the whole run."""
+def _errors(wanted: Trains, got: Trains, matched: Bools) -> Floats:
+    """For each matched cell, on all time scales from a few steps to the whole run."""
     n_scales = int(np.log(wanted.n_steps / _SHORTEST_TAU_STEPS + 1) / np.log(_TAU_RATIO)) + 1
     taus = list(_SHORTEST_TAU_STEPS * _TAU_RATIO ** np.arange(n_scales))
-    errors = np.sqrt(van_rossum(wanted, got, taus)).sum(axis=0)
+    errors = np.sqrt(van_rossum(wanted.only(matched), got.only(matched), taus)).sum(axis=0)
     for cell, membrane in wanted.membranes.items():
         errors[cell] += np.linalg.norm(got.membranes[cell] - membrane)
     return np.round(errors, 6)

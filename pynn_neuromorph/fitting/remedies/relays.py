@@ -53,11 +53,11 @@ class Relays(Remedy):
         tap_of = np.full(len(links), -1)
         for source, which in positions_by_value(links.source[late]).items():
             wanted = np.maximum(links.delay[late[which]] - latency, shortest)
-            hops = (shortest, max(longest[source], 2 * shortest, wanted.max() / _MOST_IN_A_CHAIN))
+            hops = (shortest, max(longest[source], wanted.max() / _MOST_IN_A_CHAIN))
             for moment in np.unique(wanted):
                 tap = _tap(relays, source, moment, hops, latency, lab.timestep)
                 tap_of[late[which[wanted == moment]]] = tap
-        draft, feeding = _with_relays(draft, relays, latency)
+        draft, feeding = _with_relays(draft, relays, latency, lab.timestep)
         rerouted = replace(
             links,
             source=np.where(tap_of >= 0, feeding.target[tap_of], links.source),
@@ -74,7 +74,7 @@ class Relays(Remedy):
 def _shortest_time(draft: Draft, lab: Lab) -> float:
     """That a relay can take."""
     fastest = lab.chip.biases["tau_syn_E"].scale.nearest(np.array([1e-3]))[0] / draft.stretch
-    return max(2 * lab.timestep, float(fastest))
+    return max(lab.timestep, float(fastest))
 
 
 def _longest_times(draft: Draft, lab: Lab) -> Floats:
@@ -111,7 +111,7 @@ def _tap(
             return number
         if later < relay.later <= moment - hops[0]:
             parent, later = number, relay.later
-    n_hops = int(np.ceil((moment - later) / hops[1]))
+    n_hops = int(min(np.ceil((moment - later) / hops[1]), (moment - later) / hops[0] + 1e-6))
     hop = (moment - later) / n_hops
     for _ in range(n_hops):
         later += hop
@@ -120,7 +120,9 @@ def _tap(
     return parent
 
 
-def _with_relays(draft: Draft, relays: list[_Relay], latency: float) -> tuple[Draft, Links]:
+def _with_relays(
+    draft: Draft, relays: list[_Relay], latency: float, timestep: float
+) -> tuple[Draft, Links]:
     """Also return the link that feeds each relay."""
     parent, source, later, takes = (np.array(column) for column in zip(*relays))
     classes = np.floor(np.log(takes.max() / takes) / np.log(_CLASS_RATIO) + 1e-9).astype(int)
@@ -133,7 +135,8 @@ def _with_relays(draft: Draft, relays: list[_Relay], latency: float) -> tuple[Dr
         draft = draft.with_helpers(
             f"relays of {time:.3g} ms", parameters, source[members], later[members]
         )
-        rise = np.exp(-takes[members] / tau_m) - np.exp(-takes[members] / tau_syn)
+        crossing = takes[members] - timestep / 2  # a spike is sent at the end of its step
+        rise = np.exp(-crossing / tau_m) - np.exp(-crossing / tau_syn)
         weights[members] = HELPER_CHARGE_PC * (1 / tau_syn - 1 / tau_m) / rise
     feeding = Links.for_helpers(
         np.where(parent >= 0, cells[parent], source), cells, weights, latency

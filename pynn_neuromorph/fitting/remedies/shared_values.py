@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Bools, Floats
 from ..draft import Draft
 from ..knobs import Knob, knobs_of
 from ..lab import Lab
@@ -35,7 +35,8 @@ class SharedValues(Remedy):
             trains = lab.replay(turned, heard) if self._replayed else lab.run(turned)
             return lab.yardstick.errors(trains, replayed=self._replayed)
 
-        turns = descend(errors_of, len(knobs), self._rounds)
+        steady = None if self._replayed else lab.yardstick.is_steady
+        turns = descend(errors_of, len(knobs), self._rounds, steady)
         if not turns.any():
             return None
         names = dict.fromkeys(
@@ -55,8 +56,14 @@ def _turned(draft: Draft, knobs: list[Knob], turns: Floats) -> Draft:
     return draft
 
 
-def descend(errors_of: Callable[[Floats], Floats], n_knobs: int, rounds: int) -> Floats:
-    """The turns with the smallest errors that were found."""
+def descend(
+    errors_of: Callable[[Floats], Floats], n_knobs: int, rounds: int, steady: Bools | None = None
+) -> Floats:
+    """The turns with the smallest errors that were found.
+
+    Errors that jump about make every knob seem risky, and the moves too short. So each round also
+    tries a move that heeds only the `steady` ones.
+    """
     best = np.zeros(n_knobs)
     errors, probe, stalled = errors_of(best), 1.0, 0
     for number in range(rounds if n_knobs else 0):
@@ -64,10 +71,10 @@ def descend(errors_of: Callable[[Floats], Floats], n_knobs: int, rounds: int) ->
         moves = list(np.eye(n_knobs) * probe * (-1) ** number)
         results = [errors_of(best + move) for move in moves]
         effects = (np.array(results) - errors).T / moves[0][0]
-        together, pull = effects.T @ effects, -effects.T @ errors
-        for damping in _DAMPINGS:
-            brake = damping * (np.diag(together) + np.median(np.diag(together))) + 1e-12
-            move = np.linalg.solve(together + np.diag(brake), pull)
+        joint = [_best_move(effects, errors, damping) for damping in _DAMPINGS]
+        if steady is not None:
+            joint += [_best_move(effects[steady], errors[steady], d) for d in _DAMPINGS]
+        for move in joint:
             moves.append(move / max(1, np.abs(move).max() / (_LONGEST_MOVE * probe)))
             results.append(errors_of(best + moves[-1]))
         sizes, before = np.linalg.norm(results, axis=1), np.linalg.norm(errors)
@@ -83,3 +90,9 @@ def descend(errors_of: Callable[[Floats], Floats], n_knobs: int, rounds: int) ->
         if stalled and number:
             probe /= 2
     return best
+
+
+def _best_move(effects: Floats, errors: Floats, damping: float) -> Floats:
+    together = effects.T @ effects
+    brake = damping * (np.diag(together) + np.median(np.diag(together))) + 1e-12
+    return np.asarray(np.linalg.solve(together + np.diag(brake), -effects.T @ errors), float)

@@ -12,6 +12,7 @@ from .base import Applied, Remedy
 
 _STRETCHES = np.geomspace(1 / 16, 16, 33)
 _ROOM_TO_TUNE = 1.2
+_CLEARLY_OTHER = 1.5
 _PRICE_OF_CHANGE = 0.002  # so that the speed stays where nothing is gained
 _PRICE_OF_RELAYS = 0.03
 
@@ -20,8 +21,9 @@ class Speed(Remedy):
     name = "speed"
     cause = "timing"
 
-    def __init__(self, *, with_relays: bool) -> None:
-        self._with_relays = with_relays
+    def __init__(self, *, with_relays: bool, choice: int = 0) -> None:
+        """`choice` 0 is the speed that looks best, 1 the best that clearly differs, and so on."""
+        self._with_relays, self._choice = with_relays, choice
 
     def apply(self, draft: Draft, lab: Lab) -> Applied | None:
         projections = lab.tape.network.projections
@@ -40,7 +42,10 @@ class Speed(Remedy):
                 total += _clock_error(draft, lab, stretch)
             return float(total)
 
-        stretch = float(min([*allowed, *_STRETCHES], key=cost))
+        ranked = sorted([*allowed, *_STRETCHES], key=cost)
+        for _ in range(self._choice):
+            ranked = [s for s in ranked if abs(np.log(s / ranked[0])) > np.log(_CLEARLY_OTHER)]
+        stretch = float(ranked[0])
         if stretch == 1:
             return None
         how = f"{stretch:.3g} times slower" if stretch > 1 else f"{1 / stretch:.3g} times faster"

@@ -13,10 +13,11 @@ from ...analysis.runs.scores import finite, score_text
 from ...analysis.units import with_prefix
 from ..lab import Lab
 from ..remedies.relays import can_relay
-from ..search import GOOD_ENOUGH, Candidate, Search, Step
+from ..search import Candidate, Search, Step
 
 SIDES = ("software", "chip", "fitted")
 _NOTICEABLE = 0.08  # an error of one aspect
+_NEAR = 0.1  # the distance beyond chance up to which a network counts as right
 _MOST_COMPLAINTS = 6
 _ASPECTS = {
     "rate": "its mean rate",
@@ -58,7 +59,7 @@ def findings(
         "chip": finite(search.as_written.distance),
         "fitted": finite(chosen.distance),
     }
-    verdict, summary = _verdict(chosen, distance)
+    verdict, summary = _verdict(lab, chosen, distance)
     return {
         "script": str(job.script),
         "arguments": list(job.arguments),
@@ -107,8 +108,8 @@ def table_rows(report: dict[str, Any]) -> list[tuple[str, ...]]:
     ]
 
 
-def _verdict(chosen: Candidate, distance: dict[str, Any]) -> tuple[str, str]:
-    is_near = chosen.distance <= distance["software"] + GOOD_ENOUGH
+def _verdict(lab: Lab, chosen: Candidate, distance: dict[str, Any]) -> tuple[str, str]:
+    is_near = lab.yardstick.beyond_chance(chosen.distance) <= _NEAR
     if chosen.draft is None:
         if is_near:
             return (
@@ -156,7 +157,7 @@ def _populations(results: dict[str, Result]) -> list[dict[str, Any]]:
 
 def _still_wrong(lab: Lab, chosen: Candidate) -> list[str]:
     yardstick = lab.yardstick
-    if chosen.trains is None or chosen.distance <= yardstick.chance + GOOD_ENOUGH:
+    if chosen.trains is None or yardstick.beyond_chance(chosen.distance) <= _NEAR:
         return []
     errors = yardstick.by_population(chosen.trains)
     worst = sorted(zip(yardstick.populations, errors), key=lambda pair: -max(pair[1].values()))
