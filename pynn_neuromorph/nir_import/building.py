@@ -18,7 +18,7 @@ from .cells import REST_MV, Cells, Choices, design_cells
 from .folding import BIAS, Folded, fold
 from .graph import flatten
 from .network import NirNetwork
-from .neurons import read_neurons
+from .neurons import EXPORTERS, likely_exporter, read_neurons
 from .reading import read_graph
 from .schedule import Schedule
 
@@ -32,6 +32,7 @@ def from_nir(
     dt: float,
     *,
     substeps: int = 1,
+    exporter: str | None = None,
     reset: str | Mapping[str, str] = "value",
     refractory: int | Mapping[str, int] = 0,
     readout_range: float | Mapping[str, float] | None = None,
@@ -48,9 +49,12 @@ def from_nir(
         A PyNN backend, such as `pynn_neuromorph.dls_full` or `pyNN.nest`.
     dt
         The step with which the graph was trained, in its own unit of time: 1e-4 for snnTorch,
-        and 1 for Sinabs.
+        1e-6 for Norse 1.1, and 1 for Sinabs.
     substeps
         How many time steps of `sim` make one step of the graph.
+    exporter
+        "norse" and "rockpool" step their neurons as those tools do, and "nir" by NIR's equations.
+        By default this is told from each node's numbers.
     reset
         "value" goes to the node's `v_reset`. "subtract" is for neurons that were trained to
         subtract their threshold, which NIR can't express, and which a chip can only come near.
@@ -75,6 +79,8 @@ def from_nir(
     backend, dt = Backend(sim), amount("dt", dt, positive=True)
     if whole_number("substeps", substeps) > _MOST_SUBSTEPS:
         raise ValueError(f"substeps must be at most {_MOST_SUBSTEPS}, not {substeps}.")
+    if exporter is not None and exporter not in EXPORTERS:
+        raise ValueError(f"unknown exporter {exporter!r}. Use one of: {', '.join(EXPORTERS)}.")
     nodes = flatten(read_graph(source) if isinstance(source, (str, os.PathLike)) else source)
     folded = fold(nodes, dt)
     choices = _choices(list(folded.heard), int(substeps), reset, refractory, readout_range)
@@ -82,7 +88,9 @@ def from_nir(
     for name in folded.shapes.keys() - folded.heard.keys():
         schedule.add_source(name)
     for name, heard in folded.heard.items():
-        neurons = read_neurons(nodes[name], folded.shapes[name], dt)
+        node, shape = nodes[name], folded.shapes[name]
+        origin = exporter or likely_exporter(node, shape, dt, folded.notes)
+        neurons = read_neurons(node, shape, dt, origin)
         cells[name] = design_cells(neurons, heard, choices[name], backend)
         schedule.add_layer(name, heard, cells[name].phase)
     wirings = list(_wirings(folded, cells, schedule))

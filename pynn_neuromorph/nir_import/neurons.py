@@ -13,10 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
-from .graph import Node, Shape, shapes_agree
+from .graph import Node, Shape, as_array, shapes_agree
 
 READOUT_KINDS = ("LI", "CubaLI", "I")
 NEURON_KINDS = ("LIF", "CubaLIF", "IF", *READOUT_KINDS)
+EXPORTERS = ("norse", "rockpool", "nir")  # the last stands for all that keep to NIR's equations
 _MEMBRANE_TAU = {"LIF": "tau", "LI": "tau", "CubaLIF": "tau_mem", "CubaLI": "tau_mem"}
 _SINGLE_PRECISION = 1e-6  # relative
 
@@ -40,14 +41,27 @@ def neuron_shape(node: Node, incoming: Shape) -> Shape:
     return own if len(own) > len(incoming) > 0 and shapes_agree(own, incoming) else incoming
 
 
-def read_neurons(node: Node, shape: Shape, dt: float) -> Neurons:
+def likely_exporter(node: Node, shape: Shape, dt: float, notes: list[str]) -> str:
+    """Files don't name their exporter, but two that have a step of their own leave a mark."""
+    if _is_from_rockpool(node, shape, dt):
+        return "rockpool"
+    if not _is_from_norse(node):
+        return "nir"
+    notes.append(
+        f"The {node} looks like Norse's, whose synapse adds its input without NIR's factor "
+        'dt/tau_syn, and is built so. Pass exporter="norse" or exporter="nir" to end the doubt.'
+    )
+    return "norse"
+
+
+def read_neurons(node: Node, shape: Shape, dt: float, exporter: str) -> Neurons:
     decay, gain, leak = _membrane(node, shape, dt)
     synapse_decay = nothing = np.zeros(len(gain))
     if node.kind.startswith("Cuba"):
         synapse_decay, synapse_gain = _leaky(node, "tau_syn", "w_in", shape, dt)
-        if not _is_from_norse(node):  # its synapse adds the input as it is, and w_in is not in use
+        if exporter != "norse":  # its synapse adds the input as it is, and w_in is not in use
             gain = gain * synapse_gain
-    if _is_from_rockpool(node, shape, dt):
+    if exporter == "rockpool" and node.kind in _MEMBRANE_TAU:
         # It decays by exp(-dt/tau), and feeds a synapse before that decays. Its w_in is not in use.
         decay = np.exp(decay - 1)
         if node.kind.startswith("Cuba"):
@@ -78,9 +92,10 @@ def _membrane(node: Node, shape: Shape, dt: float) -> tuple[Floats, Floats, Floa
 
 
 def _is_from_norse(node: Node) -> bool:
-    """Files don't name their exporter, but only Norse writes r and w_in as a single 1."""
-    values = (node.numbers(key, may_be_infinite=True) for key in ("r", "w_in"))
-    return all(value.ndim == 0 and value == 1 for value in values)
+    """Norse leaves r and w_in at 1. Unlike a graph made by hand, it has torch's precision."""
+    if not node.kind.startswith("Cuba") or as_array(node.original.r).dtype != np.float32:
+        return False
+    return all((node.numbers(key, may_be_infinite=True) == 1).all() for key in ("r", "w_in"))
 
 
 def _is_from_rockpool(node: Node, shape: Shape, dt: float) -> bool:
@@ -106,7 +121,8 @@ def _leaky(
     if tau.min() < dt * (1 - _SINGLE_PRECISION):
         raise ValueError(
             f"{node}: {tau_key} is {tau.min():g}, which is shorter than the step dt={dt:g}. Give "
-            "dt in the graph's own unit of time, such as 1e-4 for snnTorch and 1 for Sinabs."
+            "dt in the graph's own unit of time, such as 1e-4 for snnTorch, 1 for Sinabs, and 1e-6 "
+            "for Norse 1.1, whose to_nir() multiplies each time constant by its own dt."
         )
     # For a decay of 1, snnTorch writes both as infinite.
     no_leak = np.isposinf(tau) & np.isposinf(factor)

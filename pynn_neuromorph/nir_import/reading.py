@@ -72,7 +72,10 @@ class _Reader:
 
     def node(self, group: Any, path: tuple[str, ...]) -> Any:
         name = ".".join(path)
-        if "type" in group and _text(_member(group, "type")[()]) == "NIRGraph":
+        if "type" not in group:  # which nir writes last
+            what = f"node {name!r}" if path else "its graph"
+            raise ValueError(f"{what} has no type, as when the writing of a file has failed")
+        if _text(_member(group, "type")[()]) == "NIRGraph":
             return self._graph(group, path)
         try:
             keys = [key for key in group if key != "metadata"]

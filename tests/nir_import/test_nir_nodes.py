@@ -211,10 +211,18 @@ def test_the_exporters_neurons_without_a_leak_add_up_their_input(cell):
     assert spike_steps(cell, [1] * 6) == [2, 5]
 
 
-def test_norses_synapse_adds_its_input_as_it_is():
-    cell = neurons("CubaLI", (), r=1.0, w_in=1.0, v_leak=0.0)
+@pytest.mark.parametrize("shape", [(), (1,)])
+@pytest.mark.parametrize(
+    ("precision", "exporter", "synapse_gain"),
+    [(np.float32, None, 1), (float, "norse", 1), (float, None, 1 / 3), (np.float32, "nir", 1 / 3)],
+)
+def test_norses_synapse_adds_its_input_as_it_is(shape, precision, exporter, synapse_gain):
+    cell = neurons("CubaLI", shape, r=precision(1), w_in=1.0, v_leak=0.0)
+    network = build(chain([1], cell=cell), exporter=exporter)
     expected = np.convolve((2 / 3) ** np.arange(10), (7 / 8) ** np.arange(10) / 8)[:10]
-    assert build(chain([1], cell=cell)).run([np.eye(10, 1)]).ravel() == pytest.approx(expected)
+    assert network.run([np.eye(10, 1)]).ravel() == pytest.approx(synapse_gain * expected)
+    is_guessed = exporter is None and synapse_gain == 1
+    assert any("looks like Norse's" in note for note in network.notes) == is_guessed
 
 
 def test_rockpools_neuron_takes_rockpools_step():

@@ -77,6 +77,7 @@ def test_a_faulty_graph(message):
     [
         ({"dt": 0}, "dt must be a number above zero"),
         ({"substeps": 1.5}, "substeps must be a whole number"),
+        ({"exporter": "torch"}, "unknown exporter 'torch'"),
         ({"reset": "soft"}, "unknown reset 'soft'"),
         ({"reset": {"lfi": "subtract"}}, "reset names 'lfi', but the graph's neurons are: 'lif'"),
         ({"refractory": -1}, "refractory must be a whole number of 0 or more"),
@@ -123,6 +124,7 @@ def test_a_file_that_is_cut_short(path, share):
         ("node/nodes/lif/type", "AdEx", MappingError, "'lif' of .*net.nir' is of type 'AdEx'"),
         ("node/nodes/lif/tau", None, ValueError, "net.nir' is damaged.* in node 'lif', .*'tau'"),
         ("node/nodes/lif/tau", np.ones(2), ValueError, "in node 'lif', .* the same shape"),
+        ("node/type", None, ValueError, "net.nir' is damaged.* its graph has no type"),
         ("node/edges", None, ValueError, "net.nir' is damaged.* lacks 'edges'"),
         ("node/nodes/lif/r", h5py.SoftLink("/node/nodes/lif/tau"), ValueError, "'r' is a link"),
     ],
