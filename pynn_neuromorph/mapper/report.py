@@ -27,8 +27,10 @@ _LINE_WIDTH = 100  # beyond this, a reason gets a line of its own
 class MappingReport:
     """Print it, show it in a notebook, or call `to_dict()` or `plot()`."""
 
-    def __init__(self, mapping: Mapping, deviations: list[Deviation]) -> None:
-        self._mapping = mapping
+    def __init__(
+        self, mapping: Mapping, deviations: list[Deviation], workload: dict[str, int]
+    ) -> None:
+        self._mapping, self._workload = mapping, workload
         self._deviations = sorted(deviations, key=lambda deviation: deviation.rounding)
         self._populations = list(mapping.plan.cells)
         self._projections = list(mapping.core)
@@ -52,6 +54,7 @@ class MappingReport:
                 for projection in self._projections
             ],
             "calibration": self._calibration() if options.calibrate else None,
+            "workload": dict(self._workload),
             "deviations": [asdict(deviation) for deviation in self._deviations],
         }
 
@@ -149,6 +152,9 @@ class MappingReport:
             (("Projection", "requested", "realised"), [p.values() for p in report["projections"]]),
             (("Calibration of", "circuits", "error found", "expected now", "adjusts"), calibrated),
         ]
+        if any(self._workload.values()):
+            work = [(name.replace("_", " "), n) for name, n in self._workload.items()]
+            tables.append((("Work so far", "count"), work))
         for heading, rounding in (("Deviation in", False), ("Rounding in", True)):
             rows = [
                 (d.subject, d.parameter, *format_change(d.requested, d.realised), d.reason)

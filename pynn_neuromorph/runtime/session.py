@@ -30,6 +30,7 @@ from .pace import Pace
 from .recording import Recording
 from .synapse_taps import SynapseTaps
 from .taps import Taps
+from .workload import Workload
 
 _VALUES = Stale.NEURONS | Stale.WEIGHTS | Stale.LEARNERS | Stale.TRIAL
 
@@ -55,6 +56,7 @@ class Session:
         self._emulation: Emulation | None = None
         self._notices = Notices(chip, strict=options.strict)
         self._event_counts: Counter[str] = Counter()  # of the trials and circuits that have ended
+        self._workload = Workload()
         self._initializations: list[tuple[PopulationSpec, str, Ints]] = []  # for the next run
         self._senders: Ints | None = None
 
@@ -173,7 +175,8 @@ class Session:
     def report(self) -> MappingReport:
         deviations = self._planned_deviations() + self._event_deviations()
         self._notices.refuse(deviations)
-        return MappingReport(self.board.mapping, deviations)
+        mapping = self.board.mapping
+        return MappingReport(mapping, deviations, self._workload.totals(mapping))
 
     def _planned_deviations(self, told: Container[Topic] = ()) -> list[Deviation]:
         of_board = self.programmed().deviations(told)
@@ -280,6 +283,7 @@ class Session:
             self.board.mapping, self.step, self.trial, engine, self._senders, heir_of
         )
         self._event_counts += counts
+        self._workload.follow(emulation.mapping.network)
         return emulation
 
     def _advance(
@@ -294,6 +298,7 @@ class Session:
         )
         self._check_finite(emulation, emulation.blown_up_cell(taps.probes, samples), start, stop)
         self.step = stop
+        self._workload.note(spikes, *inputs)
         taps.store(start, samples)
         if emulation.learning:
             self.board.learning_went_on(partial(emulation.learning.read_back, stop))
