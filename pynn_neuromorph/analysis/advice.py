@@ -10,7 +10,8 @@ from ..scripts import as_flags
 from .runs.job import Job
 
 _MOST_NAMED = 5
-_NOT_FOR_A_FIT = ("effects", "strict", "fit")  # it starts from the script, with all effects on
+# It starts from the script, with all effects on, and makes its own corrections.
+_NOT_FOR_A_FIT = ("effects", "strict", "fit", "calibrate")
 
 MEANINGS = {
     "model": "translation to the chip's own neuron and synapse",
@@ -46,7 +47,8 @@ _GENERAL_REMEDIES = {
     ),
     "mismatch": (
         "The network is sensitive to the variation between circuits. Keep neurons well above or "
-        "below threshold, average over more neurons, or calibrate or train on the die. "
+        "below threshold, average over more neurons, or train on the die. "
+        "`--calibrate` corrects each circuit that has a bias or a fine weight of its own. "
         "`neuromorph sweep` shows how many dies would do."
     ),
     "noise": (

@@ -51,7 +51,10 @@ def measure_core(bench: Bench) -> Findings:
 
 def check_findings(found: Findings, chip: Chip) -> None:
     """Raise a ValueError unless `measure_core` could have given this."""
-    for name in (name for routine in routines_for(chip) for name in routine.finds):
+    names = [name for routine in routines_for(chip) for name in routine.finds]
+    if unknown := found.keys() - names:
+        raise ValueError(f"{chip.name} has no calibration of {min(unknown)}")
+    for name in names:
         shape = (chip.inputs, chip.neurons) if name in ("gain", "offset") else (chip.neurons,)
         low, _, high = _CREDIBLE.get(name, _FACTOR)
         if name not in found or found[name].shape != shape:

@@ -9,7 +9,7 @@ from ..scripts import CHIPS, flag
 
 _SETUP_OPTIONS = (
     *("timestep", "effects", "chip_seed", "rng_seed"),
-    *("chips", "synapse_loss", "strict", "engine", "fit"),
+    *("chips", "synapse_loss", "strict", "engine", "fit", "calibrate"),
 )
 
 
@@ -69,6 +69,11 @@ def add_script_arguments(
         help="drop synapses that do not fit",
     )
     add("--strict", action=argparse.BooleanOptionalAction, help="make any deviation an error")
+    add(
+        "--calibrate",
+        action=argparse.BooleanOptionalAction,
+        help="measure the die, and correct for its mismatch",
+    )
     if takes_fit:
         add("--fit", type=_fit_file, metavar="FILE", help="run what `neuromorph fit` has found")
     add("--engine", choices=ENGINES, help="default auto")

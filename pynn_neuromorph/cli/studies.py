@@ -57,7 +57,7 @@ _GRID_VALUES: dict[str, Callable[[str], Any]] = {
     "effects": _effects,
     "engine": str,
     **dict.fromkeys(("rng_seed", "chips"), int),
-    **dict.fromkeys(("synapse_loss", "strict"), _switch),
+    **dict.fromkeys(("synapse_loss", "strict", "calibrate"), _switch),
 }
 
 

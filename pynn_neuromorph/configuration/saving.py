@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Floats
+from ..calibration.cache import in_single_precision
 from ..hardware.facts import facts_of
 from ..hardware.image import Image
 from ..mapper.mapping import Mapping
@@ -66,6 +67,7 @@ def gather(board: Board) -> Archive:
     header = {
         "chip": board.chip.name,
         "chip_seed": int(options.chip_seed),
+        "calibrate": bool(options.calibrate),
         "effects": sorted(options.effects),
         "timestep": float(options.timestep),
         "assumptions": {f.name: f.value for f in facts_of(board.chip) if not f.published},
@@ -84,6 +86,8 @@ def gather(board: Board) -> Archive:
         arrays |= {f"projection{number}/{name}": array for name, array in values.items()}
     for number, image in enumerate(mapping.images):
         values = analog_values(image) | {f"registers/{k}": image[k] for k in image.registers}
+        found = in_single_precision(board.calibration.found.get(number, {}))
+        values |= {f"calibration/{k}": v for k, v in found.items()}
         arrays |= {f"core{number}/{name}": array for name, array in values.items()}
     arrays |= {f"core{core}/written/{name}": where for (core, name), where in board.written.items()}
     for (core, name), where in board.bias_writes.masks.items():

@@ -25,6 +25,7 @@ Callback = Callable[[float], float]
 _OWN_ARGUMENTS = (
     *("timestep", "min_delay", "max_delay", "effects", "chip_seed", "rng_seed", "chips"),
     *("synapse_loss", "strict", "engine", "assumptions", "temperature", "speed_up", "fit"),
+    "calibrate",
 )
 _MISSPELT_IN_PYNN = {
     "dt": "timestep",
@@ -97,6 +98,7 @@ class Control:
         speed_up: float | None = None,
         assumptions: Mapping[str, float] | None = None,
         fit: str | PathLike[str] | None = None,
+        calibrate: bool = False,
         **extra_params: Any,
     ) -> int:
         """Start a new, empty network. Return the MPI rank, which is always 0.
@@ -129,6 +131,9 @@ class Control:
         fit
             The fit.npz that `pynn_neuromorph.fit` has written for this network. The chips then
             hold the fitted network, and the script still sees its own.
+        calibrate
+            Measure the die's neurons and synapses, and correct for their mismatch as far as the
+            chip's biases and weights allow. The measurements are cached.
         **extra_params
             Other backends' arguments, which have no effect.
         """
@@ -144,6 +149,7 @@ class Control:
             "strict": strict,
             "engine": engine,
             "fit": as_text(fit),
+            "calibrate": calibrate,
         } | simulator.overrides
         conditions = {"temperature": temperature, "speed_up": speed_up}
         changes = {name: value for name, value in conditions.items() if value is not None}

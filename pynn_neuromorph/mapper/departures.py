@@ -128,14 +128,16 @@ def _weights(mapping: Mapping, projection: ProjectionSpec, name: str) -> Iterato
         error = float(np.linalg.norm(realised - requested) / size) if size else np.inf
         program = projection.program
         limit = f"{program.mode.weight_bits}-bit weights" if program else chip.weight_limit
-        reason = f"{chip.name} has {limit}"
+        reason, effect = f"{chip.name} has {limit}", "weights"
+        if mapping.options.calibrate and effect not in mapping.options.effects and not program:
+            reason, effect = "calibration finds weights that a converter cannot give", "mismatch"
         if size:
             reason += f"; the root-mean-square error is {100 * error:.2g} %"
         if vanished := np.count_nonzero((realised == 0) & (requested != 0)):
             reason += f"; {vanished} became zero"
         rounding = error <= _LARGEST_PLAIN_ROUNDING
         before, after = summarise(requested), summarise(realised)
-        yield Deviation(label, name, before, after, reason, "weights", rounding)
+        yield Deviation(label, name, before, after, reason, effect, rounding)
 
 
 def _delays(mapping: Mapping, projection: ProjectionSpec) -> Iterator[Deviation]:

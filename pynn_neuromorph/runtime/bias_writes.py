@@ -164,8 +164,12 @@ class BiasWrites:
         values = dict(cells.values)
         for name in values.keys() & {name for _, name in self._writes}:
             of_cell = np.full(mapping.network.n_cells + 1, np.nan)  # NO_CELL picks the last
-            for image in mapping.images:
-                of_cell[image.cells] = image.neuron_values(name)
+            of_cell[population.cells] = values[name]  # the others' biases may be calibrated ones
+            for core, image in enumerate(mapping.images):
+                if write := self._writes.get((core, name)):
+                    marked = replace(image, neuron_biases={name: write.where.astype(float)})
+                    reached = marked.neuron_values(name) > 0
+                    of_cell[image.cells[reached]] = image.neuron_values(name)[reached]
             values[name] = of_cell[population.cells]
         return ProgrammedCells(cells.native, values)
 

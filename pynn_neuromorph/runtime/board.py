@@ -3,6 +3,7 @@
 from collections.abc import Callable, Container
 
 from ..arrays import NO_INTS, Array, Bools, Floats, Ints
+from ..calibration.adjusting import Calibration
 from ..hardware.chip import Chip
 from ..mapper.currents import write_offsets
 from ..mapper.departures import Departures, Topic
@@ -35,6 +36,7 @@ class Board:
         self.written: Written = {}
         self.bias_writes = BiasWrites()
         self.tuning = Tuning()
+        self.calibration = Calibration(chip, options)
         # What the circuit lacks of the images. The session clears these.
         self.stale = Stale.NOTHING
         self.reweighted_cores: set[int] = set()
@@ -136,6 +138,7 @@ class Board:
         """Forget all that was learned and written, since the network's values are replaced."""
         self.options, self.written, self.tuning = options, {}, Tuning()
         self.bias_writes = BiasWrites()
+        self.calibration = Calibration(self.chip, options)
         self._read_back, self._has_learned = None, False
         self.forget_placement()
         self.footing, self._has_run = footing, None
@@ -241,7 +244,9 @@ class Board:
     def _map(self) -> None:
         earlier, plan = self._mapping, self._planned()
         footing = self._present_footing(plan)
-        mapping = map_network(self.network, plan, self.chip, self.options, footing=footing)
+        mapping = map_network(
+            self.network, plan, self.chip, self.options, self.calibration.trims, footing=footing
+        )
         self._departures.forget(mapping.core, mapping.core)
         if earlier and self.written:
             self._departures.of(mapping)
