@@ -34,7 +34,9 @@ class Calibration:
             return NO_TRIMS
         chip, grown = self._chip, self._grown_for(image)
         if core not in self.found or as_measured(chip, self.found[core]) != grown:
-            self.found[core] = findings_of(grown, options.chip_seed, core)
+            # The engines agree, so the slow one is only a fallback here.
+            engine = "auto" if options.engine == "brian2" else options.engine
+            self.found[core] = findings_of(grown, options.chip_seed, core, engine)
         found = part_of(self.found[core], image.width, image.n_neurons)
         return _CoreTrims(Panel(image, chip, options, found))
 

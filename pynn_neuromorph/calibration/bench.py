@@ -1,6 +1,5 @@
 """One core of a die on the lab bench. Images and spikes go in, and membrane voltages come out."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import count
@@ -63,11 +62,11 @@ class Round:
 
 
 class Bench:
-    """All effects are on, and neither the script nor its options play a part."""
+    """All effects are on, and the script plays no part."""
 
-    def __init__(self, chip: Chip, chip_seed: int, core: int) -> None:
+    def __init__(self, chip: Chip, chip_seed: int, core: int, engine: str = "auto") -> None:
         self.chip, self._core = chip, core
-        self.options = Options(TIMESTEP, chip_seed=chip_seed, rng_seed=core)
+        self.options = Options(TIMESTEP, chip_seed=chip_seed, rng_seed=core, engine=engine)
         self._trials = count()
         top = chip.biases["v_thresh"].scale.high
         self.span = self.nearest("v_thresh", min(_SPAN, top / _SPANS_IN_RANGE))
@@ -93,9 +92,7 @@ class Bench:
         [(neurons, _, positions)] = circuit.locate(image.cells)
         neurons.values["I_ext"][:] = drive.steady()[neurons.keys]
         neurons.values["v"][:] = experiment.start
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)  # the user's run tells of a fallback
-            engine = create_engine("auto", circuit, 0)
+        engine = create_engine(self.options.engine, circuit, 0)
         probes, n_steps = [Probe(neurons, "v", positions, 0, 1)], in_steps(experiment.duration)
         for number in range(experiment.rounds):
             turn = number % len(turns)

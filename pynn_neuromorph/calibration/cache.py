@@ -19,7 +19,7 @@ from .routine import Findings
 _SOURCE_SUFFIXES = (".py", ".h", ".j2")
 
 
-def findings_of(chip: Chip, chip_seed: int, core: int) -> Findings:
+def findings_of(chip: Chip, chip_seed: int, core: int, engine: str) -> Findings:
     """From the cache, or newly measured. A cache that fails costs only time."""
     folder = private_folder("calibrations")
     # A chip's repr has all of its numbers, the temperature and changed assumptions among them.
@@ -27,7 +27,7 @@ def findings_of(chip: Chip, chip_seed: int, core: int) -> Findings:
     path = folder and folder / f"{chip.name}-{key}.npz"
     if path and (found := _read(path, key, chip)):
         return found
-    found = measure_core(Bench(chip, chip_seed, core))
+    found = measure_core(Bench(chip, chip_seed, core, engine))
     if path:
         with suppress(OSError), replacing(path) as scratch:
             np.savez(scratch, key=key, **in_single_precision(found))
