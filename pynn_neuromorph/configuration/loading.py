@@ -9,12 +9,13 @@ import numpy as np
 
 from ..arrays import Array, Bools, Floats
 from ..errors import MappingWarning
-from ..hardware.bias_rules import OF_SYNAPSES
+from ..hardware.bias_rules import OF_SYNAPSES, BiasRule, possible
 from ..hardware.image import NO_CELL, EventRoutes, Image
 from ..hardware.writer import NO_ROOM
 from ..mapper.deviations import differs
 from ..mapper.staying import Footing
 from ..network import Network
+from ..runtime.bias_writes import biases_of
 from ..runtime.board import Board
 from ..runtime.session import Session
 from .archive import Archive, damage, read_archive
@@ -36,7 +37,8 @@ def load(session: Session, path: Path) -> None:
         in_place = _lies_as_saved(archive, trial)
         if not in_place and (roomy := _on_as_many_chips(archive, trial)):
             trial, options, in_place = roomy, roomy.options, True
-        if not in_place and (grown := _as_it_had_grown(archive, trial)):
+        is_alike = in_place and _has_the_same_biases(archive, trial)
+        if not is_alike and (grown := _as_it_had_grown(archive, trial)):
             trial, in_place = grown, True
         writes, lost = _writes(archive, trial, in_place=in_place)
         biases = _biases(archive, trial) if in_place else {}
@@ -124,6 +126,13 @@ def _lies_as_saved(archive: Archive, board: Board) -> bool:
     )
 
 
+def _has_the_same_biases(archive: Archive, board: Board) -> bool:
+    """A file of the first release has others."""
+    images = enumerate(board.mapping.images)
+    own = {f"core{core}/biases/{name}" for core, image in images for name in image.biases}
+    return own == {name for name in archive.arrays if "/biases/" in name}
+
+
 def _on_as_many_chips(archive: Archive, board: Board) -> Board | None:
     """The network as it lies in a file that spends more chips on saving synapses, if it is one."""
     options = board.options
@@ -135,7 +144,7 @@ def _on_as_many_chips(archive: Archive, board: Board) -> Board | None:
 
 
 def _as_it_had_grown(archive: Archive, board: Board) -> Board | None:
-    """The network as it lies in the file, if that is where changes between runs have left it."""
+    """The network as it lies in the file, where changes or an earlier release have left it."""
     header, options, fresh = archive.header, board.options, board.mapping
     if set(header["effects"]) != options.effects or header["timestep"] != options.timestep:
         return None
@@ -165,7 +174,7 @@ def _saved_image(archive: Archive, prefix: str, like: Image) -> Image:
     image.registers = {
         k: replace(r, values=own[f"registers/{k}"]) for k, r in like.registers.items()
     }
-    image.biases = {k: own.get(f"biases/{k}", values) for k, values in like.biases.items()}
+    image.biases = {k.partition("/")[2]: v for k, v in own.items() if k.startswith("biases/")}
     image.chosen = image.biases
     return image
 
@@ -186,7 +195,9 @@ def _writes(archive: Archive, board: Board, *, in_place: bool) -> tuple[_Writes,
             where = np.zeros(own.shape, dtype=bool)
             if (mask := f"core{core}/written/{name}") in archive.arrays:
                 where = _entry(archive, mask, where)
-            if "weights" in board.options.effects:  # or else they only approximate the weights
+            # Without that effect, registers only approximate the weights. The first release left
+            # the adaptation bit clear for a neuron that adapts with its neighbours.
+            if "weights" in board.options.effects and name != "adaptation":
                 where |= values != own
             if where.any():
                 writes[core, name] = (where, values)
@@ -199,18 +210,21 @@ def _names_under(archive: Archive, folder: str) -> list[str]:
 
 
 def _biases(archive: Archive, board: Board) -> _Writes:
-    """What makes the biases those of the file."""
+    """What makes the biases those of the file. One that the chip cannot have stays as mapped."""
     writes: _Writes = {}
+    rules = board.chip.bias_rules(board.options)
     for core, image in enumerate(board.mapping.images):
-        for entry, own in analog_values(image).items():
-            if f"core{core}/{entry}" not in archive.arrays:
-                continue
+        saved, own = {}, biases_of(image)
+        for entry, like in analog_values(image).items():
             kind, _, name = entry.partition("/")
-            name = OF_SYNAPSES * (kind == "settings") + name
-            values = _entry(archive, f"core{core}/{entry}", own)
-            where = differs(values, own)
+            if f"core{core}/{entry}" in archive.arrays:
+                name = OF_SYNAPSES * (kind == "settings") + name
+                saved[name] = _entry(archive, f"core{core}/{entry}", like)
+        for name, values in saved.items():
+            where = differs(values, own[name])
             if (mask := f"core{core}/written_biases/{name}") in archive.arrays:
                 where |= _entry(archive, mask, where)
+            where &= possible(name, saved, rules.get(name, BiasRule()))
             if where.any():
                 writes[core, name] = (where, values)
     return writes

@@ -60,6 +60,15 @@ def settable(
     return {name: values, rule.twin: np.where(changed, rule.to_twin(values), biases[rule.twin])}
 
 
+def possible(name: str, biases: Mapping[str, Floats], rule: BiasRule) -> Bools:
+    """The entries of a bias that its circuit can be set to, beside these other biases."""
+    values = biases[name]
+    fits = np.isclose(rule.scale.nearest(np.nan_to_num(values)), values, rtol=1e-9, atol=0)
+    if rule.twin and rule.twin in biases:
+        fits &= np.isclose(rule.to_twin(values), biases[rule.twin], rtol=1e-9, atol=0)
+    return fits & (rule.refusal is None)
+
+
 def in_use(name: str, present: Floats, wanted: Floats) -> Bools:
     """The entries that a write can reach."""
     return ~np.isnan(present) | (~np.isnan(wanted) & (name in _OPTIONAL))

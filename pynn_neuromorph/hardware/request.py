@@ -127,7 +127,9 @@ class Request:
         `users` are the connections that depend on them.
         """
         past = self.past
-        if past and past.holds_levels and (users & past.protected).any():
+        if past is None or name not in past.image.chosen:  # a saved file may be older than the bias
+            return chosen
+        if past.holds_levels and (users & past.protected).any():
             return past.image.chosen[name][index].copy()
         return chosen
 

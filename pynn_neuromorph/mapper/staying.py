@@ -177,7 +177,8 @@ class _Keeper:
         """A constant current that a core shares only follows if all its old cells were set."""
         own, past = self._chip.own_current, core.request.past
         assert past
-        if own and own.sharing is Sharing.SHARED and "parameters" in self._mapping.options.effects:
+        is_shared = own and own.sharing is Sharing.SHARED and "I_dc" in past.image.biases
+        if is_shared and "parameters" in self._mapping.options.effects:
             cells = core.image.cells[core.image.cells == past.image.cells]
             were_set = self._among([p.cells for p in self._footing.with_new_offsets])
             if not were_set[cells[cells != NO_CELL]].all():

@@ -15,11 +15,11 @@ from ..hardware.levels import WeightLevels, even_levels, fit_levels
 from ..hardware.reader import Bank, Bus, Heard, HostSynapses, rails_around
 from ..hardware.request import Connections, Request
 from ..hardware.short_term import inactivation_time, make_static, tsodyks_markram_bank
-from ..hardware.synapses import NativeSynapses
+from ..hardware.synapses import NativeSynapses, Note
 from ..hardware.writer import Shortage
 from ..network import Network, ProjectionSpec
 from ..options import Options
-from . import layout
+from . import free_levels, layout
 from .addresses import address_map
 from .facts import RollsFacts
 from .levels import fit_biases, levels_of, nearest_code
@@ -123,6 +123,8 @@ class Rolls(RollsFacts):
 
     def can_take_weights(self, image: Image, request: Request, slots: Ints) -> bool:
         """The connections on virtual synapses must go on having one weight for each sign."""
+        if free_levels.are_kept(image):
+            return False
         virtual = np.flatnonzero(self._is_virtual(image, slots))
         signs = request.connections.inhibitory[virtual].astype(int)
         return is_same_for_each(request.connections.weight[virtual], signs)
@@ -152,10 +154,14 @@ class Rolls(RollsFacts):
             "virtual_weights": virtual_weights,
             "learning_levels": request.held("learning_levels", learns, pair),
         }
+        free_levels.keep(image, request, slots, programmable)
         # PyNN has one time constant for each sign, so the virtual synapses are set like the array.
         for receptor in "EI":
             of_array = image.neuron_biases[f"tau_syn_{receptor}"]
             image.neuron_biases[f"tau_virtual_{receptor}"] = of_array.copy()
+
+    def finish(self, images: list[Image], options: Options) -> list[tuple[str, Note]]:
+        return [(self.name, note) for note in free_levels.notes(images)]
 
     # From an image to behaviour
 
@@ -190,13 +196,13 @@ class Rolls(RollsFacts):
         fixed = np.where(
             self._is_virtual(image, slots),
             image.biases["virtual_weights"][sign],
-            levels_of(image.biases["weight_biases"])[sign, self._field(image, "weight", slots)],
+            free_levels.levels_in(image)[sign, self._field(image, "weight", slots)],
         )
         low, high = (np.where(learning, level, fixed) for level in image.biases["learning_levels"])
         return low, high
 
     def derived_biases(self, image: Image) -> dict[str, Floats]:
-        return {"weight_levels": levels_of(image.biases["weight_biases"])}
+        return {"weight_levels": free_levels.levels_in(image)}
 
     def setting(self, image: Image, name: str, slots: Ints) -> Floats:
         values = image.setting(name, slots)

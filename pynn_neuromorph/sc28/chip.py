@@ -20,7 +20,7 @@ from ..hardware.request import Past, Request, split_signals
 from ..hardware.synapses import NativeSynapses, Note
 from ..hardware.writer import NO_ROOM, Shortage
 from ..options import Options
-from . import rows
+from . import row_notes, rows
 from .facts import Sc28Facts
 from .short_term import SHORT_TERM, adopt_short_term, fit_tsodyks_markram
 
@@ -36,6 +36,7 @@ class Sc28(Sc28Facts):
         *("StaticSynapse", "TsodyksMarkramSynapse", "ShortTermSynapse", "StopLearningSynapse"),
     )
     calcium_on_chip: ClassVar[bool] = False
+    inputs_reach_all_neurons: ClassVar[bool] = True
     weights_in_any_order: ClassVar[bool] = True
     weight_limit: ClassVar[str] = "4-bit weights"
 
@@ -146,6 +147,9 @@ class Sc28(Sc28Facts):
     def weight_levels(self, inhibitory: bool, options: Options) -> WeightLevels:
         return even_levels(self.weight_bits)
 
+    def can_take_weights(self, image: Image, request: Request, slots: Ints) -> bool:
+        return "tau_psc" in image.biases or "parameters" not in request.options.effects
+
     def set_weights(self, image: Image, request: Request, slots: Ints) -> None:
         connections = request.connections
         steps = np.zeros((2, -(-image.n_neurons // self.group_size)))
@@ -170,7 +174,11 @@ class Sc28(Sc28Facts):
         total = np.bincount(group, self._asked_time(image, slots), n_groups)
         image.biases["tau_psc"] = np.full(n_groups, np.nan)
         image.biases["tau_psc"][count > 0] = self.times.nearest(total[count > 0] / count[count > 0])
-        if past and past.holds_levels:
+        if past and "tau_psc" not in past.image.biases:
+            # The core comes from a file in which each neuron had its own time constants.
+            if not np.allclose(self._asked_time(image, slots), self._row_time(image, slots)):
+                del image.biases["tau_psc"]
+        elif past and past.holds_levels:
             held = group[past.protected]
             image.biases["tau_psc"][held] = past.image.chosen["tau_psc"][held]
 
@@ -197,17 +205,14 @@ class Sc28(Sc28Facts):
         ]
 
     def finish(self, images: list[Image], options: Options) -> list[tuple[str, Note]]:
-        split = 0
-        for image in images if "parameters" in options.effects else ():
-            slots = image.slots(image.routes.address, np.zeros_like(image.routes.address))
-            settings = np.nan_to_num([image.setting(name, slots) for name in SHORT_TERM], nan=-1)
-            sources = np.unique([image.routes.source, *settings], axis=1)[0]
-            split += int((np.unique(sources, return_counts=True)[1] > 1).sum())
-        reason = f"a row has one short-term setting, so {split} of the sources take a row for each"
-        note = Note(
-            "short-term settings of a source", "several", "one a row", reason, "parameters", True
-        )
-        return [(self.name, note)] * (split > 0)
+        if "parameters" not in options.effects:
+            return []
+        notes = [
+            *row_notes.split_sources(images),
+            *row_notes.unequal_rules(images, self.group_size),
+            *row_notes.saved_times(images),
+        ]
+        return [(self.name, note) for note in notes]
 
     def decode(self, image: Image) -> Heard:
         """Every neuron hears every row, so a weight of zero is the only way to be unconnected."""

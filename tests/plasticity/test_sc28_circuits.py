@@ -261,3 +261,21 @@ def test_a_spike_moves_u_by_at_least_one_switching_event(effects, realised):
     projection = connect_all(sim, sources(sim, [[]]), neurons(sim, 1), synapse)
     assert projection.get("U", "array")[0, 0] == pytest.approx(realised)
     assert len(deviations(sim, "U")) == (effects == "all")
+
+
+@pytest.mark.parametrize(("other_jump", "reported"), [(0.1, 0), (0.2, 1)])
+def test_jumps_that_differ_along_a_row_are_reported(other_jump, reported):
+    sim.setup()
+    inputs = sources(sim, [[]])
+    for jump in (0.1, other_jump):
+        connect_all(sim, inputs, neurons(sim, 2), sim.StopLearningSynapse(jump_up=jump))
+    assert len(deviations(sim, "jump_up")) == reported
+
+
+def test_a_row_that_is_kept_serves_every_neuron():
+    sim.setup(synapse_loss=True, chips=1)
+    weights = np.random.default_rng(1).uniform(1, 2, (150, 4))
+    inputs, synapse = sources(sim, [[]] * 150), sim.StaticSynapse(weight=weights)
+    projection = connect_all(sim, inputs, neurons(sim, 4), synapse)
+    kept = ~np.isnan(projection.get("weight", "array"))
+    assert kept[np.argsort(-weights.sum(axis=1))[:128]].all() and kept.sum() == 128 * 4
