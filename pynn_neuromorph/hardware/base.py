@@ -20,6 +20,7 @@ class ChipBase(ABC):
     neuron_settings: ClassVar[tuple[str, ...]] = ()  # synapses' settings that a neuron holds
     array_parts: ClassVar[tuple[str, ...]] = ()  # names for each `inputs` inputs in turn
     learning_has_own_array: ClassVar[bool] = False
+    inputs_reach_all_neurons: ClassVar[bool] = False  # of a core, with one source each
     inhibition_can_learn: ClassVar[bool] = True
     input_name: ClassVar[str] = "row"  # what the paper calls one input of the array
     fan_in_name: ClassVar[str] = "synapses"

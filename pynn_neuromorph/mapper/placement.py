@@ -72,6 +72,7 @@ class Placer:
         self._most_cores = options.chips * chip.cores - cores_taken if options.chips else None
         self._limited = "capacity" in options.effects
         self._core_size = chip.neurons
+        self.when_crowded: Placer | None = None  # takes over if the neurons must lose inputs
 
     def place(self) -> list[Core]:
         """The cores of a whole number of chips. The last ones may be empty."""
@@ -200,6 +201,8 @@ class Placer:
 
     def _with_loss(self, n_cores: int) -> list[Core]:
         """Spread the neurons evenly over that many cores."""
+        if self.when_crowded:
+            return self.when_crowded._with_loss(n_cores)
         per_core = -(-len(self._queue) // n_cores)
         while len(requests := list(self._packed(per_core))) > n_cores:
             per_core += 1

@@ -76,12 +76,20 @@ def _placer(mapping: Mapping, connections: Connections) -> Placer:
     network, plan, chip, options = mapping.network, mapping.plan, mapping.chip, mapping.options
     kept = within_fan_in(connections, network, chip, options)
     families = weight_families(mapping, connections)
-    connections = connections if kept.all() else connections[kept]
+    strongest = connections if kept.all() else connections[kept]
+
+    def placer_for(plan: NeuronPlan) -> Placer:
+        placer = Placer(network, plan, strongest, chip, options)
+        if chip.inputs_reach_all_neurons and not kept.all():
+            # An input that stays for one neuron serves all, even those for which it is weak.
+            placer.when_crowded = Placer(network, plan, connections, chip, options)
+        return placer
+
     if len(families) > len(plan.families):
-        placer = Placer(network, replace(plan, families=families), connections, chip, options)
+        placer = placer_for(replace(plan, families=families))
         if placer.has_room():
             return placer
-    return Placer(network, plan, connections, chip, options)
+    return placer_for(plan)
 
 
 def map_network(
