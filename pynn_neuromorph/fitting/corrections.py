@@ -92,6 +92,22 @@ class ByCount(Correction):
         return Step(np.zeros(len(weights)), to_integrate + to_lift)
 
 
+class ByRamp(Correction):
+    """A timer's time is its charge over its current."""
+
+    def suits(self, cell: int) -> bool:
+        return bool(self._draft.is_timer[cell])
+
+    def step(self, cell: int, weights: Floats, got: Trains) -> Step:
+        wanted, fired = self._wanted.of(cell), got.of(cell)
+        current = self._draft.values["i_offset"][cell]
+        takes = self._draft.charge_of_a_spike[cell] / current / self._timestep
+        late = (_nearest(fired, wanted) - wanted) / takes
+        if np.any(near := np.abs(late) < 0.7):
+            return Step(np.zeros(len(weights)), current * float(np.mean(late[near])))
+        return Step(np.zeros(len(weights)), 0.3 * current * np.sign(len(wanted) - len(fired)))
+
+
 class ByRates(Correction):
     """Explains the errors of its rate, bin by bin, by the rates of its inputs."""
 

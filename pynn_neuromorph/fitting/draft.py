@@ -5,6 +5,7 @@ A *kind* is a set of populations with the same parameters, which can share a chi
 All times are the script's, in ms.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -21,8 +22,8 @@ if TYPE_CHECKING:
     from .rounding import Rounding
 
 NO_KIND = -1  # of a spike source
-_HELPER_REST_MV, _HELPER_SPAN_MV, _HELPER_NF = -65.0, 20.0, 0.25
-HELPER_CHARGE_PC = _HELPER_SPAN_MV * _HELPER_NF  # that takes a helper to its threshold
+_HELPER_REST_MV, HELPER_SPAN_MV, _HELPER_NF = -65.0, 20.0, 0.25
+HELPER_CHARGE_PC = HELPER_SPAN_MV * _HELPER_NF  # that takes a helper to its threshold
 _WORKING_SHARE = 0.6  # of the way up to the threshold, where inputs decide whether a neuron fires
 
 
@@ -40,7 +41,7 @@ class Links:
     def __len__(self) -> int:
         return len(self.source)
 
-    def __getitem__(self, which: Array) -> "Links":
+    def __getitem__(self, which: Array | slice) -> "Links":
         return Links(*(getattr(self, f.name)[which] for f in fields(self)))
 
     def __add__(self, other: "Links") -> "Links":
@@ -130,6 +131,11 @@ class Draft:
         """Whether it is a neuron whose right answer is known, spike by spike."""
         return self.is_neuron & (self.echoes == 1)
 
+    @cached_property
+    def is_timer(self) -> Bools:
+        """Whether it is a relay that its current alone brings to the threshold."""
+        return self.is_matched & (self.later > 0) & np.isnan(self.value("tau_m"))
+
     @property
     def n_kinds(self) -> int:
         return int(self.kind.max()) + 1
@@ -170,7 +176,7 @@ class Draft:
     def with_helpers(
         self,
         label: str,
-        parameters: dict[str, float],
+        parameters: Mapping[str, Floats | float],
         model: Ints,
         later: Floats | float = 0.0,
         echoes: int = 1,
@@ -229,7 +235,19 @@ def helper_neuron(tau_m: float, tau_syn: float, tau_refrac: float) -> dict[str, 
         **{"cm": _HELPER_NF, "tau_m": tau_m, "tau_refrac": tau_refrac, "i_offset": 0.0},
         **dict.fromkeys(("tau_syn_E", "tau_syn_I"), tau_syn),
         **dict.fromkeys(("v_rest", "v_reset"), _HELPER_REST_MV),
-        "v_thresh": _HELPER_REST_MV + _HELPER_SPAN_MV,
+        "v_thresh": _HELPER_REST_MV + HELPER_SPAN_MV,
+    }
+
+
+def helper_integrator(
+    current: Floats, reset: float, tau_refrac: float
+) -> dict[str, Floats | float]:
+    """Without a leak. `reset` is a share of the way from its floor to its threshold."""
+    return {
+        **{"cm": _HELPER_NF, "i_leak": 0.0, "i_offset": current, "tau_refrac": tau_refrac},
+        "v_floor": _HELPER_REST_MV,
+        "v_reset": _HELPER_REST_MV + reset * HELPER_SPAN_MV,
+        "v_thresh": _HELPER_REST_MV + HELPER_SPAN_MV,
     }
 
 

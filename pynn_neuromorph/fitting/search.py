@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from .lab import Lab
 from .remedies.adaptation import Adaptation
 from .remedies.base import Remedy
 from .remedies.matching import Matching
-from .remedies.relays import Relays, can_relay
+from .remedies.relays import Relays
 from .remedies.shared_values import SharedValues
 from .remedies.spare_synapses import SpareSynapses
 from .remedies.speed import Speed
@@ -27,8 +26,7 @@ _DELAYS_DECIDE = 0.15  # distances that the loss of delays alone adds in softwar
 _DELAYS_MATTER = 0.03
 _SHARES_OF_SPARE = (1.0, 0.75, 0.3, 0.1, 0.0)
 _SHARES_OF_FAN_IN = (0.85, 0.7, 0.5, 0.35, 0.25, 0.17, 0.1)
-_SPEEDS_TRIED = 3
-_GOAL = 0.04  # the distance beyond chance at which the search ends
+_GOALS = (0.04, 0.1, 0.1)  # distances beyond chance that end the search, at the 1st to 3rd speed
 _MOST_EFFORT = 45.0  # after this, no further plan is begun
 _WORTH_A_CHANGE = 0.9  # of the distance as written
 
@@ -78,31 +76,34 @@ class Search:
             self.as_written = Candidate(None, lab.yardstick.distance(trains), trains)
         except MappingError:
             pass  # the script's own run has the message
-        for draft, steps in self._plans():
-            self._build_and_tune(draft, steps)
-            if self._candidates and self._is_done():
-                return
+        self._try_plans()
         if not self._candidates:  # perhaps for want of room for the helpers
             remedies = [WorkingPoint(), Speed(with_relays=False)]
             self._build_and_tune(*self._applied(remedies, self._first_draft(), []))
 
-    def _is_done(self) -> bool:
-        is_near = self.lab.yardstick.beyond_chance(self.best.distance) < _GOAL
-        return is_near or self.lab.effort > _MOST_EFFORT
-
-    def _plans(self) -> Iterator[tuple[Draft, list[Step]]]:
-        """Networks with other speeds, and with or without relays. The most promising come first."""
+    def _try_plans(self) -> None:
+        """A plan is a speed, with or without relays. The most promising come first."""
         harm, seen = self._harm_of_latency(), set()
-        ways = (True, False) if harm > _DELAYS_DECIDE else (False, True)
+        ways = (
+            [True, False] if harm > _DELAYS_DECIDE else [False, *[True] * (harm > _DELAYS_MATTER)]
+        )
         start = self._applied([WorkingPoint(), Adaptation()], self._first_draft(), [])
-        for choice, relays in product(range(_SPEEDS_TRIED), ways):
-            if relays and harm <= _DELAYS_MATTER:
-                continue
-            remedies = [Speed(with_relays=relays, choice=choice), *[Relays()] * relays]
-            draft, steps = self._applied(remedies, *start)
-            if (draft.stretch, draft.n_cells) not in seen:
-                seen.add((draft.stretch, draft.n_cells))
-                yield draft, steps
+        for choice, goal in enumerate(_GOALS):
+            before = self.best.distance
+            for relays in ways:
+                if self._candidates and self._can_stop(goal):
+                    return
+                remedies = [Speed(with_relays=relays, choice=choice), *[Relays()] * relays]
+                draft, steps = self._applied(remedies, *start)
+                if (draft.stretch, draft.n_cells) not in seen:
+                    seen.add((draft.stretch, draft.n_cells))
+                    self._build_and_tune(draft, steps)
+            if choice and self._candidates and self.best.distance > _WORTH_A_CHANGE * before:
+                return
+
+    def _can_stop(self, goal: float) -> bool:
+        is_near = self.lab.yardstick.beyond_chance(self.best.distance) < goal
+        return is_near or self.lab.effort > _MOST_EFFORT
 
     def _build_and_tune(self, plan: Draft, planned: list[Step]) -> None:
         """Try ever cheaper networks, and tune the first that fits."""
@@ -130,7 +131,7 @@ class Search:
 
     def _harm_of_latency(self) -> float:
         lab = self.lab
-        if not can_relay(lab):
+        if "timing" not in lab.options.effects:
             return 0.0
         network, draft = lab.tape.network, self._first_draft()
         speed = Speed(with_relays=False).apply(draft, lab)

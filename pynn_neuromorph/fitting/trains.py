@@ -11,6 +11,8 @@ from scipy.linalg.blas import dtbsv
 
 from ..arrays import Bools, Floats, Ints, first_of_each, ranges
 
+_MOST_SAMPLES = 400_000
+
 
 @dataclass(frozen=True)
 class Trains:
@@ -102,6 +104,19 @@ class Trains:
         last = np.maximum(np.searchsorted(self.keys, keys, side="right") - 1, 0)
         ages = steps - self.steps[last]
         return last, np.where((self.cells[last] == cells) & (ages >= 0), ages, np.inf)
+
+    def inputs_at_spikes(
+        self, sources: Ints, targets: Ints, delays: Ints
+    ) -> tuple[Ints, Ints, Floats]:
+        """What each connection had last brought, at each spike of its target, or at a sample.
+
+        Return the connection, and the position and the age of that spike, as in `last_before`.
+        """
+        stride = int(self.counts[targets].sum() // _MOST_SAMPLES) + 1
+        sampled = np.arange(0, len(targets), stride)
+        fired = self.copied(targets[sampled], np.zeros(len(sampled), np.int64))
+        which = sampled[fired.cells]
+        return which, *self.last_before(sources[which], fired.steps - delays[which])
 
 
 def _decaying_sums(values: Floats, kept: Floats) -> Floats:

@@ -7,14 +7,15 @@ each keeps its own if it has helped.
 import numpy as np
 
 from ...arrays import Bools, Floats
-from ..corrections import ByCount, ByMembrane, ByRates, ByTimes
+from ..corrections import ByCount, ByMembrane, ByRamp, ByRates, ByTimes
 from ..draft import Draft
 from ..lab import Lab
 from ..trains import Trains, van_rossum
 from .base import Applied, Remedy, count
 
 _SHORTEST_TAU_STEPS, _TAU_RATIO = 3.0, 5.0
-_BOLDER, _WARIER = 1.3, 0.55
+_BOLDER, _WARIER, _GROPING = 1.3, 0.55, 2.0  # factors on a neuron's next step
+_BOLDEST = 10.0
 _PATIENCE = 6  # rounds in which the error may stand still
 _PROGRESS = 0.02  # relative, in as many rounds
 
@@ -35,9 +36,11 @@ class Matching(Remedy):
         errors = _errors(wanted, got, matched)
         history = [errors.sum()]
         corrections = [
-            kind(draft, lab, heard, wanted) for kind in (ByMembrane, ByCount, ByTimes, ByRates)
+            kind(draft, lab, heard, wanted)
+            for kind in (ByRamp, ByMembrane, ByCount, ByTimes, ByRates)
         ]
         suits = np.array([[m and c.suits(n) for n, m in enumerate(matched)] for c in corrections])
+        suits[1:] &= ~suits[0]  # the others take no account of a timer's floor
         boldness, turn = np.ones(suits.shape), np.zeros(draft.n_cells, np.int64)
         structure = draft  # which knows where each neuron's links are
         for _ in range(self._rounds):
@@ -54,17 +57,16 @@ class Matching(Remedy):
             answer = lab.replay(tried, heard)
             new_errors = _errors(wanted, answer, matched)
             better = new_errors < errors
+            ways = turn % len(suits), np.arange(draft.n_cells)
             # Where nothing has changed, the step may have been too small to show.
-            change = np.where(new_errors > errors, _WARIER, _BOLDER)
-            boldness[turn[cells] % len(suits), cells] *= change[cells]
-            turn += new_errors > 0.9 * errors
+            groping = (new_errors == errors) & (errors > 0) & (boldness[ways] < _BOLDEST)
+            boldness[ways] *= np.select([groping, better], [_GROPING, _BOLDER], _WARIER)
+            turn += (new_errors > 0.9 * errors) & ~groping
             draft, got = draft.mixed(tried, better), got.mixed(answer, better)
             errors = np.minimum(errors, new_errors)
             history.append(errors.sum())
-            if (
-                len(history) > _PATIENCE
-                and history[-1] >= (1 - _PROGRESS) * history[-_PATIENCE - 1]
-            ):
+            is_groping = errors[groping].sum() > _PROGRESS * errors.sum()
+            if not errors.any() or (_stands_still(history) and not is_groping):
                 break
         if history[-1] >= history[0]:
             return None
@@ -75,6 +77,10 @@ class Matching(Remedy):
             f"{100 * history[-1] / history[0]:.0f} %."
         )
         return Applied(draft, action)
+
+
+def _stands_still(history: list[float]) -> bool:
+    return len(history) > _PATIENCE and history[-1] >= (1 - _PROGRESS) * history[-_PATIENCE - 1]
 
 
 def _errors(wanted: Trains, got: Trains, matched: Bools) -> Floats:

@@ -1,4 +1,4 @@
-"""Makes delays out of neurons. A relay is slow to reach its threshold after each spike.
+"""Makes delays out of neurons, which `relay_circuits.py` describes.
 
 A source with several delays gets a tree of relays, from which each link takes the nearest tap.
 """
@@ -8,14 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, positions_by_value
-from ..draft import HELPER_CHARGE_PC, Draft, Links, helper_neuron
+from ...arrays import Floats, Ints, positions_by_value
+from ...fitted.design import NO_PROJECTION
+from ..draft import Draft, Links
 from ..lab import Lab
+from ..relay_circuits import Batch, RelayCircuit, relay_circuit
 from .base import Applied, Remedy, count
 
-# A relay's times, as multiples of the time that it takes to fire.
-_TAU_SYN, _TAU_M, _REFRACTORY = 1.5, 3.0, 2.5
-_RECOVERY = 9.0  # after this, the last spike no longer shifts the next
 _MOST_IN_A_CHAIN = 8
 _DELAY_TOLERANCE = 0.06  # relative
 _CLASS_RATIO = 1.5  # relays whose times differ by less share their biases
@@ -29,65 +28,53 @@ class _Relay(NamedTuple):
     takes: float  # from the arrival of a spike to its own
 
 
-def can_relay(lab: Lab) -> bool:
-    """A neuron whose synapses make jumps fires at once or never."""
-    return "tau_syn_E" in lab.chip.biases and "timing" in lab.options.effects
-
-
 class Relays(Remedy):
     name = "relays"
     cause = "timing"
 
     def apply(self, draft: Draft, lab: Lab) -> Applied | None:
-        if not can_relay(lab):
+        circuit, links = relay_circuit(draft, lab), draft.links
+        lags = circuit.lags(draft)[links.target] * (links.projection != NO_PROJECTION)
+        delays, latency = links.delay + lags, lab.latency(draft.stretch)
+        shortest, ceiling = (latency + takes for takes in circuit.range())
+        late = np.flatnonzero(draft.is_neuron[links.source] & (delays - latency > 0.75 * shortest))
+        if len(late) == 0 or "timing" not in lab.options.effects:
             return None
-        links, latency = draft.links, lab.latency(draft.stretch)
-        shortest = latency + _shortest_time(draft, lab)
-        late = np.flatnonzero(
-            draft.is_neuron[links.source] & (links.delay - latency > 0.75 * shortest)
-        )
-        if len(late) == 0:
-            return None
-        longest = _longest_times(draft, lab) + latency
+        longest = np.minimum(_brief_intervals(draft, lab) / circuit.recovery + latency, ceiling)
         relays: list[_Relay] = []
         tap_of = np.full(len(links), -1)
         for source, which in positions_by_value(links.source[late]).items():
-            wanted = np.maximum(links.delay[late[which]] - latency, shortest)
+            wanted = np.maximum(delays[late[which]] - latency, shortest)
             hops = (shortest, max(longest[source], wanted.max() / _MOST_IN_A_CHAIN))
             for moment in np.unique(wanted):
                 tap = _tap(relays, source, moment, hops, latency, lab.timestep)
                 tap_of[late[which[wanted == moment]]] = tap
-        draft, feeding = _with_relays(draft, relays, latency, lab.timestep)
+        extended, cells = _with_relays(draft, relays, circuit, latency)
         rerouted = replace(
             links,
-            source=np.where(tap_of >= 0, feeding.target[tap_of], links.source),
-            delay=np.where(tap_of >= 0, latency, links.delay),
+            source=np.where(tap_of >= 0, cells[tap_of], links.source),
+            delay=np.where(tap_of >= 0, latency, delays),
         )
         action = (
             f"A spike takes {latency:.3g} ms from neuron to neuron, so "
-            f"{count(len(relays), 'relay neuron')} give {count(len(late), 'connection')} their "
-            f"delays of up to {links.delay[late].max():.3g} ms."
+            f"{count(extended.n_cells - draft.n_cells, 'relay neuron')} give "
+            f"{count(len(late), 'connection')} their delays of up to "
+            f"{links.delay[late].max():.3g} ms."
         )
-        return Applied(draft.with_links(rerouted + feeding), action)
+        action += " Spikes arrive later by the time of the lost synaptic current." * bool(
+            lags.any()
+        )
+        return Applied(extended.with_links(rerouted + extended.links[len(links) :]), action)
 
 
-def _shortest_time(draft: Draft, lab: Lab) -> float:
-    """That a relay can take."""
-    fastest = lab.chip.biases["tau_syn_E"].scale.nearest(np.array([1e-3]))[0] / draft.stretch
-    return max(lab.timestep, float(fastest))
-
-
-def _longest_times(draft: Draft, lab: Lab) -> Floats:
-    """For each source: a relay must have recovered when the next spike comes."""
-    trains = lab.targets(draft)
-    ceiling = lab.chip.biases["tau_m"].scale.high / draft.stretch / _TAU_M
-    longest = np.full(draft.n_cells, ceiling)
+def _brief_intervals(draft: Draft, lab: Lab) -> Floats:
+    """For each source, in ms: a relay must have recovered when its next spike comes."""
+    trains, brief = lab.targets(draft), np.full(draft.n_cells, np.inf)
     for population in draft.populations:
         intervals = trains.intervals[np.isin(trains.cells, population.cells)]
         if len(intervals):
-            brief = np.quantile(intervals, _RARE, method="lower") * lab.timestep
-            longest[population.cells] = min(brief / _RECOVERY, ceiling)
-    return longest
+            brief[population.cells] = np.quantile(intervals, _RARE, method="lower") * lab.timestep
+    return brief
 
 
 def _tap(
@@ -111,7 +98,7 @@ def _tap(
             return number
         if later < relay.later <= moment - hops[0]:
             parent, later = number, relay.later
-    n_hops = int(min(np.ceil((moment - later) / hops[1]), (moment - later) / hops[0] + 1e-6))
+    n_hops = max(1, int(min(np.ceil((moment - later) / hops[1]), (moment - later) / hops[0])))
     hop = (moment - later) / n_hops
     for _ in range(n_hops):
         later += hop
@@ -121,24 +108,19 @@ def _tap(
 
 
 def _with_relays(
-    draft: Draft, relays: list[_Relay], latency: float, timestep: float
-) -> tuple[Draft, Links]:
-    """Also return the link that feeds each relay."""
+    draft: Draft, relays: list[_Relay], circuit: RelayCircuit, latency: float
+) -> tuple[Draft, Ints]:
+    """Also return each relay's cell."""
     parent, source, later, takes = (np.array(column) for column in zip(*relays))
     classes = np.floor(np.log(takes.max() / takes) / np.log(_CLASS_RATIO) + 1e-9).astype(int)
-    cells, weights = np.zeros(len(relays), np.int64), np.zeros(len(relays))
+    cells, listeners = np.zeros(len(relays), np.int64), []
     for members in positions_by_value(classes).values():
-        time = float(takes[members].max())
-        tau_m, tau_syn = _TAU_M * time, _TAU_SYN * time
-        parameters = helper_neuron(tau_m, tau_syn, _REFRACTORY * time)
-        cells[members] = draft.n_cells + np.arange(len(members))
-        draft = draft.with_helpers(
-            f"relays of {time:.3g} ms", parameters, source[members], later[members]
-        )
-        crossing = takes[members] - timestep / 2  # a spike is sent at the end of its step
-        rise = np.exp(-crossing / tau_m) - np.exp(-crossing / tau_syn)
-        weights[members] = HELPER_CHARGE_PC * (1 / tau_syn - 1 / tau_m) / rise
-    feeding = Links.for_helpers(
-        np.where(parent >= 0, cells[parent], source), cells, weights, latency
-    )
-    return draft, feeding
+        batch = Batch(source[members], later[members], takes[members])
+        draft, targets, weights = circuit.add(draft, batch)
+        cells[members] = targets[0]
+        listeners += [(members, *row) for row in zip(targets, weights)]
+    relay, target, weight = (np.concatenate(column) for column in zip(*listeners))
+    sender = np.where(parent >= 0, cells[parent], source)[relay]
+    sign = circuit.triggered_by_inhibition
+    feeding = Links.for_helpers(sender, target, weight, latency, inhibitory=sign)
+    return draft.with_links(draft.links + feeding), cells

@@ -10,7 +10,6 @@ from ..lab import Lab
 from .base import Applied, Remedy
 
 _SPIKE_ONSET_WIDTHS = 2.0  # an exponential neuron is past return this far above its threshold
-_MOST_SAMPLES = 400_000  # for one projection
 _FORCE_RATIOS = (0.25, 4.0)  # against the fixed rule's, for a reversal potential near the membrane
 
 
@@ -101,14 +100,12 @@ class _Kind:
         """In µS, summed over all moments at which these neurons fired in software."""
         trains, timestep = self._lab.taped, self._lab.timestep
         own = np.flatnonzero(np.isin(projection.targets, self._cells))
-        stride = int(trains.counts[projection.targets[own]].sum() // _MOST_SAMPLES) + 1
-        own = own[::stride]
-        fired = trains.copied(projection.targets[own], np.zeros(len(own), np.int64))
-        if len(fired.steps) == 0:
+        delays = np.rint(projection.parameters["delay"][own] / timestep).astype(np.int64)
+        targets = projection.targets[own]
+        which, last, age = trains.inputs_at_spikes(projection.sources[own], targets, delays)
+        if len(which) == 0:
             return 0.0
-        connection = own[fired.cells]
-        delays = np.rint(projection.parameters["delay"][connection] / timestep).astype(np.int64)
         tau = self._script["tau_syn_I" if projection.inhibitory else "tau_syn_E"].mean() / timestep
-        last, age = trains.last_before(projection.sources[connection], fired.steps - delays)
         opened = trains.traces(tau)[last] * np.exp(-age / tau)
-        return stride * float(opened @ projection.parameters["weight"][connection])
+        sampled = len(which) / trains.counts[targets].sum()
+        return float(opened @ projection.parameters["weight"][own[which]] / sampled)

@@ -12,7 +12,6 @@ from ...analysis.runs.job import Failure, Job, Outcome, Result
 from ...analysis.runs.scores import finite, score_text
 from ...analysis.units import with_prefix
 from ..lab import Lab
-from ..remedies.relays import can_relay
 from ..search import Candidate, Search, Step
 
 SIDES = ("software", "chip", "fitted")
@@ -171,10 +170,9 @@ def _still_wrong(lab: Lab, chosen: Candidate) -> list[str]:
         links = chosen.draft.links
         missed = np.abs(links.delay - lab.realised_delays(chosen.draft))
         if (late := missed > np.maximum(0.25 * links.delay, 2 * lab.timestep)).any():
-            why = "" if can_relay(lab) else f" A {lab.chip.name} neuron is too quick for a relay."
             complaints.append(
                 f"{np.count_nonzero(late):,} connections miss their delay, by up to "
-                f"{missed.max():.3g} ms.{why}"
+                f"{missed.max():.3g} ms."
             )
     return complaints
 
