@@ -19,6 +19,7 @@ from ..runtime.bias_writes import biases_of
 from ..runtime.board import Board
 from ..runtime.session import Session
 from .archive import Archive, damage, read_archive
+from .saved_calibration import NOT_CALIBRATED, saved_findings
 from .saving import analog_values, describe, layout
 
 _Writes = dict[tuple[int, str], tuple[Bools, Array]]
@@ -32,8 +33,10 @@ def load(session: Session, path: Path) -> None:
     archive, board = read_archive(path), session.programmed()
     try:
         _check_identity(archive, board)
-        options = replace(board.options, chip_seed=archive.header["chip_seed"])
+        calibrate = archive.header.get("calibrate", False)
+        options = replace(board.options, chip_seed=archive.header["chip_seed"], calibrate=calibrate)
         trial = Board(_network(archive, board.network), board.chip, options)
+        trial.calibration.found |= saved_findings(archive, board.chip)
         in_place = _lies_as_saved(archive, trial)
         if not in_place and (roomy := _on_as_many_chips(archive, trial)):
             trial, options, in_place = roomy, roomy.options, True
@@ -57,7 +60,10 @@ def load(session: Session, path: Path) -> None:
             * bool(lost)
         )
         warnings.warn(message, MappingWarning, stacklevel=3)
+    if board.options.calibrate and not calibrate:
+        warnings.warn(f"{path} {NOT_CALIBRATED}", MappingWarning, stacklevel=3)
     session.start_from(trial.network, options, trial.footing)
+    board.calibration = trial.calibration
     board.deviations()  # now, since what the file holds is no departure
     board.settle()
     for (core, name), (where, values) in writes.items():
@@ -140,6 +146,7 @@ def _on_as_many_chips(archive: Archive, board: Board) -> Board | None:
     if not options.synapse_loss or options.chips or chips <= board.mapping.n_chips:
         return None
     roomy = Board(board.network, board.chip, replace(options, chips=chips))
+    roomy.calibration = board.calibration
     return roomy if _lies_as_saved(archive, roomy) else None
 
 
@@ -162,7 +169,7 @@ def _as_it_had_grown(archive: Archive, board: Board) -> Board | None:
     if not is_whole or not np.array_equal(np.sort(seated), neurons):
         return None
     grown = Board(board.network, board.chip, options)
-    grown.footing = Footing(images, cores, slots)
+    grown.footing, grown.calibration = Footing(images, cores, slots), board.calibration
     return grown if _lies_as_saved(archive, grown) else None
 
 

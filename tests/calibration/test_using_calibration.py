@@ -13,7 +13,7 @@ from calibrated_networks import (
     programmed,
 )
 
-from pynn_neuromorph import dls, sc28
+from pynn_neuromorph import dls, fit, sc28
 from pynn_neuromorph.cli.main import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::pynn_neuromorph.MappingWarning")
@@ -209,3 +209,24 @@ def test_the_flag_wins_over_the_script(flag, wanted, tmp_path, capfd):
     script.write_text(SCRIPT.format(not wanted))
     assert main(["run", str(script), "--chip", "dls", flag]) == 0
     assert ("; calibrated" in "".join(capfd.readouterr())) == wanted
+
+
+TONIC = """
+import pyNN.nest as sim
+sim.setup()
+sim.Population(8, sim.IF_curr_exp(i_offset=1.0)).record("spikes")
+sim.run(300.0)
+"""
+
+
+def test_a_fit_stands_in_for_it_and_says_so(tmp_path, monkeypatch):
+    script = tmp_path / "script.py"
+    script.write_text(TONIC)
+    report = fit(script, "dls", tmp_path / "fitted", jobs=1, calibrate=True)
+    assert any("stand in for the calibration" in note for note in report["notes"])
+    forbid_measuring(monkeypatch)
+    dls.setup(calibrate=True, fit=tmp_path / "fitted" / "fit.npz")
+    dls.Population(8, dls.IF_curr_exp(i_offset=1.0))
+    mapping = dls.get_mapping().to_dict()
+    assert mapping["calibration"] is None
+    assert "calibrate" in [deviation["parameter"] for deviation in mapping["deviations"]]
