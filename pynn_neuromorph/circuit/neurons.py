@@ -26,19 +26,27 @@ class GroupValues(NamedTuple):
 
 
 def neuron_values(
-    images: list[Image], dies: list[Die], chip: ImageReader, options: Options
+    images: list[Image],
+    dies: list[Die],
+    chip: ImageReader,
+    options: Options,
+    extras: list[list[Floats]] | None = None,
 ) -> list[GroupValues]:
+    """`extras` are each core's extra integrators, if they are known."""
     if not images:
         return []
-    cores = [_core_values(image, die, chip, options) for image, die in zip(images, dies)]
+    extras = extras or [chip.extra_integrators(image, options) for image in images]
+    cores = [
+        _core_values(image, die, chip, options, extra)
+        for image, die, extra in zip(images, dies, extras)
+    ]
     cells = np.concatenate([image.cells for image in images])
     used = cells != NO_CELL
     cells = cells[used]
     absent = np.full(images[0].n_neurons, np.nan)
-    values = {
-        name: np.concatenate([core.get(name, absent) for core in cores])[used]
-        for name in {name for core in cores for name in core}
-    }
+    names = list({name for core in cores for name in core})
+    table = np.concatenate([[core.get(name, absent) for name in names] for core in cores], axis=1)
+    values = dict(zip(names, table.compress(used, axis=1)))
     values["noise_sigma"] = _noise_current(values, chip, options.timestep)
     values[NOISE_KEY] = off = np.zeros(len(cells))  # each trial seeds it
     flags = (  # in the order of NeuronMode
@@ -47,7 +55,7 @@ def neuron_values(
         (values.get("adaptation", off) > 0) & ~np.isnan(values.get("tau_w", off)),
         (values.get("conductances", off) > 0) & ~np.isnan(values.get("e_rev_E", off)),
         *(values.get(name, off) > 0 for name in ("tau_nmda", "target_rate", "tau_ca")),
-        values["extra_integrators"],  # a count, so it has to come last
+        values["extra_integrators"].astype(int),  # a count, so it has to come last
     )
     groups = []
     for members in positions_by_value(np.dot(1 << np.arange(len(flags)), flags)).values():
@@ -64,9 +72,10 @@ def _model(chip: ImageReader, mode: NeuronMode, options: Options, rails: bool) -
     return with_rails(model) if rails else model
 
 
-def _core_values(image: Image, die: Die, chip: ImageReader, options: Options) -> dict[str, Floats]:
+def _core_values(
+    image: Image, die: Die, chip: ImageReader, options: Options, extra: list[Floats]
+) -> dict[str, Floats]:
     values = {name: image.neuron_values(name) for name in image.neuron_biases}
-    extra = chip.extra_integrators(image, options)
     values["extra_integrators"] = np.full(image.n_neurons, len(extra))
     for number, (excitatory, inhibitory) in enumerate(extra, start=1):
         values[integrator(False, number)[1]] = excitatory

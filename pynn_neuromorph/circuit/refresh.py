@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Ints, look_up, positions_by_value
+from ..arrays import Floats, Ints, look_up, positions_by_value
 from ..hardware.die import Die, RememberingDie
 from ..hardware.image import Image
 from ..hardware.reader import ImageReader
@@ -19,9 +19,13 @@ class _Share(NamedTuple):
     """The synapses that one core has in one pathway."""
 
     pathway: Pathway
-    positions: Ints
+    positions: Ints | slice
     slots: Ints
     die: Die
+
+
+def _as_slice(rising: Ints) -> Ints | slice:
+    return slice(rising[0], rising[-1] + 1) if rising[-1] - rising[0] < len(rising) else rising
 
 
 class Refresher:
@@ -30,6 +34,7 @@ class Refresher:
     ) -> None:
         self._circuit, self._images, self._chip, self._options = circuit, images, chip, options
         self._dies: list[Die] = [self._die(core) for core in range(len(images))]
+        self._extras: dict[int, tuple[object, list[Floats]]] = {}
         self._learners: dict[tuple[int, int], list[tuple[Pathway, Ints, Ints]]] = {}
 
     def _die(self, core: int) -> Die:
@@ -38,15 +43,24 @@ class Refresher:
     def neurons(self) -> bool:
         """Return False, with nothing changed, if some neuron now needs another model."""
         groups = self._circuit.groups
-        fresh = neuron_values(self._images, self._dies, self._chip, self._options)
+        extras = list(map(self._extra_integrators, range(len(self._images))))
+        fresh = neuron_values(self._images, self._dies, self._chip, self._options, extras)
         if len(fresh) != len(groups) or not all(
-            new.model == group.model and np.array_equal(new.cells, group.neurons.keys)
+            (new.model is group.model or new.model == group.model)
+            and np.array_equal(new.cells, group.neurons.keys)
             for new, group in zip(fresh, groups)
         ):
             return False
         for new, group in zip(fresh, groups):
             group.set_parameters(new.values)
         return True
+
+    def _extra_integrators(self, core: int) -> list[Floats]:
+        """Slow to find. Their time constants only change when a core's levels are chosen anew."""
+        image = self._images[core]
+        if core not in self._extras or self._extras[core][0] is not image.chosen:
+            self._extras[core] = image.chosen, self._chip.extra_integrators(image, self._options)
+        return self._extras[core][1]
 
     def weights(self, cores: Iterable[int]) -> None:
         """Of the synapses that do not learn."""
@@ -89,5 +103,6 @@ class Refresher:
             if not pathway.synapse_model.readouts:
                 cores, slots = np.divmod(pathway.synapses.keys, SLOTS_PER_CORE)
                 for core, which in positions_by_value(cores).items():
-                    shares[core].append(_Share(pathway, which, slots[which], self._die(core)))
+                    own = self._images[core].remember(slots[which])
+                    shares[core].append(_Share(pathway, _as_slice(which), own, self._die(core)))
         return shares

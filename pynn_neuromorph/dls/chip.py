@@ -1,6 +1,7 @@
 """The DLS prototype: its neuron, and how connections lie on its array."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from brian2_models.correlation import EFFICACY
 from brian2_models.processor import top_code
 
-from ..arrays import Bools, Floats, Ints, ranges
+from ..arrays import NO_FLOATS, Bools, Floats, Ints, ranges
 from ..evaluation import evaluate
 from ..hardware.biases import Bias, Sharing, Steps, converter
 from ..hardware.crossbar import hear_all
@@ -52,7 +53,7 @@ class Dls(DlsFacts):
     def voltages(self) -> Steps:
         return converter(self.voltage_step, self.parameter_bits, -(2 ** (self.parameter_bits - 1)))
 
-    @property
+    @cached_property
     def biases(self) -> dict[str, Bias]:
         times = converter(self.time_constant_step, self.parameter_bits, first_code=1)
         return {
@@ -170,9 +171,9 @@ class Dls(DlsFacts):
         # The gain of each neuron's two inputs decides what one step of the DAC is worth.
         steps = np.zeros((2, image.n_neurons))
         step = connections.peak / (2**self.weight_bits - 1)
-        steps[connections.inhibitory.astype(int), request.neuron] = step
+        steps.ravel()[connections.inhibitory * image.n_neurons + request.neuron] = step
         image.biases["weight_step"] = np.where(steps > 0, steps, steps[::-1])
-        image["weight"].flat[slots] = weight_codes(connections.weight, step, self.weight_bits)
+        image["weight"].ravel()[slots] = weight_codes(connections.weight, step, self.weight_bits)
         image.tasks.clear()
         for native, which, _ in request.by_projection if connections.learns.any() else ():
             if native.task:
@@ -215,8 +216,11 @@ class Dls(DlsFacts):
             return image["address"].ravel()[slots].astype(float)
         if name != WEIGHT:
             return image.state(name, slots)
-        weights, wide = image["weight"].ravel(), self._is_wide(image, slots)
-        code = weights[slots].astype(float)
+        weights = image["weight"].ravel()
+        code = weights.take(slots).astype(float)
+        if not image.tasks and image.exact_weights is None:
+            return code
+        wide = self._is_wide(image, slots)
         code[wide] += weights[slots[wide] + image.n_neurons] / 2**self.weight_bits
         if image.exact_weights is not None:
             exact, steps = image.exact_weights[slots], self._steps(image, slots)
@@ -239,8 +243,9 @@ class Dls(DlsFacts):
         return image["row_inhibitory"][image.position(slots)[0]] == 1
 
     def _steps(self, image: Image, slots: Ints) -> Floats:
-        sign = self.is_inhibitory(image, slots).astype(int)
-        steps = image.biases["weight_step"][sign, image.position(slots)[1]]
+        steps = image.biases["weight_step"].take(image["row_inhibitory"], axis=0).take(slots)
+        if not image.tasks:
+            return steps
         own = image.setting("program_step", slots)
         return np.where(np.isnan(own), steps, own)
 
@@ -250,6 +255,11 @@ class Dls(DlsFacts):
     def vary_weights(self, image: Image, slots: Ints, weights: Floats, die: Die) -> Floats:
         values = sensors.converter(self, image, slots, self._steps(image, slots), die)
         return evaluate(EFFICACY, values | {WEIGHT: self.load_state(image, WEIGHT, slots)})
+
+    def static_weights(self, image: Image, slots: Ints, die: Die, options: Options) -> Floats:
+        if "mismatch" in options.effects:
+            return self.vary_weights(image, slots, NO_FLOATS, die)  # it starts from the codes
+        return self.weights(image, slots)
 
     def banks(self, image: Image, die: Die, options: Options) -> list[Bank]:
         heard = self.decode(image)

@@ -1,6 +1,7 @@
 """The full-size DLS chip (Friedmann et al. 2016, sections VI-B and VIII)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 from ..dls.chip import FULL_SIZE_ROWS, Dls
@@ -34,7 +35,7 @@ class DlsFull(Dls):
     def power(self) -> None:
         return None  # the paper measures the prototype only
 
-    @property
+    @cached_property
     def biases(self) -> dict[str, Bias]:
         bits = self.parameter_bits
         scales = {

@@ -114,7 +114,7 @@ class Flann(FlannFacts):
             "inhibitory_level": inhibitory_level,
         }
         low, high = (np.abs(weight - level) for level in excitatory_levels)
-        image["potentiated"].flat[slots] = (high < low) & ~inhibitory
+        image["potentiated"].ravel()[slots] = (high < low) & ~inhibitory
 
     def finish(self, images: list[Image], options: Options) -> list[tuple[str, Note]]:
         if len(images) <= self.chips_on_a_board or "capacity" not in options.effects:
@@ -148,7 +148,7 @@ class Flann(FlannFacts):
         )
 
     def is_inhibitory(self, image: Image, slots: Ints) -> Bools:
-        return image["inhibitory"].flat[slots] == 1
+        return image["inhibitory"].ravel()[slots] == 1
 
     def coded_pair(self, image: Image, slots: Ints) -> tuple[Floats, Floats]:
         inhibitory, fixed = self.is_inhibitory(image, slots), image.biases["inhibitory_level"]
@@ -183,7 +183,7 @@ class Flann(FlannFacts):
 
     def usage(self, image: Image, slots: Ints) -> dict[str, tuple[int, int]]:
         total = self.inputs * self.neurons
-        recurrent = int(image["recurrent"].flat[slots].sum())
+        recurrent = int(image["recurrent"].ravel()[slots].sum())
         return {
             "synapses": (len(slots), total),
             "recurrent synapses": (recurrent, total),

@@ -1,6 +1,7 @@
 """The numbers of F-LANN (Camilleri et al. 2007, Int. Conf. on Hybrid Intelligent Systems)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from ..hardware.biases import Bias, Scale, Sharing
 from ..hardware.bistable import BistableChip
@@ -22,7 +23,7 @@ class FlannFacts(BistableChip):
     def drifts(self) -> Scale:
         return Scale(low=self.slowest_drift / 1000)
 
-    @property
+    @cached_property
     def biases(self) -> dict[str, Bias]:
         names = ("C_m", "I_leak", "v_floor", "v_reset", "v_thresh", "tau_refrac", "b", "tau_w")
         return dict.fromkeys(names, Bias(Sharing.SHARED)) | self.learning_biases

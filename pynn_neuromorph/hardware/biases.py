@@ -22,7 +22,7 @@ class Scale:
     high: float = np.inf
 
     def nearest(self, values: Floats) -> Floats:
-        return np.clip(values, self.low, self.high)
+        return np.minimum(np.maximum(values, self.low), self.high)  # np.clip is slow to call
 
 
 @dataclass(frozen=True)

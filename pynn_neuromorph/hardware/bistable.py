@@ -200,11 +200,11 @@ class BistableChip(Chip):
         return np.where(known, lows[slots], low), np.where(known, image.exact_weights[slots], high)
 
     def _is_potentiated(self, image: Image, slots: Ints) -> Bools:
-        return image["potentiated"].ravel()[slots % image["potentiated"].size] == 1
+        return image["potentiated"].take(slots, mode="wrap") == 1
 
     def weights(self, image: Image, slots: Ints) -> Floats:
         low, high = self.pair(image, slots)
-        return np.where(self._is_potentiated(image, slots), high, low)
+        return low if low is high else np.where(self._is_potentiated(image, slots), high, low)
 
     def store_states(self, image: Image, slots: Ints, states: dict[str, Floats]) -> None:
         super().store_states(image, slots, states)

@@ -57,4 +57,12 @@ class RememberingDie(Die):
 
 
 def _same(one: Ints | int, other: Ints | int) -> bool:
-    return one is other or (np.shape(one) == np.shape(other) and not np.count_nonzero(one != other))
+    if one is other:
+        return True
+    if isinstance(one, np.ndarray) and isinstance(other, np.ndarray):
+        return (
+            one.shape == other.shape
+            and one.dtype == other.dtype
+            and one.tobytes() == other.tobytes()
+        )
+    return isinstance(one, int) and isinstance(other, int) and one == other

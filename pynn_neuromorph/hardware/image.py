@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import NO_INTS, Array, Bools, Floats, Ints
+from ..arrays import NO_INTS, Array, Bools, Floats, Ints, read_only
 from ..ppu.program import Program
 from .trims import NO_TRIMS, Trims
 
 NO_CELL = -1
+_MOST_REMEMBERED = 16
 
 
 @dataclass
@@ -83,6 +84,7 @@ class Image:
     # They stay in the circuit, so that they can be given a weight.
     connected: Bools | None = None
     calibration: Trims = NO_TRIMS  # for those who write to the image; no circuit reads it
+    _positions: dict[int, tuple[Ints, Ints, Ints]] = field(default_factory=dict, repr=False)
 
     def __getitem__(self, register: str) -> Array:
         return self.registers[register].values
@@ -96,12 +98,25 @@ class Image:
 
     def position(self, slots: Ints) -> tuple[Ints, Ints]:
         """The input and the neuron of each slot."""
-        return np.divmod(slots, self.n_neurons)
+        if (known := self._positions.get(id(slots))) and known[0] is slots:
+            return known[1:]
+        inputs = slots // self.n_neurons
+        return inputs, slots - inputs * self.n_neurons  # much faster than a remainder
+
+    def remember(self, slots: Ints) -> Ints:
+        """The same slots, for one who will ask about them again and again."""
+        if len(self._positions) >= _MOST_REMEMBERED:
+            self._positions.clear()  # of circuits that are gone
+        slots = read_only(slots)
+        inputs, neurons = map(read_only, self.position(slots))
+        self._positions[id(slots)] = (slots, inputs, neurons)
+        return slots
 
     def neuron_of(self, slots: Ints) -> Ints:
         """The neuron that each synapse feeds. A de-multiplexer gives one the rows of several."""
         shift = int(self["demux"][0]) if "demux" in self.registers else 0
-        return slots % self.n_neurons >> shift << shift
+        neurons = self.position(slots)[1]
+        return neurons >> shift << shift if shift else neurons
 
     def setting(self, name: str, slots: Ints) -> Floats:
         """An analog setting as each synapse sees it, or NaN."""
@@ -132,7 +147,10 @@ class Image:
         values = self.neuron_biases[name]
         if f"{name}_select" in self.registers:
             return values[self[f"{name}_select"]]
-        return np.repeat(values, -(-self.n_neurons // len(values)))[: self.n_neurons]
+        size = self.n_neurons
+        return (
+            values.copy() if len(values) == size else values.repeat(-(-size // len(values)))[:size]
+        )
 
     def overwrite(self, name: str, where: Bools, values: Array) -> None:
         register = self.registers[name]

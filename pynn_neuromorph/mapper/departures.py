@@ -1,6 +1,6 @@
 """Finds where the programmed synapses and initial values depart from the script."""
 
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 
 import numpy as np
 
@@ -14,6 +14,7 @@ _LARGEST_PLAIN_ROUNDING = 0.05  # root-mean-square error, relative to the weight
 
 
 Topic = tuple[str, str]  # a deviation's subject and parameter
+ROUNDING: Topic = ("", "all that is mere rounding")
 
 
 class Departures:
@@ -32,15 +33,26 @@ class Departures:
         for projection in reweighted:
             self._of_weights.pop(projection, None)
 
-    def of(self, mapping: Mapping, told: Container[Topic] = ()) -> list[Deviation]:
-        """Those whose topic has been `told` may be left out, to save time."""
+    def of(
+        self,
+        mapping: Mapping,
+        told: Container[Topic] = (),
+        largest_error: Callable[[ProjectionSpec], float] | None = None,
+    ) -> list[Deviation]:
+        """Those whose topic has been `told` may be left out, to save time.
+
+        `largest_error` bounds that of a projection's weights, in less time than it takes to find.
+        """
         deviations = [*mapping.plan.deviations, *initial_value_deviations(mapping)]
         for projection, native in mapping.plan.synapses.items():
             if projection not in self._of_the_rest:
                 self._of_the_rest[projection] = list(_all_but_weights(mapping, projection))
             # Learning is no departure, so its weights are looked at before it goes on.
             is_needed = native.learns or (projection.label, "weight") not in told
-            if projection not in self._of_weights and is_needed:
+            is_needed &= projection not in self._of_weights
+            if is_needed and largest_error and ROUNDING in told:
+                is_needed = largest_error(projection) > _LARGEST_PLAIN_ROUNDING
+            if is_needed:
                 self._of_weights[projection] = [
                     deviation
                     for name in native.shares or ["weight"]
@@ -103,10 +115,9 @@ def initial_value_deviations(mapping: Mapping) -> Iterator[Deviation]:
     for population, cells in mapping.plan.cells.items():
         for name, values in population.initial_values.items():
             variable = cells.observable(name, mapping.options.timestep).variable
-            zero = cells.zero_of(name)
-            if differs(zero, values).any() and (
-                variable is None or variable.startswith("last_jump")
-            ):
+            if variable and not variable.startswith("last_jump"):
+                continue
+            if differs(zero := cells.zero_of(name), values).any():
                 reason = f"a {mapping.chip.name} neuron has no such state"
                 before, after = summarise(values), summarise(zero)
                 yield Deviation(population.label, f"initial {name}", before, after, reason, "model")

@@ -29,7 +29,8 @@ class Deviation:
 
 
 def summarise(values: Any) -> Value:
-    low, high = (float(f"{extreme(values):.{_MOST_DIGITS}g}") for extreme in (np.min, np.max))
+    values = np.asarray(values)
+    low, high = (float(f"{end:.{_MOST_DIGITS}g}") for end in (values.min(), values.max()))
     return low if low == high else [low, high]
 
 

@@ -31,16 +31,22 @@ class Family:
         return sum(member.population.size for member in self.members)
 
 
+def _levels(wanted: list[Floats], count: int) -> Floats:
+    """NaN if no neuron needs the bias."""
+    first = wanted[0][:1]
+    if all(values.tobytes() == first.tobytes() * len(values) for values in wanted):
+        return first.repeat(count)  # the usual case, which a training loop meets again and again
+    values = np.concatenate(wanted)
+    values = values[~np.isnan(values)]
+    return fit_levels(values, count) if len(values) else np.full(count, np.nan)
+
+
 def _family(members: list[NativeCells], chip: Chip) -> Family:
     family = Family(members)
     for name, bias in chip.biases.items():
         if bias.sharing in LEVELS:
-            values = np.concatenate([member.values[name] for member in members])
-            values = values[~np.isnan(values)]
-            count = LEVELS[bias.sharing]
-            family.levels[name] = (
-                fit_levels(values, count) if len(values) else np.full(count, np.nan)
-            )
+            values = [member.values[name] for member in members]
+            family.levels[name] = _levels(values, LEVELS[bias.sharing])
     return family
 
 

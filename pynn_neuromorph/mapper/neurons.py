@@ -1,14 +1,14 @@
 """The neuron parameters that the chip is given, and how the script's quantities relate to them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..hardware.biases import Bias, Sharing
+from ..arrays import NO_FLOATS, Floats, Ints
+from ..hardware.biases import Bias, Scale, Sharing
 from ..hardware.chip import Chip
-from ..hardware.levels import nearest_level
+from ..hardware.levels import on_levels
 from ..hardware.synapses import NativeSynapses
 from ..network import Network, PopulationSpec, ProjectionSpec
 from ..options import Options
@@ -106,12 +106,24 @@ def _reciprocal(values: Floats) -> Floats:
     return np.divide(1, values, out=np.zeros(len(values)), where=values != 0)
 
 
+class _Rounding(NamedTuple):
+    """One parameter of one population, put on the chip's scale."""
+
+    asked: tuple[bytes, bytes]  # the values, and the shared levels
+    values: Floats
+    deviations: list[Deviation]
+
+
+Roundings = dict[tuple[PopulationSpec, str], _Rounding]
+
+
 @dataclass
 class NeuronPlan:
     families: list[Family]
     cells: dict[PopulationSpec, ProgrammedCells]
     deviations: list[Deviation]
     synapses: dict[ProjectionSpec, NativeSynapses]
+    roundings: Roundings = field(default_factory=dict)  # which a later plan need not repeat
 
 
 def plan_neurons(
@@ -119,12 +131,13 @@ def plan_neurons(
     chip: Chip,
     options: Options,
     most_families: int | None = None,
-    earlier: dict[ProjectionSpec, NativeSynapses] | None = None,
+    earlier: NeuronPlan | None = None,
 ) -> NeuronPlan:
+    """An `earlier` plan spares work. Its projections must be translated as they are now."""
     within_range = "parameters" in options.effects
     natives = [translate(p, chip, within_range=within_range) for p in network.neuron_populations]
     deviations = [deviation for native in natives for deviation in native.deviations]
-    synapses = translate_synapses(network, natives, chip, options, earlier)
+    synapses = translate_synapses(network, natives, chip, options, earlier and earlier.synapses)
     of_synapses = request_biases(synapses, natives, chip)  # the projections report on these
     by_projection = dict(zip(network.projections, synapses))
     if "parameters" not in options.effects:
@@ -132,20 +145,23 @@ def plan_neurons(
         return NeuronPlan([Family(natives)] if natives else [], exact, deviations, by_projection)
     most_cores = options.chips and options.chips * chip.cores
     families = form_families(natives, chip, most_cores, most_families or len(natives))
-    cells = {}
-    biases = chip.biases
+    cells, roundings = {}, dict(earlier.roundings) if earlier else {}
     for family in families:
         for native in family.members:
             values = {}
-            for name, bias in biases.items():
-                wanted = native.values[name]
-                if name in family.levels:
-                    wanted = family.levels[name][nearest_level(wanted, family.levels[name])]
-                values[name] = bias.scale.nearest(wanted)
-                if name not in of_synapses:
-                    deviations += _deviation(native, name, values[name], bias, chip)
+            for name, bias in chip.biases.items():
+                key, levels = (native.population, name), family.levels.get(name, NO_FLOATS)
+                asked = native.values[name].tobytes(), levels.tobytes()
+                if key not in roundings or roundings[key].asked != asked:
+                    wanted = native.values[name]
+                    given = bias.scale.nearest(on_levels(wanted, levels) if len(levels) else wanted)
+                    roundings[key] = _Rounding(
+                        asked, given, _deviation(native, name, given, bias, chip)
+                    )
+                values[name] = roundings[key].values.copy()  # a program may tune them
+                deviations += roundings[key].deviations if name not in of_synapses else []
             cells[native.population] = ProgrammedCells(native, values)
-    return NeuronPlan(families, cells, deviations, by_projection)
+    return NeuronPlan(families, cells, deviations, by_projection, roundings)
 
 
 def _deviation(
@@ -159,11 +175,11 @@ def _deviation(
     script_name, factor = names.get(name, (name, 1.0))
     scale, rounding = bias.scale, False
     reasons = []
-    if differs(scale.nearest(requested), realised).any():
+    if bias.sharing is not Sharing.NEURON and differs(scale.nearest(requested), realised).any():
         holders = "the chip" if chip.bias_group == chip.neurons else f"{chip.bias_group} neurons"
         count = "two values" if bias.sharing is Sharing.TWO_WAY else "one value"
         reasons.append(f"a shared bias: {count} for {holders}")
-    if differs(requested, np.clip(requested, scale.low, scale.high)).any():
+    if differs(requested, Scale.nearest(scale, requested)).any():
         reasons.append(f"the chip's range is {scale.low / factor:.4g} to {scale.high / factor:.4g}")
     if not reasons:
         reasons.append("the resolution of the bias")

@@ -12,7 +12,6 @@ from ..hardware.bistable import BistableChip
 from ..hardware.chip import Chip
 from ..hardware.image import EventRoutes, Image
 from ..hardware.request import Connections, Request
-from ..hardware.synapses import NativeSynapses
 from ..hardware.trims import NO_TRIMS, Trims
 from ..hardware.writer import NO_ROOM
 from ..network import Network, ProjectionSpec
@@ -33,11 +32,11 @@ def plan_to_fit(
     network: Network,
     chip: Chip,
     options: Options,
-    earlier: dict[ProjectionSpec, NativeSynapses] | None = None,
+    earlier: NeuronPlan | None = None,
 ) -> NeuronPlan:
     """Populations give up their own biases only if the chips that are allowed need that.
 
-    `earlier` are translations of the projections as they are now, which spare some work.
+    `earlier` is as for `plan_neurons`.
     """
     apart = plan_neurons(network, chip, options, None, earlier)
     if len(apart.families) < 2 or not options.chips or "capacity" not in options.effects:
@@ -50,13 +49,9 @@ def plan_to_fit(
         return Placer(network, plan, connections[kept], chip, options).has_room()
 
     with suppress(MappingError):  # the mapping will raise it
-        if not fits(apart) and fits(
-            together := plan_neurons(network, chip, options, 1, apart.synapses)
-        ):
+        if not fits(apart) and fits(together := plan_neurons(network, chip, options, 1, apart)):
             counts = range(len(apart.families) - 1, 1, -1)
-            plans = (
-                plan_neurons(network, chip, options, count, apart.synapses) for count in counts
-            )
+            plans = (plan_neurons(network, chip, options, count, apart) for count in counts)
             return next(filter(fits, plans), together)
     return apart
 

@@ -53,6 +53,7 @@ class Rewriter:
         self._mapping, self._chip = mapping, mapping.chip
         self._parts = Parts(mapping.network)
         self._weigher: Weigher | None = None  # for the mapping's present gains
+        self._written: dict[int, _Held] = {}  # by core, with the weights that were asked for last
 
     def rewrite(self, edits: Edits) -> Rewritten | None:
         """Return None, with the images as they were, if the layout does not suit the new values."""
@@ -96,6 +97,32 @@ class Rewriter:
                 reweighted.discard(spec)  # its weights are what it has learned
         return Rewritten(list(cores), learners, reweighted, retranslated)
 
+    def largest_error(self, spec: ProjectionSpec) -> float:
+        """A quick bound on the relative error of a projection's weights, or else infinity."""
+        mapping = self._mapping
+        native, number = mapping.plan.synapses[spec], mapping.network.projections.index(spec)
+        cores = [core for core, numbers in enumerate(self._projections_on) if number in numbers]
+        if native.learns or np.ndim(native.factor) or mapping.options.calibrate:
+            return np.inf
+        if not cores or not self._written.keys() >= set(cores):
+            return np.inf
+        error = size = 0.0
+        for core in cores:
+            request, slots = self._written[core]
+            wanted = request.connections.weight
+            if len(self._projections_on[core]) > 1:
+                own = request.connections.projection == number
+                wanted, slots = wanted[own], slots[own]
+            missing = self._chip.weights(mapping.images[core], slots) - wanted
+            error, size = error + missing @ missing, size + wanted @ wanted
+        cells = concatenate([p.cells for p in self._parts.targets[spec]], np.int64)
+        gains = np.abs(mapping.gains[int(spec.inhibitory), cells])
+        return (
+            float(np.sqrt(error / size) * gains.max() / gains.min())
+            if size and gains.all()
+            else np.inf
+        )
+
     # Finding the new values
 
     def _new_plan(self, edits: Edits) -> NeuronPlan | None:
@@ -111,7 +138,7 @@ class Rewriter:
                 synapses[spec] = _with_weights(native, spec.parameters["weight"])
         plan = replace(mapping.plan, synapses=synapses)
         if edits.neurons:
-            plan = plan_to_fit(mapping.network, self._chip, mapping.options, synapses)
+            plan = plan_to_fit(mapping.network, self._chip, mapping.options, plan)
         for spec, new in plan.synapses.items():
             if new is not old[spec]:
                 if not _lie_alike(old[spec], new, mapping):
@@ -179,10 +206,11 @@ class Rewriter:
     def _write_weights(self, core: int, held: _Held) -> bool:
         """Keep what has been learned. Return whether that now stands for other weights."""
         chip, image = self._chip, self._mapping.images[core]
-        slots = held.slots[held.request.connections.learns]
-        if len(slots) == 0:
+        self._written[core] = held
+        if not held.request.connections.learns.any():
             program_weights(image, *held, chip)
             return False
+        slots = held.slots[held.request.connections.learns]
         states = {name: chip.load_state(image, name, slots) for name in image.states}
         before = chip.pair(image, slots) if isinstance(chip, BistableChip) else ()
         program_weights(image, *held, chip)
@@ -228,7 +256,7 @@ class Rewriter:
             request = Request(
                 image.cells, connections, neurons, mapping.network, mapping.options, []
             )
-            held.append(_Held(request, slots[which]))
+            held.append(_Held(request, image.remember(slots[which])))
         return held
 
     @cached_property

@@ -175,29 +175,25 @@ class Rolls(RollsFacts):
         return self._is_learning(image, slots) & (image.setting("tau_ca", slots) > 0)
 
     def _is_virtual(self, image: Image, slots: Ints) -> Bools:
-        return image.position(slots)[0] >= address_map(image).virtual_excitatory
+        return slots >= address_map(image).virtual_excitatory * image.n_neurons
 
     def _field(self, image: Image, register: str, slots: Ints) -> Array:
         """A programmable synapse's bits. What it gives for other slots means nothing."""
-        return image[register].ravel()[slots % (image.width * image.n_neurons)]
+        return image[register].take(slots, mode="wrap")
 
     def is_inhibitory(self, image: Image, slots: Ints) -> Bools:
-        return np.where(
-            self._is_virtual(image, slots),
-            image.position(slots)[0] >= address_map(image).virtual_inhibitory,
-            (self._field(image, "inhibitory", slots) == 1) & ~self._is_learning(image, slots),
-        )
+        is_virtual = self._is_virtual(image, slots)
+        has_bit = ~is_virtual & ~self._is_learning(image, slots)
+        first = address_map(image).virtual_inhibitory * image.n_neurons
+        return has_bit & (self._field(image, "inhibitory", slots) == 1) | (slots >= first)
 
     def coded_pair(self, image: Image, slots: Ints) -> tuple[Floats, Floats]:
-        sign, learning = (
-            self.is_inhibitory(image, slots).astype(int),
-            self._is_learning(image, slots),
-        )
-        fixed = np.where(
-            self._is_virtual(image, slots),
-            image.biases["virtual_weights"][sign],
-            free_levels.levels_in(image)[sign, self._field(image, "weight", slots)],
-        )
+        sign, levels = self.is_inhibitory(image, slots).view(np.uint8), free_levels.levels_in(image)
+        fixed = levels.take(sign * levels.shape[1] + self._field(image, "weight", slots))
+        virtual, learning = self._is_virtual(image, slots), self._is_learning(image, slots)
+        fixed[virtual] = image.biases["virtual_weights"][sign[virtual]]
+        if not learning.any():
+            return fixed, fixed
         low, high = (np.where(learning, level, fixed) for level in image.biases["learning_levels"])
         return low, high
 
@@ -244,9 +240,9 @@ class Rolls(RollsFacts):
 
     def vary_weights(self, image: Image, slots: Ints, weights: Floats, die: Die) -> Floats:
         column, neuron = image.position(slots)
-        # Counted within each part, so that an array grown past its real size keeps its errors.
-        part, column = np.divmod(column, image.width)
-        return weights * die.factor("weight", self.synapse_mismatch, part << 24 | column, neuron)
+        # Each part counts from a multiple of 2**24, so an array that has grown keeps its errors.
+        column = column + column // image.width * (2**24 - image.width)
+        return weights * die.factor("weight", self.synapse_mismatch, column, neuron)
 
     def host_synapses(self, image: Image) -> HostSynapses:
         """The virtual synapses, which always have room for one more train."""

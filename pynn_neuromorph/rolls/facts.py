@@ -1,6 +1,7 @@
 """The numbers of ROLLS (Qiao et al. 2015, Front. Neurosci. 9:141)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -67,7 +68,7 @@ class RollsFacts(BistableChip):
         longest = charge / (self.bias_ranges[0] / (2**self.bias_bits - 1))
         return Integrator(0.0, longest, charge, self.bias_ranges, self.bias_bits)
 
-    @property
+    @cached_property
     def biases(self) -> dict[str, Bias]:
         times = self.times
         plain = ["C_m", "v_rest", "v_reset", "v_thresh", "v_spike", "delta_T", "a", "b"]

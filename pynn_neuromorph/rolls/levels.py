@@ -4,13 +4,16 @@ A synapse draws a base current, plus one more for each of its two bits that is s
 level is not free: it is the sum of the two middle ones, less the lowest.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..hardware.levels import fit_levels, nearest_level
+from ..hardware.levels import Tally
 
 # [code, bias]: whether the base, the bias of bit 0 and that of bit 1 add to the code's weight.
 _ADDS = np.array([[1, 0, 0], [1, 1, 0], [1, 0, 1], [1, 1, 1]], dtype=float)
+_BALANCE = np.array([1.0, -1.0, -1.0, 1.0])  # times the four levels, it gives zero
 _MAX_ROUNDS = 30
 
 
@@ -21,12 +24,25 @@ def levels_of(biases: Floats) -> Floats:
 
 def nearest_code(weights: Floats, levels: Floats) -> Ints:
     """Of codes with equal levels, the lowest."""
-    distinct, first = np.unique(levels, return_index=True)
-    return first[nearest_level(weights, distinct)]
+    distinct, first = _distinct(levels)
+    rank = np.zeros(len(weights), dtype=np.uint8)
+    for low, high in pairwise(distinct):
+        rank += weights > (low + high) / 2
+    return np.array(first, dtype=np.uint8).take(rank)
+
+
+def _distinct(levels: Floats) -> tuple[list[float], list[int]]:
+    """The rising levels, and the lowest code of each."""
+    listed = levels.tolist()
+    distinct = sorted(set(listed))
+    return distinct, list(map(listed.index, distinct))
 
 
 def fits_exactly(weights: Floats) -> bool:
-    distinct = np.unique(weights)
+    return _are_levels(np.unique(weights))
+
+
+def _are_levels(distinct: Floats) -> bool:
     if len(distinct) != len(_ADDS):
         return len(distinct) < len(_ADDS)
     return bool(np.isclose(distinct[0] + distinct[3], distinct[1] + distinct[2], 1e-12, 0))
@@ -34,6 +50,12 @@ def fits_exactly(weights: Floats) -> bool:
 
 def biases_for(levels: Floats, uses: Ints) -> Floats:
     """The biases that come nearest to four levels, each of which `uses` synapses want."""
+    if uses.all():
+        # The least squares, if no bias then has to be negative.
+        give = _BALANCE / uses
+        biases = _through((levels - give * (_BALANCE @ levels) / (_BALANCE @ give))[:3])
+        if biases.min() >= 0:
+            return biases
     from scipy.optimize import nnls  # late, since it is slow to import
 
     importance = np.sqrt(uses)
@@ -42,28 +64,31 @@ def biases_for(levels: Floats, uses: Ints) -> Floats:
 
 def fit_biases(weights: Floats) -> Floats:
     """Biases with a small squared error. Any three distinct weights stay exact."""
-    if fits_exactly(weights):
-        return _through(fit_levels(weights, len(_ADDS))[:3])
-    distinct, repeats = np.unique(weights, return_counts=True)
-    free, three = fit_levels(weights, len(_ADDS)), fit_levels(weights, 3)
+    tally = Tally(weights)
+    if _are_levels(tally.distinct):
+        return _through(tally.fit(len(_ADDS))[:3])
+    free, three = tally.fit(len(_ADDS)), tally.fit(3)
     starts = (biases_for(free, np.ones(len(free), dtype=int)), _through(three))
-    fits = [_refined(biases, distinct, repeats) for biases in starts]
-    return min(fits, key=lambda fit: fit[1])[0]
+    fits = [_refined(biases, tally) for biases in starts]
+    return min(fits, key=lambda biases: tally.cost(_distinct(levels_of(biases))[0]))
 
 
 def _through(lowest: Floats) -> Floats:
     """The biases that give the first three codes these levels."""
-    return np.append(lowest[0], lowest[1:] - lowest[0])
+    base, first, second = lowest.tolist()
+    return np.array([base, first - base, second - base])
 
 
-def _refined(biases: Floats, distinct: Floats, repeats: Ints) -> tuple[Floats, float]:
-    """Choose codes and biases in turn, as Lloyd's algorithm does. Also return the squared error."""
-    codes = nearest_code(distinct, levels_of(biases))
+def _refined(biases: Floats, tally: Tally) -> Floats:
+    """Choose codes and biases in turn, as Lloyd's algorithm does."""
+    earlier = None
     for _ in range(_MAX_ROUNDS):
-        uses = np.bincount(codes, repeats, len(_ADDS))
-        means = np.bincount(codes, repeats * distinct, len(_ADDS)) / np.maximum(uses, 1)
-        biases = biases_for(means, uses)
-        earlier, codes = codes, nearest_code(distinct, levels_of(biases))
-        if np.array_equal(earlier, codes):
+        levels, codes = _distinct(levels_of(biases))
+        edges = tally.edges(levels)
+        if (codes, edges) == earlier:
             break
-    return biases, float(repeats @ (distinct - levels_of(biases)[codes]) ** 2)
+        uses, means = np.zeros(len(_ADDS), dtype=int), np.zeros(len(_ADDS))
+        uses[codes] = [stop - start for start, stop in pairwise(edges)]
+        means[codes] = tally.means(edges, levels)
+        biases, earlier = biases_for(means, uses), (codes, edges)
+    return biases

@@ -173,7 +173,8 @@ class Board:
 
     def deviations(self, told: Container[Topic] = ()) -> list[Deviation]:
         """Those whose topic has been `told` may be left out, to save time."""
-        return self._departures.of(self.update(), told)
+        mapping, rewriter = self.update(), self._rewriter
+        return self._departures.of(mapping, told, rewriter.largest_error if rewriter else None)
 
     # Bringing the images up to date
 

@@ -9,6 +9,7 @@ import pyNN
 
 from ..errors import MappingError, MappingWarning
 from ..hardware.chip import Chip
+from ..mapper.departures import ROUNDING, Topic
 from ..mapper.deviations import Deviation
 
 _MOST_LISTED = 5
@@ -54,6 +55,11 @@ class Notices:
     def __init__(self, chip: Chip, *, strict: bool) -> None:
         self._chip, self._strict = chip, strict
         self.told: set[tuple[str, str]] = set()
+
+    @property
+    def needless(self) -> set[Topic]:
+        """What `tell` would pass over."""
+        return set() if self._strict else self.told | {ROUNDING}
 
     def refuse(self, deviations: list[Deviation]) -> None:
         if self._strict and deviations:

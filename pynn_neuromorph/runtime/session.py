@@ -228,7 +228,7 @@ class Session:
         self.inputs.apply_changes(self.step)
         board.update()
         if Stale.NOTICES in board.stale or self.inputs.missed_spikes:
-            self._notices.tell(self._planned_deviations(self._notices.told))
+            self._notices.tell(self._planned_deviations(self._notices.needless))
         if self._emulation and self.running and not board.stale:
             return self._emulation
         with InterruptsDeferred():  # half a handover could not be repeated

@@ -67,6 +67,8 @@ class Sc28(Sc28Facts):
     def complete_neurons(self, values: dict[str, Floats], image: Image) -> dict[str, Floats]:
         """The force and stop bits act like thresholds that are always, or never, met."""
         values = super().complete_neurons(values, image)
+        if not np.count_nonzero([image[name] for name in _TEST_BITS]):
+            return values
         for way, always in (("up", -np.inf), ("down", np.inf)):
             forced, stopped = image[f"force_{way}"] == 1, image[f"stop_{way}"] == 1
             # A forced direction shuts the other out, as a membrane that stays high or low would.
@@ -74,7 +76,8 @@ class Sc28(Sc28Facts):
             low, high = f"ca_{way}_min", f"ca_{way}_max"
             values[f"theta_{way}"] = np.where(forced, always, values[f"theta_{way}"])
             values[low] = np.where(forced, -np.inf, values[low])
-            values[high] = np.select([stopped | opposed, forced], [-np.inf, np.inf], values[high])
+            top = np.where(forced, np.inf, values[high])
+            values[high] = np.where(stopped | opposed, -np.inf, top)
         return values
 
     def translate(self, native: NativeSynapses) -> None:
@@ -153,16 +156,27 @@ class Sc28(Sc28Facts):
     def set_weights(self, image: Image, request: Request, slots: Ints) -> None:
         connections = request.connections
         steps = np.zeros((2, -(-image.n_neurons // self.group_size)))
-        owner = (connections.inhibitory.astype(int), request.neuron // self.group_size)
-        np.maximum.at(steps, owner, connections.peak / (2**self.weight_bits - 1))
+        owner = self._step_of(image, slots)
+        np.maximum.at(steps.ravel(), owner, connections.peak / (2**self.weight_bits - 1))
         if request.past and request.past.holds_levels:
-            held = tuple(index[request.past.protected] for index in owner)
-            steps[held] = request.past.image.chosen["weight_step"][held]
+            held = owner[request.past.protected]
+            steps.ravel()[held] = request.past.image.chosen["weight_step"].take(held)
         image.biases["weight_step"] = np.where(steps > 0, steps, steps[::-1])
-        for name, weights in zip(_WEIGHTS, self.wanted_pair(request)):
-            image[name].flat[slots] = weight_codes(weights, steps[owner], self.weight_bits)
+        (low, high), step = self.wanted_pair(request), steps.take(owner)
+        image["weight"].ravel()[slots] = codes = weight_codes(low, step, self.weight_bits)
+        if high is not low:
+            codes = weight_codes(high, step, self.weight_bits)
+        image["weight_potentiated"].ravel()[slots] = codes
         if "parameters" in request.options.effects:
             self._set_row_times(image, slots, request.past)
+
+    def _step_of(self, image: Image, slots: Ints) -> Ints:
+        """Each synapse's place in the flat `weight_step`: [sign, group of neurons]."""
+        n_groups = -(-image.n_neurons // self.group_size)
+        return (
+            self.is_inhibitory(image, slots) * n_groups
+            + image.position(slots)[1] // self.group_size
+        )
 
     def _set_row_times(self, image: Image, slots: Ints, past: Past | None) -> None:
         """Each group of rows gets the mean of what its synapses' neurons ask for."""
@@ -183,8 +197,10 @@ class Sc28(Sc28Facts):
             image.biases["tau_psc"][held] = past.image.chosen["tau_psc"][held]
 
     def _asked_time(self, image: Image, slots: Ints) -> Floats:
-        excitatory, inhibitory = (image.setting(f"tau_syn_{sign}", slots) for sign in "EI")
-        return np.where(self.is_inhibitory(image, slots), inhibitory, excitatory)
+        times = np.concatenate([image.neuron_values(f"tau_syn_{sign}") for sign in "EI"])
+        return times.take(
+            self.is_inhibitory(image, slots) * image.n_neurons + image.position(slots)[1]
+        )
 
     def _row_time(self, image: Image, slots: Ints) -> Floats:
         """An ideal chip has no `tau_psc`, and gives each neuron what it asks for."""
@@ -225,12 +241,11 @@ class Sc28(Sc28Facts):
         return Heard(slot, routes.source[route], routes.delay[route], route)
 
     def is_inhibitory(self, image: Image, slots: Ints) -> Bools:
-        return image["inhibitory"].flat[slots] == 1
+        return image["inhibitory"].ravel()[slots] == 1
 
     def coded_pair(self, image: Image, slots: Ints) -> tuple[Floats, Floats]:
-        sign = self.is_inhibitory(image, slots).astype(int)
-        step = image.biases["weight_step"][sign, image.position(slots)[1] // self.group_size]
-        low, high = (image[name].ravel()[slots] * step for name in _WEIGHTS)
+        step = image.biases["weight_step"].take(self._step_of(image, slots))
+        low, high = (image[name].take(slots) * step for name in _WEIGHTS)
         return low, high
 
     def vary_weights(self, image: Image, slots: Ints, weights: Floats, die: Die) -> Floats:

@@ -1,6 +1,7 @@
 """The numbers of the switched-capacitor chip (Noack et al. 2015, Front. Neurosci. 9:10)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -90,7 +91,7 @@ class Sc28Facts(BistableChip):
         """At most the whole range in one cycle."""
         return Scale(self.slowest_drift / 1000, 1 / self.latency)
 
-    @property
+    @cached_property
     def biases(self) -> dict[str, Bias]:
         plain = ("C_m", "v_rest", "v_reset", "v_thresh", "tau_refrac")
         return {
