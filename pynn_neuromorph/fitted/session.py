@@ -2,6 +2,7 @@
 
 from collections.abc import Container
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -39,9 +40,11 @@ class FittedSession(Session):
         self._fit, self._name, self._is_checked = fit, name, False
         if fit.design:
             self.stretch = fit.design.stretch
+        self.other_conditions = other_conditions(fit, name, self.chip, self.options)
 
-    def other_conditions(self) -> list[Deviation]:
-        return other_conditions(self._fit, self._name, self.chip, self.options)
+    def start_from(self, *saved: Any) -> None:
+        super().start_from(*saved)  # which may bring another die
+        self.other_conditions = other_conditions(self._fit, self._name, self.chip, self.options)
 
     def programmed(self) -> Board:
         if not self._is_checked:
@@ -168,4 +171,4 @@ class FittedSession(Session):
         of_model = [d for native in natives for d in native.cells.native.deviations]
         if self._twin and self.options.calibrate:
             of_model.append(_IN_PLACE_OF_CALIBRATION)
-        return [*self.other_conditions(), *self._fit.departures, *of_model, *of_design]
+        return [*self.other_conditions, *self._fit.departures, *of_model, *of_design]

@@ -1,6 +1,6 @@
 """Plays a tape into a network, and takes down all its spikes."""
 
-from copy import deepcopy
+from collections.abc import Container
 from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
@@ -12,6 +12,8 @@ from ..arrays import Array, Floats, Ints, concatenate
 from ..fitted.design import Design, Fit
 from ..fitted.session import FittedSession
 from ..hardware.chip import Chip
+from ..mapper.departures import Topic
+from ..mapper.deviations import Deviation
 from ..network import PopulationSpec
 from ..options import Options
 from ..runtime.recording import Recording
@@ -42,6 +44,12 @@ class Probes(NamedTuple):
         return self.cells[np.isin(self.cells, population.cells)] - population.first
 
 
+class _SilentSession(FittedSession):
+    def _planned_deviations(self, told: Container[Topic] = ()) -> list[Deviation]:
+        """No one would read them, and they take longer to find than a short run does."""
+        return []
+
+
 class Player:
     """The network is the script's own, or else a design in its place."""
 
@@ -55,7 +63,7 @@ class Player:
                     _silence(population.size),
                 )
         self._input = Trains.sorting(tape.cells, tape.steps, network.n_cells, tape.n_steps)
-        self.session = FittedSession(chip, options)
+        self.session = _SilentSession(chip, options)
         fit = Fit(chip.name, options.chip_seed, options.timestep, tape.network, design)
         self.session.use(fit, "the draft")
         for population in network.populations:
@@ -155,7 +163,7 @@ class Player:
         self.session.run_until(take.stop, lambda n_steps: None)
 
     def _apply(self, change: Change) -> None:
-        values = deepcopy(change.values)
+        values = {name: own.copy() for name, own in change.values.items()}
         if change.call == "set_synapses":
             projection = self._network.projections[change.owner]
             self.session.set_synapses(projection, values)

@@ -119,7 +119,7 @@ class FittedState(State, FittedSession):
         super().__init__(chip, options, min_delay, max_delay)
         assert options.fit is not None
         self.use(read_fit(Path(options.fit), chip.name), options.fit)
-        for other in self.other_conditions():
+        for other in self.other_conditions:
             warnings.warn(f"{other.reason}.", MappingWarning, stacklevel=levels_to_user())
 
 

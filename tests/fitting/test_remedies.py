@@ -78,8 +78,8 @@ def test_spare_synapses_make_finer_weights(chip):
     summed = np.bincount(np.repeat(np.arange(len(links)), links.copies), synapses.weight)
     assert np.linalg.norm(summed - links.weight) < 0.03 * np.linalg.norm(links.weight)
     assert np.bincount(synapses.target).max() <= lab.chip.inputs
-    on_the_chip = Player(lab.tape, lab.chip, lab.options, lab.design_of(draft)).session.report()
-    assert not [d for d in on_the_chip.to_dict()["deviations"] if d["parameter"] == "weight"]
+    board = Player(lab.tape, lab.chip, lab.options, lab.design_of(draft)).session.board
+    assert not [deviation for deviation in board.deviations() if deviation.parameter == "weight"]
 
 
 def test_rounding_errors_cancel_in_each_neuron():
