@@ -13,14 +13,15 @@ Bools = NDArray[np.bool_]
 NO_INTS: Ints = np.zeros(0, dtype=np.int64)
 NO_FLOATS: Floats = np.zeros(0)
 _CACHE_LINE_BYTES = 64
+_MANY = 2048
 
 
 def aligned(size: int, values: Floats | float) -> Floats:
     """A copy that starts on a cache line, where vector instructions are fastest.
 
-    A kernel may read and write on to the end of its last cache line.
+    A kernel may read and write on to the end of the cache line after its last.
     """
-    padded = np.zeros(size + 2 * _CACHE_LINE_BYTES // 8)
+    padded = np.zeros(size + 3 * _CACHE_LINE_BYTES // 8)
     start = -padded.ctypes.data % _CACHE_LINE_BYTES // 8
     array = padded[start : start + size]
     array[:] = values
@@ -60,9 +61,27 @@ def run_starts(*sorted_keys: Array) -> Ints:
     return np.flatnonzero(changed)
 
 
+def stable_order(keys: Array) -> Ints:
+    """`np.argsort(keys, kind="stable")`, several times faster for many whole numbers."""
+    if len(keys) < _MANY or keys.dtype.kind not in "iu":
+        return np.argsort(keys, kind="stable")
+    if (keys[1:] >= keys[:-1]).all():
+        return np.arange(len(keys))
+    low, bits = int(keys.min()), len(keys).bit_length()
+    if keys.dtype == np.uint64 or (int(keys.max()) - low).bit_length() + bits > 63:
+        return np.argsort(keys, kind="stable")
+    # NumPy sorts values much faster than positions, so each key carries its position with it.
+    packed = np.subtract(keys, low, dtype=np.int64)
+    packed <<= bits
+    packed |= np.arange(len(keys), dtype=np.min_scalar_type(-len(keys)))
+    packed.sort()
+    packed &= (1 << bits) - 1
+    return packed
+
+
 def rank_within(owners: Array, *order_by: Array) -> Ints:
     """Number each owner's items from 0, in the order of the keys and then of position."""
-    order = np.lexsort((*reversed(order_by), owners)) if order_by else owners.argsort(kind="stable")
+    order = np.lexsort((*reversed(order_by), owners)) if order_by else stable_order(owners)
     starts = run_starts(owners[order])
     rank = np.empty(len(owners), dtype=np.int64)
     rank[order] = np.arange(len(owners)) - np.repeat(starts, np.diff(starts, append=len(owners)))
@@ -76,7 +95,7 @@ def ranges(starts: Ints, lengths: Ints) -> Ints:
 
 def positions_by_value(values: Ints) -> dict[int, Ints]:
     """The positions that hold each distinct value, in rising order."""
-    order = np.argsort(values, kind="stable")
+    order = stable_order(values)
     starts = run_starts(values[order])
     return dict(zip(values[order[starts]].tolist(), np.split(order, starts[1:])))
 
@@ -85,7 +104,7 @@ def look_up(keys: Array, wanted: Array) -> Ints:
     """The position of each wanted key among `keys`, or -1."""
     if len(keys) == 0:
         return np.full(len(wanted), -1)
-    order = np.argsort(keys, kind="stable")
+    order = stable_order(keys)
     found = order[np.minimum(np.searchsorted(keys[order], wanted), len(keys) - 1)]
     return np.where(keys[found] == wanted, found, -1)
 

@@ -8,7 +8,7 @@ from pyNN import common, errors
 from pyNN.space import Space
 from pyNN.standardmodels.synapses import SpikePairRule
 
-from ..arrays import Floats, Ints, compact, concatenate, is_repeated
+from ..arrays import Floats, Ints, compact, concatenate, is_repeated, stable_order
 from ..errors import MappingError
 from ..network import ProjectionSpec
 from .cells import standard_name
@@ -57,13 +57,16 @@ class Projection(ConnectionValues):
         negative = not post.conductance_based and bool((weights < 0).any())
         if guessing and negative and "inhibitory" in post.receptor_types:
             self.receptor_type = "inhibitory"
-        sources, targets = cell_numbers(pre)[self._pre], cell_numbers(post)[self._post]
+        sources, targets = (
+            cell_numbers(cells).astype(np.int32)[indices]
+            for cells, indices in ((pre, self._pre), (post, self._post))
+        )
         self._spec = spec = ProjectionSpec(
             str(self.label),
             kind,
             is_inhibitory(post, self.receptor_type, self._owner, weights),
-            sources.astype(np.int32),
-            targets.astype(np.int32),
+            sources,
+            targets,
             {},
             self.synapse_type.program if kind == "PPUSynapse" else None,
             self._weight_dependence() if kind == "STDPMechanism" else "",
@@ -131,7 +134,7 @@ class Projection(ConnectionValues):
         parts, self._parts = self._parts, []
         pre = concatenate([part[0] for part in parts], np.int32)
         post = concatenate([part[1] for part in parts], np.int32)
-        order = np.argsort(pre.astype(np.int64) * self.post.size + post, kind="stable")
+        order = stable_order(pre.astype(np.int64) * self.post.size + post)
         sizes, values = [len(part[0]) for part in parts], {}
         for name in self.synapse_type.get_parameter_names():
             given = [part[2].pop(name) for part in parts]
