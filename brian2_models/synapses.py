@@ -16,3 +16,9 @@ def static_synapse(target: str) -> SynapseModel:
         f"weight : {input_unit(target)} (constant)",
         on_pre=f"{target}_post += weight*amplitude_pre",
     )
+
+
+def is_static(model: SynapseModel) -> bool:
+    """Whether it is a `static_synapse`, onto any target."""
+    target = model.on_pre.partition("_post")[0]
+    return target.partition("_")[0] in _UNIT_BY_PREFIX and model == static_synapse(target)

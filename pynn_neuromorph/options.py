@@ -9,6 +9,7 @@ from typing import Any
 
 EFFECTS = ("capacity", "weights", "parameters", "timing", "mismatch", "noise")
 ENGINES = ("auto", "compiled", "brian2")
+PRECISIONS = ("double", "single")
 
 
 def parse_effects(effects: str | Iterable[str]) -> frozenset[str]:
@@ -58,12 +59,15 @@ class Options:
     engine: str = "auto"
     fit: str | None = None  # the path of its file
     calibrate: bool = False
+    threads: int = 1
+    precision: str = "double"
 
     def __post_init__(self) -> None:
         if not is_number(self.timestep) or self.timestep <= 0:
             raise ValueError(f"timestep must be a positive number of ms, not {self.timestep!r}.")
         _check_whole("chip_seed", self.chip_seed, 0)
         _check_whole("rng_seed", self.rng_seed, 0)
+        _check_whole("threads", self.threads, 1)
         if self.chips is not None:
             _check_whole("chips", self.chips, 1)
         for name in ("synapse_loss", "strict", "calibrate"):
@@ -73,3 +77,5 @@ class Options:
             raise ValueError(f"fit must be the path of a fit's file, not {self.fit!r}.")
         if self.engine not in ENGINES:
             raise ValueError(f"unknown engine {self.engine!r}. Use one of: {', '.join(ENGINES)}.")
+        if self.precision not in PRECISIONS:
+            raise ValueError(f"precision must be 'double' or 'single', not {self.precision!r}.")

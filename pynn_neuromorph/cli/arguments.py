@@ -4,12 +4,12 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ..options import EFFECTS, ENGINES, Options, parse_effects
+from ..options import EFFECTS, ENGINES, PRECISIONS, Options, parse_effects
 from ..scripts import CHIPS, flag
 
 _SETUP_OPTIONS = (
     *("timestep", "effects", "chip_seed", "rng_seed"),
-    *("chips", "synapse_loss", "strict", "engine", "fit", "calibrate"),
+    *("chips", "synapse_loss", "strict", "engine", "threads", "precision", "fit", "calibrate"),
 )
 
 
@@ -77,6 +77,8 @@ def add_script_arguments(
     if takes_fit:
         add("--fit", type=_fit_file, metavar="FILE", help="run what `neuromorph fit` has found")
     add("--engine", choices=ENGINES, help="default auto")
+    add("--threads", type=int, metavar="N", help="share a large network among them (default 1)")
+    add("--precision", choices=PRECISIONS, help="of the neurons (default double)")
     add("--timestep", type=float, metavar="MS", help="the integration step")
     add(
         "--assume",

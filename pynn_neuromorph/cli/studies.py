@@ -55,7 +55,7 @@ def _effects(text: str) -> str:
 
 _GRID_VALUES: dict[str, Callable[[str], Any]] = {
     "effects": _effects,
-    "engine": str,
+    **dict.fromkeys(("engine", "precision"), str),
     **dict.fromkeys(("rng_seed", "chips"), int),
     **dict.fromkeys(("synapse_loss", "strict", "calibrate"), _switch),
 }

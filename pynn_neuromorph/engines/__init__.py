@@ -3,16 +3,22 @@
 import warnings
 
 from ..circuit.circuit import Circuit
+from ..cores import available_cores
+from ..options import Options
 from .base import Engine
 from .compiled.compiler import CompilerError
 from .compiled.engine import CompiledEngine
 
 
-def create_engine(kind: str, circuit: Circuit, step: int) -> Engine:
+_DEFAULTS = Options()
+
+
+def create_engine(kind: str, circuit: Circuit, step: int, options: Options = _DEFAULTS) -> Engine:
     """An engine of this kind ("auto", "compiled" or "brian2") that is about to run `step`."""
     if kind != "brian2":
         try:
-            return CompiledEngine(circuit, step)
+            threads = min(int(options.threads), available_cores())
+            return CompiledEngine(circuit, step, threads, single=options.precision == "single")
         except CompilerError as error:
             if kind == "compiled":
                 raise

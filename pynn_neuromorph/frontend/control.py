@@ -26,6 +26,7 @@ _OWN_ARGUMENTS = (
     *("timestep", "min_delay", "max_delay", "effects", "chip_seed", "rng_seed", "chips"),
     *("synapse_loss", "strict", "engine", "assumptions", "temperature", "speed_up", "fit"),
     "calibrate",
+    *("threads", "precision"),
 )
 _MISSPELT_IN_PYNN = {
     "dt": "timestep",
@@ -99,6 +100,8 @@ class Control:
         assumptions: Mapping[str, float] | None = None,
         fit: str | PathLike[str] | None = None,
         calibrate: bool = False,
+        threads: int = 1,
+        precision: str = "double",
         **extra_params: Any,
     ) -> int:
         """Start a new, empty network. Return the MPI rank, which is always 0.
@@ -134,6 +137,10 @@ class Control:
         calibrate
             Measure the die's neurons and synapses, and correct for their mismatch as far as the
             chip's biases and weights allow. The measurements are cached.
+        threads
+            The compiled engine shares a large network among up to this many. No result changes.
+        precision
+            "single" makes the compiled engine's neurons faster, and rounds them to seven digits.
         **extra_params
             Other backends' arguments, which have no effect.
         """
@@ -148,6 +155,8 @@ class Control:
             "synapse_loss": synapse_loss,
             "strict": strict,
             "engine": engine,
+            "threads": threads,
+            "precision": precision,
             "fit": as_text(fit),
             "calibrate": calibrate,
         } | simulator.overrides

@@ -63,7 +63,7 @@ class Emulation:
         self._merged = [values["merged"] for values in lines if "merged" in values]
         self._counters = [self.circuit.buses.lost, self.circuit.buses.steps_waited, *self._merged]
         self._counts_at_start = self._counts()
-        self.engine: Engine = create_engine(engine, self.circuit, step)
+        self.engine: Engine = create_engine(engine, self.circuit, step, options)
         if sum(map(len, mapping.network.projections)) > _MANY_SYNAPSES:
             release_free_memory()
 

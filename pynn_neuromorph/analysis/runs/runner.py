@@ -12,16 +12,11 @@ from typing import Any, Self, TypeVar
 
 from tqdm import tqdm
 
+from ...cores import available_cores
 from .job import Failure, Job, Outcome
 
 Key = TypeVar("Key")
 _idle: list["_Worker"] = []
-
-
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def _environment() -> dict[str, str]:

@@ -3,6 +3,9 @@
 from ctypes import Structure, c_double, c_int64, c_void_p
 from typing import Any
 
+MOST_THREADS = 64
+SHORTCUT_BYTES = 16
+
 
 def _fields(names: str) -> list[tuple[str, Any]]:
     """A leading * marks a pointer, and a trailing . a double. The rest are integers."""
@@ -19,7 +22,8 @@ class Slot(Structure):
 class Fabric(Structure):
     _fields_ = _fields(
         """*arrays *sizes dt. n_sources
-        *first_bundle *bundle_delay *first_route *route_line *ring ring_mask
+        n_parts n_bundles *bundles *first_bundle *first_route *route_line
+        *shortcuts *shortcut_targets *shortcut_weights *bundle_ticks *bus_load *ring ring_mask
         n_lines *pending *granted *pathway_of *active n_active n_pending n_buses always_room
         all_free_at *bus_of *ticks_per_event *bus_drops *busy_until *bus_lost *bus_steps_waited
         out_of_memory"""
@@ -27,7 +31,7 @@ class Fabric(Structure):
 
 
 class Probe(Structure):
-    _fields_ = _fields("*variable *positions size next interval *out")
+    _fields_ = _fields("*variable *positions is_single size next interval *out")
 
 
 class Input(Structure):
@@ -38,6 +42,6 @@ class Chunk(Structure):
     _fields_ = _fields(
         """step stop *inputs n_inputs *current_steps
         *current_values n_current_steps next_current_step n_channels n_injections
-        *injection_targets *injection_channels *injection_base *injection_shaping *probes n_probes
-        *spike_stamps *spike_sources n_spikes spike_limit unknown_source"""
+        *injection_targets *injection_singles *injection_channels *injection_base *injection_shaping
+        *probes n_probes *spike_stamps *spike_sources n_spikes spike_limit unknown_source"""
     )

@@ -15,16 +15,13 @@ class Stored(NamedTuple):
     array: str
     element: str  # the index: "neuron", "line" or "synapse"
     is_parameter: bool
+    c_type: str = "double"
 
 
 @dataclass
 class Block:
     statements: list[Statement]
     stored: dict[str, Stored]
-
-    @property
-    def arrays(self) -> list[str]:
-        return [place.array for place in self.stored.values()]
 
     @property
     def written(self) -> list[str]:
@@ -39,30 +36,31 @@ class Block:
         self,
         side_by_side: Sequence[str] = (),
         scattered: Sequence[str] = (),
-        loaded: str = "",
-        parameter_mask: str = "",
+        loaded: Sequence[str] = (),
     ) -> str:
         """A `side_by_side` index starts a vector, and a `scattered` one lists its places."""
         lines, stores, types = [], [], {}
-        for name, (array, index, is_parameter) in self.stored.items():
+        for name, (array, index, _, _) in self.stored.items():
             types[name], read, write = "double", f"{array}[{index}]", f"{array}[{index}] = {name}"
             if index in side_by_side:
-                at = f"({index} & {parameter_mask})" if parameter_mask and is_parameter else index
-                types[name], read, write = (
-                    "Lanes",
-                    f"load({array} + {at})",
-                    f"store({array} + {at}, {name})",
-                )
+                types[name], read = "Lanes", f"load({array} + {index})"
+                write = f"store({array} + {index}, {name})"
             elif index in scattered:
                 types[name], read = "Lanes", f"gather({array}, {index})"
                 write = f"scatter({array}, {index}, {name})"
-            if index != loaded:
+            if index not in loaded:
                 lines.append(f"{types[name]} {name} = {read};")
             stores += [f"{write};"] * (name in self.written)
-        for name, operator, expression in self.statements:
-            if name not in types:
-                types[name] = f"decltype({name})"
-                lines.append(f"auto {name} = {expression};")
-            else:
-                lines.append(f"{name} {operator} spread<{types[name]}>({expression});")
-        return "\n".join(lines + stores)
+        return "\n".join(lines + assignments(self.statements, types) + stores)
+
+
+def assignments(statements: list[Statement], types: dict[str, str]) -> list[str]:
+    """`types` has the variables that are declared already."""
+    lines, types = [], dict(types)
+    for name, operator, expression in statements:
+        if name not in types:
+            types[name] = f"decltype({name})"
+            lines.append(f"auto {name} = {expression};")
+        else:
+            lines.append(f"{name} {operator} spread<{types[name]}>({expression});")
+    return lines

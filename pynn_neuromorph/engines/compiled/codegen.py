@@ -14,12 +14,16 @@ from brian2_models.model import NeuronModel, SynapseModel, join
 
 from ...circuit.circuit import BUS_TICKS_PER_STEP
 from ..buses import PRIORITY_STRIDE
+from .abi import MOST_THREADS
 from .blocks import Block
+from .neuron_loops import NeuronLoop
 from .signature import PathwayModels, Signature
 from .statements import Scope, Table, render_expression
 
 _HERE = Path(__file__).parent
+_HEADERS = ("vectors.h", "functions.h", "singles.h", "fabric.h", "team.h", "shortcuts.h")
 _CONSTANTS = {
+    "MOST_THREADS": str(MOST_THREADS),
     "BUS_TICKS_PER_STEP": f"{BUS_TICKS_PER_STEP}LL",
     "PRIORITY_STRIDE": f"{PRIORITY_STRIDE}LL",
     "HASH_INCREMENT": f"{hashing.INCREMENT}ULL",
@@ -30,23 +34,39 @@ _CONSTANTS = {
 }
 
 
+def _assigned(code: str) -> set[str]:
+    return set(re.findall(r"^(\w+) *[-+*/]?=", code, re.MULTILINE))
+
+
 class _GroupCode:
-    def __init__(self, name: str, model: NeuronModel, inputs: list[SynapseModel]) -> None:
+    def __init__(
+        self, name: str, model: NeuronModel, inputs: list[SynapseModel], *, single: bool
+    ) -> None:
         self.name = name
-        self.table = Table(name, "neuron", model, extra_state=("lastspike",))
+        self.table = Table(name, "neuron", model, extra_state=("lastspike",), single=single)
         scope = Scope({"": self.table})
         refractory = f"not_refractory = not ({model.refractory})"
         fires = f"_fires = ({model.threshold}) and not_refractory"
-        self.periodic = [scope.translate(periodic.statements) for periodic in model.periodic]
+
+        def loop(role: str, code: str) -> NeuronLoop:
+            return NeuronLoop(f"{name}_{role}", scope.translate(code), single=single)
+
+        self.periodic = [loop(f"periodic{i}", p.statements) for i, p in enumerate(model.periodic)]
         self.reset = scope.translate(model.reset)
-        # Unless this step's events can reach the threshold, one pass over the neurons does both.
-        compared = get_identifiers(expand_subexpressions(fires, self.table.equations))
-        assigned = r"^(\w+)_post *[-+*/]?="
-        reached = {name for m in inputs for name in re.findall(assigned, m.on_pre, re.MULTILINE)}
-        one_pass = not model.after_input and not compared & reached
-        self.integrate = scope.translate(join(refractory, self._update(), fires * one_pass))
         later = join(refractory, model.after_input, fires)
-        self.threshold = None if one_pass else scope.translate(later)
+        one_pass = not self._interact(later, join(*(synapse.on_pre for synapse in inputs)))
+        # The update comes first, and `not_refractory` holds for the whole step.
+        rest = join(model.after_input, fires) * one_pass
+        self.integrate = loop("integrate", join(refractory, self._update(), rest))
+        self.threshold = None if one_pass else loop("compare", later)
+        self.loops = [*self.periodic, self.integrate, *filter(None, [self.threshold])]
+
+    def _interact(self, later: str, on_pre: str) -> bool:
+        """Whether it matters that the neuron's `later` statements follow the step's events."""
+        later = expand_subexpressions(later, self.table.equations)
+        suffixed = {f"{name}_post" for name in get_identifiers(later)}
+        changed = {f"{name}_post" for name in _assigned(later)}
+        return bool(suffixed & _assigned(on_pre) or changed & get_identifiers(on_pre))
 
     def _update(self) -> str:
         """The state update, with Brian2's rule that refractory variables stay as they are."""
@@ -60,8 +80,9 @@ class _GroupCode:
 
 
 class _PathwayCode:
-    def __init__(self, name: str, models: PathwayModels, group: _GroupCode) -> None:
+    def __init__(self, name: str, models: PathwayModels, group: _GroupCode, queue: int) -> None:
         self.name = name
+        self.queue = queue
         self.group = group
         self.lines = Table(f"{name}_line", "line", models.line)
         self.synapses = Table(f"{name}_synapse", "synapse", models.synapse)
@@ -92,28 +113,38 @@ def _preparation(table: Table) -> Block:
 
 def generate(signature: Signature) -> str:
     groups = [
-        _GroupCode(f"group{i}", model, [p.synapse for p in signature.pathways if p.group == i])
+        _GroupCode(
+            f"group{i}",
+            model,
+            [p.synapse for p in signature.pathways if p.group == i],
+            single=signature.is_single(i),
+        )
         for i, model in enumerate(signature.groups)
     ]
     pathways = [
-        _PathwayCode(f"pathway{i}", models, groups[models.group])
-        for i, models in enumerate(signature.pathways)
+        _PathwayCode(f"pathway{i}", models, groups[models.group], queue)
+        for i, (models, queue) in enumerate(zip(signature.pathways, signature.queues))
     ]
     tables = [group.table for group in groups]
     tables += [table for pathway in pathways for table in (pathway.lines, pathway.synapses)]
     slot, size = _Numbering([]), _Numbering([])
+    interleaved = {
+        f"{loop.name}_parameters": (group.name, len(loop.parameters))
+        for group in groups
+        for loop in group.loops
+    }
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_HERE), trim_blocks=True, undefined=jinja2.StrictUndefined
     )
     return environment.get_template("kernel.cpp.j2").render(
-        constants=_CONSTANTS,
-        headers="\n".join(
-            (_HERE / name).read_text("utf-8") for name in ("vectors.h", "functions.h", "fabric.h")
-        ),
+        constants=_CONSTANTS | {"N_QUEUES": 1 + max(signature.queues, default=0)},
+        headers="\n".join((_HERE / name).read_text("utf-8") for name in _HEADERS),
         groups=groups,
         pathways=pathways,
         preparations=[(table, _preparation(table)) for table in tables if table.derived],
         slot=slot,
         size=size,
-        manifest=lambda: json.dumps({"arrays": slot.names, "sizes": size.names}),
+        manifest=lambda: json.dumps(
+            {"arrays": slot.names, "sizes": size.names, "interleaved": interleaved}
+        ),
     )

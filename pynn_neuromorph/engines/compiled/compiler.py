@@ -21,7 +21,7 @@ FLAGS_VARIABLE = "NEUROMORPH_CXXFLAGS"
 # No -ffast-math: it removes NaN checks, and can change the floating-point mode of the process.
 _FLAGS = (
     *("-std=c++17", "-O2", "-shared", "-fPIC", "-fno-tree-vectorize", "-ffp-contract=fast"),
-    *("-fno-math-errno", "-fno-trapping-math", "-fno-exceptions"),
+    *("-fno-math-errno", "-fno-trapping-math", "-fno-exceptions", "-pthread"),
 )
 _X86_FLAGS = ("-march=native",)
 

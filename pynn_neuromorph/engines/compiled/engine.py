@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, Floats, Ints, aligned, first_of_each, run_starts
+from ...arrays import Array, Floats, Ints, aligned, concatenate, first_of_each, run_starts
 from ...circuit.circuit import BUS_TICKS_PER_STEP, NO_BUS, Circuit, Elements, Pathway
 from ..base import Currents, Engine, Probe, Spikes
 from . import abi
 from .compiler import load_kernel
-from .signature import signature_of
+from .signature import Signature, signature_of
 
 _SPIKE_BUFFER = 1 << 16
+_FEWEST_NEURONS_FOR_A_THREAD = 1000  # below this, meeting in each step costs more than it saves
+_MOST_LANES = 16
 _SHORTEST_DENSE_ROW = 8  # below this, setting up a vector loop costs more than it saves
 
 
@@ -29,6 +31,10 @@ def _address(array: Array) -> int:
     return array.ctypes.data
 
 
+def _addresses(array: Array) -> Ints:
+    return _address(array) + array.itemsize * np.arange(len(array))
+
+
 def _release(kernel: ctypes.CDLL, ring: Any) -> None:
     kernel.release(ring, ctypes.c_int64(len(ring)))
 
@@ -36,21 +42,26 @@ def _release(kernel: ctypes.CDLL, ring: Any) -> None:
 class CompiledEngine(Engine):
     name = "compiled"
 
-    def __init__(self, circuit: Circuit, step: int) -> None:
+    def __init__(
+        self, circuit: Circuit, step: int, threads: int = 1, *, single: bool = False
+    ) -> None:
         super().__init__(circuit, step)
-        self._kernel = load_kernel(signature_of(circuit))
+        signature = signature_of(circuit, single=single)
+        self._kernel = load_kernel(signature)
         self._arrays: dict[str, Array] = {}  # keeps alive all that the kernel points to
         self._sizes: dict[str, int] = {}
         self._fabric = abi.Fabric(dt=circuit.dt, n_sources=circuit.n_sources)
-        self._bind_groups()
+        n_neurons = sum(len(group.neurons) for group in circuit.groups)
+        worthwhile = n_neurons // _FEWEST_NEURONS_FOR_A_THREAD
+        self._fabric.n_parts = max(1, min(threads, worthwhile, abi.MOST_THREADS))
+        self._bind_groups(signature)
         for index, pathway in enumerate(circuit.pathways):
             self._bind_pathway(f"pathway{index}", pathway, circuit.first_line[index])
         self._bind_manifest()
-        self._bind_routes()
+        self._bind_routes(signature.queues)
         self._bind_lines()
         self.read_parameters()
-        capacity = _SPIKE_BUFFER + sum(len(group.neurons) for group in circuit.groups)
-        self._spikes = np.empty((2, capacity), dtype=np.int64)
+        self._spikes = np.empty((2, _SPIKE_BUFFER + n_neurons), dtype=np.int64)
         self._spike_addresses = [_address(row) for row in self._spikes]
 
     def advance(
@@ -61,6 +72,8 @@ class CompiledEngine(Engine):
         self._bind_inputs(chunk, inputs)
         self._bind_currents(chunk, currents)
         samples = self._bind_probes(chunk, probes) if probes else []
+        for (elements, name), single in self._singles.items():
+            single[:] = elements.values[name]
         parts: list[Ints] = []
         while not parts or chunk.step < chunk.stop:
             chunk.n_spikes = 0
@@ -70,6 +83,8 @@ class CompiledEngine(Engine):
             if chunk.unknown_source:
                 raise IndexError("an input spike has no source in the circuit")
             parts.append(self._spikes[:, : chunk.n_spikes].copy())
+        for (elements, name), single in self._singles.items():
+            elements.values[name][:] = single
         self.step = chunk.stop
         spikes = np.hstack(parts) if len(parts) > 1 else parts[0]
         return Spikes(spikes[0], spikes[1]), samples
@@ -101,16 +116,28 @@ class CompiledEngine(Engine):
         self._sizes[name] = len(elements)
         self._arrays |= {f"{name}_{variable}": array for variable, array in elements.values.items()}
 
-    def _bind_groups(self) -> None:
-        self._drive_address = np.zeros(self.circuit.n_sources, dtype=np.uintp)
+    def _bind_groups(self, signature: Signature) -> None:
+        # The state of neurons in single precision is copied to these before each call, and back.
+        self._singles: dict[tuple[Elements, str], Array] = {}
+        self._drive_address, self._single_drive_address = np.zeros(
+            (2, self.circuit.n_sources), dtype=np.uintp
+        )
         for index, group in enumerate(self.circuit.groups):
             name, neurons = f"group{index}", group.neurons
             self._bind_table(name, neurons)
             self._arrays[f"{name}_sources"] = _checked(neurons.keys, self.circuit.n_sources)
-            self._arrays[f"{name}_fired"] = np.zeros(len(neurons) + 16, dtype=np.uint8)
+            self._arrays[f"{name}_fired"] = np.zeros(
+                len(neurons) + _MOST_LANES * self._fabric.n_parts, np.int32
+            )
             self._sizes[f"{name}_varied"] = -1
-            drive = neurons.values["I_ext"]
-            self._drive_address[neurons.keys] = _address(drive) + 8 * np.arange(len(drive))
+            self._drive_address[neurons.keys] = _addresses(neurons.values["I_ext"])
+            if signature.is_single(index):
+                for variable in group.model.state_names:
+                    single = aligned(len(neurons), 0.0).view(np.float32)[: len(neurons)]
+                    self._singles[neurons, variable] = self._arrays[f"{name}_{variable}"] = single
+                self._single_drive_address[neurons.keys] = _addresses(
+                    self._singles[neurons, "I_ext"]
+                )
             for number, periodic in enumerate(group.model.periodic):
                 self._sizes[f"{name}_periodic{number}"] = periodic.steps(self.circuit.dt)
 
@@ -124,8 +151,9 @@ class CompiledEngine(Engine):
         lengths = _checked(np.diff(first), len(targets) + 1, start=1)
         if len(lengths) != len(pathway.lines) or len(targets) != len(pathway.synapses):
             raise IndexError("the circuit's lines and synapses do not match")
-        gaps = np.concatenate([[0], np.cumsum(np.diff(targets) != 1)])
-        dense = (gaps[first[1:] - 1] == gaps[first[:-1]]) & (lengths >= _SHORTEST_DENSE_ROW)
+        follows = np.append(np.diff(targets) == 1, True)
+        follows[first[1:] - 1] = True  # a line's last synapse
+        dense = np.logical_and.reduceat(follows, first[:-1]) & (lengths >= _SHORTEST_DENSE_ROW)
         indices = {
             "first_synapse": first,
             "targets": targets,
@@ -154,26 +182,43 @@ class CompiledEngine(Engine):
             table, derived, _ = name.rpartition("_derived")
             if derived:
                 self._arrays[name] = aligned(self._sizes[table], 0.0)
+        for name, (table, n_parameters) in manifest["interleaved"].items():
+            self._arrays[name] = aligned((self._sizes[table] + _MOST_LANES) * n_parameters, 0.0)
         self._point(
             self._fabric,
             arrays=np.array([_address(self._arrays[n]) for n in manifest["arrays"]], np.uintp),
             sizes=np.array([self._sizes[name] for name in manifest["sizes"]], np.int64),
         )
 
-    def _bind_routes(self) -> None:
+    def _bind_routes(self, queues: list[int]) -> None:
         circuit, routes = self.circuit, self.circuit.routes
-        starts = run_starts(routes.source, routes.delay)
+        lines = _checked(routes.line, len(circuit.pending))
+        # A dense row is served faster by its line, in vectors.
+        sparse = (self._arrays[f"pathway{index}_dense_from"] < 0 for index in range(len(queues)))
+        queue = concatenate([own * np.int32(q) for own, q in zip(sparse, queues)], np.int32)[lines]
+        starts = run_starts(routes.source, routes.delay, queue)
         sources = _checked(routes.source[starts], circuit.n_sources)
         delays = _checked(routes.delay[starts], 2**30, start=1)
+        lengths = concatenate([np.diff(p.first_synapse) for p in circuit.pathways], np.int32)
+        n_copies = int(_checked(lengths[lines].sum(where=queue > 0, keepdims=True), 2**31)[0])
+        fabric, n_queues = self._fabric, 1 + max(queues, default=0)
+        fabric.n_bundles = len(starts)
         self._point(
-            self._fabric,
+            fabric,
+            bundles=np.column_stack([delays, queue[starts]]),
             first_bundle=first_of_each(sources, circuit.n_sources).astype(np.int32),
-            bundle_delay=delays,
-            first_route=_checked(np.append(starts, len(routes.line)), len(routes.line) + 1),
-            route_line=_checked(routes.line, len(circuit.pending)),
+            first_route=_checked(np.append(starts, len(lines)), len(lines) + 1),
+            route_line=lines,
+            # The kernel fills these in.
+            shortcuts=np.empty(fabric.n_parts * len(starts) * abi.SHORTCUT_BYTES, np.uint8),
+            shortcut_targets=np.empty(n_copies, np.int32),
+            shortcut_weights=np.empty(n_copies),
+            bundle_ticks=np.empty(len(starts), np.int64),
+            bus_load=np.zeros(len(circuit.buses.drops), np.int64),
         )
-        self._ring = ring = (abi.Slot * (1 << int(delays.max(initial=1)).bit_length()))()
-        self._fabric.ring, self._fabric.ring_mask = ctypes.addressof(ring), len(ring) - 1
+        n_steps = 1 << int(delays.max(initial=1)).bit_length()
+        self._ring = ring = (abi.Slot * (n_steps * n_queues))()
+        self._fabric.ring, self._fabric.ring_mask = ctypes.addressof(ring), n_steps - 1
         weakref.finalize(self, _release, self._kernel, ring)
 
     def _bind_lines(self) -> None:
@@ -226,6 +271,7 @@ class CompiledEngine(Engine):
             current_steps=np.ascontiguousarray(currents.steps, dtype=np.int64),
             current_values=np.ascontiguousarray(currents.values, dtype=np.float64),
             injection_targets=targets,
+            injection_singles=self._single_drive_address[currents.cells],
             injection_channels=_checked(channels, chunk.n_channels, np.int64),
             injection_base=np.broadcast_to(currents.base, targets.shape).astype(np.float64),
             injection_shaping=np.broadcast_to(currents.shaping, (len(targets), 3)).astype(
@@ -240,7 +286,9 @@ class CompiledEngine(Engine):
         for probe, positions, twin in zip(probes, self._probe_positions, self._probes):
             due = probe.due(chunk.step, chunk.stop)
             samples.append(np.empty((len(due), len(positions))))
-            twin.variable = _address(probe.elements.values[probe.variable])
+            own = probe.elements.values[probe.variable]
+            variable = self._singles.get((probe.elements, probe.variable), own)
+            twin.variable, twin.is_single = _address(variable), variable is not own
             twin.positions, twin.size = _address(positions), len(positions)
             twin.next, twin.interval, twin.out = due.start, due.step, _address(samples[-1])
         chunk.probes, chunk.n_probes = ctypes.addressof(self._probes), len(probes)

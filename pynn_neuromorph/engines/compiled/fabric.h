@@ -3,8 +3,9 @@
 
 #include <stdlib.h>
 
-// The routes of one source that share a delay form a bundle. A slot lists the bundles that arrive
-// in one time step.
+// The routes of one source that share a delay and a queue form a bundle. Queue 0 leads to lines, and
+// each other one to the shortcuts of a pathway. A slot lists what arrives by one queue in one step.
+struct Bundle { int32 delay, queue; };
 struct Slot { int32* bundles; int64 size, capacity; };
 
 struct Fabric {
@@ -12,7 +13,15 @@ struct Fabric {
     const int64* sizes;
     double dt;
     int64 n_sources;
-    const int32 *first_bundle, *bundle_delay, *first_route, *route_line;
+    int64 n_parts;  // see team.h
+    int64 n_bundles;
+    const Bundle* bundles;
+    const int32 *first_bundle, *first_route, *route_line;
+    void* shortcuts;  // see shortcuts.h
+    int32* shortcut_targets;
+    double* shortcut_weights;
+    int64* bundle_ticks;  // the most that a bundle asks of any one bus
+    int64* bus_load;  // all zero between uses
     Slot* ring;
     int64 ring_mask;
     int64 n_lines;
@@ -31,7 +40,7 @@ struct Fabric {
     int64 out_of_memory;
 };
 
-struct Probe { const double* variable; const int64* positions; int64 size, next, interval; double* out; };
+struct Probe { const void* variable; const int64* positions; int64 is_single, size, next, interval; double* out; };
 
 struct Input { const int64 *stamps, *sources; int64 size, next; };
 
@@ -43,6 +52,7 @@ struct Chunk {
     const double* current_values;
     int64 n_current_steps, next_current_step, n_channels, n_injections;
     double* const* injection_targets;
+    float* const* injection_singles;  // null, but for neurons in single precision
     const int64* injection_channels;
     const double *injection_base, *injection_shaping;
     Probe* probes;
@@ -61,23 +71,45 @@ static bool grow(Slot& slot) {
     return true;
 }
 
+INLINE Slot* slots_at(Fabric& f, int64 stamp) { return f.ring + (stamp & f.ring_mask) * N_QUEUES; }
+
 INLINE void send(Fabric& f, int64 source, int64 stamp, int64 now) {
     for (int32 b = f.first_bundle[source], end = f.first_bundle[source + 1]; b < end; b++) {
-        const int64 arrival = stamp + f.bundle_delay[b];
+        const int64 arrival = stamp + f.bundles[b].delay;
         if (arrival <= now) continue;
-        Slot& slot = f.ring[arrival & f.ring_mask];
+        Slot& slot = slots_at(f, arrival)[f.bundles[b].queue];
         if (slot.size == slot.capacity && !grow(slot)) { f.out_of_memory = 1; return; }
         slot.bundles[slot.size++] = b;
     }
+}
+
+// Dense input is mostly from sources with one bundle each, of one delay and queue. Add the spikes
+// from `i` on to the slot of the spike before them while that holds, and return where it ends.
+INLINE int64 send_alike(Fabric& f, const Input& input, int64 i, int64 now) {
+    const int64 *stamps = input.stamps, *sources = input.sources, n_sources = f.n_sources;
+    const int32* first_bundle = f.first_bundle + sources[i - 1];
+    if (stamps[i - 1] != now || first_bundle[1] - first_bundle[0] != 1) return i;
+    const Bundle *bundles = f.bundles, model = bundles[*first_bundle];
+    Slot& slot = slots_at(f, now + model.delay)[model.queue];
+    const int64 start = i, room = slot.capacity - slot.size, end = input.size - i < room ? input.size : i + room;
+    int32* const next = slot.bundles + slot.size;
+    for (first_bundle = f.first_bundle; i < end && stamps[i] == now && (uint64)sources[i] < (uint64)n_sources; i++) {
+        const int32 b = first_bundle[sources[i]];
+        if (first_bundle[sources[i] + 1] != b + 1 || __builtin_memcmp(bundles + b, &model, sizeof model)) break;
+        next[i - start] = b;
+    }
+    slot.size += i - start;
+    return i;
 }
 
 STAGE void send_inputs(Fabric& f, Chunk& c, int64 now) {
     for (Input *input = c.inputs, *last = input + c.n_inputs; input != last; input++) {
         const int64 *stamps = input->stamps, *sources = input->sources, size = input->size;
         int64 i = input->next;
-        for (; i < size && stamps[i] <= now; i++) {
-            if ((uint64)sources[i] < (uint64)f.n_sources) send(f, sources[i], stamps[i], now);
-            else c.unknown_source = 1;
+        while (i < size && stamps[i] <= now) {
+            if ((uint64)sources[i] >= (uint64)f.n_sources) { c.unknown_source = 1; i++; continue; }
+            send(f, sources[i], stamps[i], now);
+            i = send_alike(f, *input, i + 1, now);
         }
         input->next = i;
     }
@@ -89,8 +121,7 @@ INLINE void emit(Fabric& f, Chunk& c, int64 source, int64 stamp) {
     send(f, source, stamp, stamp);
 }
 
-STAGE void arrive(Fabric& f, int64 stamp) {
-    Slot& slot = f.ring[stamp & f.ring_mask];
+STAGE void arrive(Fabric& f, Slot& slot) {
     if (!slot.size) return;
     const int32 *bundles = slot.bundles, *first_route = f.first_route, *route_line = f.route_line;
     int32* const active = f.active;
@@ -182,20 +213,28 @@ struct Rota {
     }
 };
 
-// Byte by byte, since a processor cannot hand several fresh stores to one load.
-INLINE uint64 eight_bytes(const uint8* bytes) {
-    const volatile uint8* each = bytes;
-    uint64 bits = 0;
-    #pragma GCC unroll 8
-    for (int byte = 0; byte < 8; byte++) bits |= (uint64)each[byte] << 8 * byte;
-    return bits;
-}
+struct Span { int64 first, end; };  // of a group's neurons
+
+// Lists the neurons of one part that fire. The first entry is their number.
+struct Firing {
+    int32* list;
+    int64 end;
+
+    Firing(void* lists, Span span, int64 part) : list((int32*)lists + span.first + 16 * part), end(span.end) {}
+
+    __attribute__((always_inline)) void add(int64 first, unsigned bits) {
+        for (; __builtin_expect(bits, 0); bits &= bits - 1)
+            if (const int64 neuron = first + __builtin_ctz(bits); neuron < end) list[++*list] = neuron;
+    }
+};
 
 INLINE void sample(Chunk& c, int64 step) {
     for (int64 p = 0; p < c.n_probes; p++) {
         Probe& probe = c.probes[p];
         if (probe.next != step) continue;
-        for (int64 i = 0; i < probe.size; i++) probe.out[i] = probe.variable[probe.positions[i]];
+        for (int64 i = 0; i < probe.size; i++)
+            probe.out[i] = probe.is_single ? ((const float*)probe.variable)[probe.positions[i]]
+                                           : ((const double*)probe.variable)[probe.positions[i]];
         probe.out += probe.size;
         probe.next += probe.interval;
     }
@@ -209,6 +248,7 @@ INLINE void inject(Chunk& c, int64 step) {
     for (int64 i = 0; i < c.n_injections; i++) {
         const double sum = *c.injection_targets[i], *shaping = c.injection_shaping + 3 * i;
         *c.injection_targets[i] = sum * (sum > 0 ? shaping[0] : shaping[1]) + shaping[2];
+        if (float* single = c.injection_singles[i]) *single = *c.injection_targets[i];
     }
 }
 

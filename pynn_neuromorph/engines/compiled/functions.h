@@ -1,4 +1,4 @@
-// The functions that models may call, for single values and for lanes. None has a branch.
+// The functions that models may call, for single values and for lanes.
 
 template <class Flag, class A, class B> INLINE auto fn_select(Flag flag, A a, B b) {
     typedef decltype(a + b) T;
@@ -44,6 +44,11 @@ template <class T> INLINE T fn_exp(T x) {
 }
 
 template <class T> INLINE T fn_exprel(T x) {
+    // Nearly always x is small. The [5/5] Padé approximant of e^x is then right to 2e-15.
+    if (const T x2 = x * x; __builtin_expect(all_of(x2 < 0.115), 1)) {
+        const T even = 1 + x2 * (1. / 9 + x2 * (1. / 1008)), odd = 1 + x2 * (1. / 36 + x2 * (1. / 15120));
+        return odd / (even - 0.5 * x * odd);
+    }
     T r;
     const T power = reduce(x, r), series = exprel_near_zero(r);
     return power == 1 ? series : (power * (1 + r * series) - 1) / x;

@@ -36,6 +36,7 @@ class Table:
     index: str
     model: Model
     extra_state: tuple[str, ...] = ()
+    single: bool = False  # whether the model's state is kept in single precision
     derived: dict[str, str] = field(default_factory=dict)  # expression → variable
 
     def __post_init__(self) -> None:
@@ -51,6 +52,10 @@ class Table:
     @property
     def variables(self) -> list[str]:
         return [*self.model.parameter_names, *self.changing]
+
+    def stored(self, name: str) -> Stored:
+        c_type = "float" if self.single and name in self.model.state_names else "double"
+        return Stored(f"{self}_{name}", self.index, name not in self.changing, c_type)
 
 
 class _PlainNumbers(ast.NodeTransformer):
@@ -89,7 +94,7 @@ class Scope:
 
     def translate_verbatim(self, code: str) -> Block:
         stored = {
-            name + suffix: Stored(f"{table}_{name}", table.index, name not in table.changing)
+            name + suffix: table.stored(name)
             for suffix, table in self._tables.items()
             for name in [*table.variables, *table.derived.values()]
         }

@@ -10,6 +10,7 @@ typedef __UINT64_TYPE__ uint64;
 #define STAGE INLINE
 #endif
 #define INFINITY __builtin_inf()
+#define NAN __builtin_nan("")
 
 #if defined(__AVX512DQ__)
 #define LANES 8
@@ -85,4 +86,16 @@ INLINE uint8 packed(LaneFlags flags) {
 #else
     return (flags[0] & 1) | (flags[1] & 2);
 #endif
+}
+
+INLINE bool all_of(bool flag) { return flag; }
+INLINE bool all_of(LaneFlags flags) { return packed(flags) == (1 << LANES) - 1; }
+
+// A loop over the neurons reads its parameters from one array, a vector of each in turn. That takes
+// one register and one stream from memory. If the neurons are all alike, it holds one set.
+template <class Real, int64 WIDTH>
+static void interleave(Real* to, void* const* arrays, const int* slots, int64 n_slots, int64 size) {
+    for (int64 first = 0; first < size; first += WIDTH)
+        for (int64 k = 0; k < n_slots; k++)
+            for (int64 i = first; i < first + WIDTH; i++) *to++ = ((const double*)arrays[slots[k]])[i < size ? i : size - 1];
 }
