@@ -1,25 +1,30 @@
 """Runs PyNN's connectors, with our own code for those that are faulty or missing in PyNN 0.13.
 
 Where PyNN's code is right, ours draws the same random numbers, and so builds the same network.
+The one exception is `MOST_PAIRS_TO_SHUFFLE`.
 """
 
 from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager, suppress
-from copy import copy
+from copy import copy, deepcopy
 from functools import partial
 from typing import Any
 
 import numpy as np
 from pyNN import connectors, errors
 from pyNN.parameters import LazyArray
-from pyNN.random import RandomDistribution
+from pyNN.random import NumpyRNG, RandomDistribution
 
-from ..arrays import Bools, Floats, Ints, concatenate, positions_by_value
+from ..arrays import NO_INTS, Bools, Floats, Ints, concatenate, look_up, positions_by_value
 from ..limits import check_synapse_count
 from .checks import WEIGHT_NAMES, check_delays, check_weights
 from .connection_files import Table, read_connections
 from .populations import cell_numbers
 from .synapse_checks import check_value
+
+_DRAWS_AT_A_TIME = 1 << 19
+# To choose a few of a cell's candidates, PyNN shuffles them all. Beyond this many pairs we do not.
+MOST_PAIRS_TO_SHUFFLE = 1 << 24
 
 
 def connect(connector: Any, projection: Any) -> None:
@@ -33,7 +38,7 @@ def connect(connector: Any, projection: Any) -> None:
             mended(connector, projection)
         else:
             _with_map(connector, projection)
-    if mended and connector.callback:
+    if mended and mended is not _fixed_probability and connector.callback:
         connector.callback(1.0)
 
 
@@ -91,6 +96,23 @@ def _with_map(connector: Any, projection: Any) -> None:
     connector.connect(projection)
 
 
+def _fixed_probability(connector: Any, projection: Any) -> None:
+    """PyNN's draws, for many targets at a time. Other values than fixed ones may lie between."""
+    space, rule = projection.synapse_type.parameter_space, connector.allow_self_connections
+    if not (space.is_homogeneous and type(connector.rng) is NumpyRNG and not connector.callback):
+        _with_map(connector, projection)
+        return
+    _check_room(projection, min(connector.p_connect, 1) * _possible_pairs(projection, rule))
+    (n_pre, n_post), allows = projection.shape, _allowed(projection, rule)
+    n_targets = _DRAWS_AT_A_TIME // max(n_pre, 1) + 1
+    rng = deepcopy(connector.rng.rng)  # as in PyNN, the script's generator does not move on
+    for first in range(0, n_post, n_targets):
+        draws = rng.random_sample(min(n_targets, n_post - first) * n_pre)
+        post, pre = np.divmod(np.flatnonzero(draws < connector.p_connect), n_pre)
+        allowed = slice(None) if rule is True else allows(pre, first + post)
+        _add(connector, projection, pre[allowed], first + post[allowed])
+
+
 def _note_generators(projection: Any, listed: Container[str] = ()) -> None:
     for name, lazy in projection.synapse_type.parameter_space.items():
         if name not in listed:
@@ -133,7 +155,9 @@ def _add(connector: Any, projection: Any, pre: Ints, post: Ints, **listed: Float
     _note_generators(projection, listed)
     space = connector._parameters_from_synapse_type(projection)
     values = {
-        name: values_at(lazy, pre, post) for name, lazy in space.items() if name not in listed
+        name: lazy.evaluate(simplify=True) if lazy.is_homogeneous else values_at(lazy, pre, post)
+        for name, lazy in space.items()
+        if name not in listed
     }
     projection._convergent_connect(pre, post, connector.location_selector, **values, **listed)
 
@@ -215,27 +239,36 @@ def _clone(connector: Any, projection: Any) -> None:
     _add(connector, projection, *np.unique([reference._pre, reference._post], axis=1))
 
 
-def _choose(connector: Any, count: int, cells: Ints, own: int) -> Ints:
-    """`count` positions among the cells. `own` is the cell at the other end."""
-    barred = (cells == own) & (connector.allow_self_connections is False)
-    allowed = np.flatnonzero(~barred)
-    if count and len(allowed) == 0:
+def _choose(
+    connector: Any, count: int, size: int, barred: int, sample: Callable[[int, int], Ints]
+) -> Ints:
+    """`count` positions below `size`, but never `barred`. `sample(n, k)` gives k of n."""
+    n_allowed = size - (barred >= 0)
+    if count == 0:
+        return NO_INTS
+    if n_allowed == 0:
         raise errors.ConnectionError(
             "a cell has only itself to connect to, and that is not allowed."
         )
-    if count == 0:
-        return allowed[:0]
     if not connector.with_replacement:
-        full_sets, rest = divmod(count, len(allowed))
-        partial_set = connector.rng.permutation(allowed)[:rest] if rest else allowed[:0]
-        return np.append(np.tile(allowed, full_sets), partial_set)
+        full_sets, rest = divmod(count, n_allowed)
+        chosen = sample(n_allowed, rest) if rest else NO_INTS
+        if full_sets:
+            chosen = np.append(np.tile(np.arange(n_allowed), full_sets), chosen)
+        return chosen + (chosen >= barred) if barred >= 0 else chosen
     chosen, redraw = np.zeros(count, dtype=np.int64), np.arange(count)
     while len(redraw):
-        chosen[redraw] = connector.rng.next(
-            len(redraw), "uniform_int", {"low": 0, "high": len(cells)}
-        )
-        redraw = redraw[barred[chosen[redraw]]]
+        chosen[redraw] = connector.rng.next(len(redraw), "uniform_int", {"low": 0, "high": size})
+        redraw = redraw[chosen[redraw] == barred]
     return chosen
+
+
+def _sampler(connector: Any, n_pairs: int) -> Callable[[int, int], Ints]:
+    if connector.with_replacement or n_pairs <= MOST_PAIRS_TO_SHUFFLE:
+        return lambda n, k: connector.rng.permutation(np.arange(n))[:k].copy()
+    seed = connector.rng.next(4, "uniform_int", {"low": 0, "high": 2**31 - 1})
+    generator = np.random.default_rng(seed)
+    return lambda n, k: generator.choice(n, k, replace=False)
 
 
 def _fixed_number(connector: Any, projection: Any, ones: Any, many: Any) -> tuple[Ints, Ints]:
@@ -245,9 +278,15 @@ def _fixed_number(connector: Any, projection: Any, ones: Any, many: Any) -> tupl
     random = isinstance(connector.n, RandomDistribution)
     counts = connector.n.next(ones.size).astype(int) if random else np.full(ones.size, connector.n)
     _check_room(projection, counts.sum(dtype=float))
-    candidates = cell_numbers(many)
-    chosen = [_choose(connector, n, candidates, own) for n, own in zip(counts, cell_numbers(ones))]
-    return np.repeat(np.arange(ones.size), counts), concatenate(chosen, np.int64)
+    barred = np.full(ones.size, -1)
+    if connector.allow_self_connections is False:
+        barred = look_up(cell_numbers(many), cell_numbers(ones))
+    size, sample = many.size, _sampler(connector, ones.size * many.size)
+    chosen = [
+        _choose(connector, count, size, own, sample).astype(np.int32)
+        for count, own in zip(counts.tolist(), barred.tolist())
+    ]
+    return np.arange(ones.size, dtype=np.int32).repeat(counts), concatenate(chosen, np.int32)
 
 
 def _fixed_number_pre(connector: Any, projection: Any) -> None:
@@ -320,6 +359,7 @@ def _connection_set(connector: Any, projection: Any) -> None:
 # By PyNN's method, so that a user's subclass with a `connect` of its own keeps it.
 _MENDED: dict[Any, Callable[[Any, Any], None]] = {
     connectors.OneToOneConnector.connect: _one_to_one,
+    connectors.FixedProbabilityConnector.connect: _fixed_probability,
     connectors.FromListConnector.connect: _from_list,
     connectors.FromFileConnector.connect: _from_file,
     connectors.ArrayConnector.connect: _from_array,

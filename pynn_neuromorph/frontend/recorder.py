@@ -1,5 +1,7 @@
 """Hands a population's recordings back as Neo objects."""
 
+from collections import defaultdict
+from copy import copy
 from itertools import accumulate
 from typing import Any
 
@@ -9,7 +11,7 @@ import quantities as pq
 from pyNN import errors
 from pyNN.recording import Variable
 
-from ..arrays import Ints
+from ..arrays import Floats, Ints
 from ..runtime.recording import Recording, Segment
 from .cells import own_name
 from .signals import analog_signal, empty_segment, steps_of_interval
@@ -20,14 +22,17 @@ def merge_blocks(blocks: list[neo.Block], sizes: list[int]) -> neo.Block:
     merged = neo.Block(rec_datetime=blocks[0].rec_datetime, **blocks[0].annotations)
     merged.merge_annotations(*blocks[1:])
     trials: dict[str, neo.Segment] = {}
+    trains: dict[str, list[neo.SpikeTrain]] = defaultdict(list)
     for block, offset in zip(blocks, accumulate([0, *sizes])):
         for part in block.segments:
             empty = neo.Segment(part.name, rec_datetime=part.rec_datetime, **part.annotations)
             segment = trials.setdefault(part.name, empty)
-            segment.spiketrains.extend(list(part.spiketrains))
+            trains[part.name] += part.spiketrains
             for signal in part.analogsignals:
                 signal.array_annotations["channel_index"] += offset
                 _add_signal(segment, signal)
+    for name, segment in trials.items():
+        segment.spiketrains.extend(trains[name])  # once, since Neo looks for each among the rest
     merged.segments.extend([trials[name] for name in sorted(trials, key=lambda n: (len(n), n))])
     return merged
 
@@ -41,6 +46,15 @@ def _add_signal(segment: neo.Segment, signal: neo.AnalogSignal) -> None:
             segment.analogsignals[index] = other.merge(signal)
             return
     segment.analogsignals.append(signal)
+
+
+def _train_like(model: neo.SpikeTrain, times: Floats, **annotations: Any) -> neo.SpikeTrain:
+    """Neo's constructor takes ten times as long, to work out and check what `model` has shown."""
+    train = times.view(neo.SpikeTrain)
+    own = {"array_annotations": train.array_annotations, "annotations": annotations}
+    vars(train).update(vars(model), **own)
+    train.t_start, train.t_stop = copy(model.t_start), copy(model.t_stop)
+    return train
 
 
 class Recorder:
@@ -165,14 +179,15 @@ class Recorder:
     def _trains(self, recorded: Segment, indices: Ints) -> list[neo.SpikeTrain]:
         start, stop = (self._state.time_of(step) for step in (recorded.start, recorded.stop))
         trains = recorded.spike_trains()
+        model = neo.SpikeTrain([], t_start=start, t_stop=stop, units=pq.ms)
+        label, first = self.population.label, self.population._spec.first
         return [
-            neo.SpikeTrain(
-                trains[index].clip(start, stop),  # listed times can be off by a rounding error
-                t_start=start,
-                t_stop=stop,
-                units=pq.ms,
-                source_population=self.population.label,
-                channel_id=self.population._spec.first + index,
+            _train_like(
+                model,
+                # Listed times can be off by a rounding error.
+                np.minimum(np.maximum(trains[index], start), stop),
+                source_population=label,
+                channel_id=first + index,
                 source_index=index,
             )
             for index in indices.tolist()
