@@ -9,7 +9,6 @@ from .base import Engine
 from .compiled.compiler import CompilerError
 from .compiled.engine import CompiledEngine
 
-
 _DEFAULTS = Options()
 
 
