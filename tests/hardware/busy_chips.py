@@ -61,11 +61,11 @@ def build(sim, vary=unchanged, **options):
 def _cell_types(sim, chip, make):
     levels = {"v_reset": -64.0, "v_thresh": -52.0, "tau_refrac": 2.0, "cm": 1.0}
     if chip == "flann":
-        own = {"i_leak": 0.3, "v_floor": -66.0, "b": 0.05, "tau_w": 30.0}
-        return [make(sim.IF_constant_leak, i_offset=0.6, **levels, **own)]
+        own = {"i_leak": 0.3, "v_floor": -68.5, "b": 0.05, "tau_w": 30.0}
+        return [make(sim.IF_constant_leak, i_offset=0.9, **levels, **own)]
     levels |= {"v_rest": -65.0, "tau_m": 15.0, "i_offset": 1.5}
-    if chip == "sc28":
-        return [make(sim.IF_curr_exp, **levels)]
+    if chip == "sc28":  # slower, so that the calcium visits both windows
+        return [make(sim.IF_curr_exp, **levels | {"i_offset": 1.2})]
     levels |= {"tau_syn_E": 4.0, "tau_syn_I": 6.0}
     if chip == "dls":
         return [make(sim.IF_curr_exp, **levels)]
@@ -81,9 +81,10 @@ def _cell_types(sim, chip, make):
 
 
 def behave(sim, populations, learners):
-    """Every membrane for 250 ms, and what has been learned."""
-    sim.run(250.0)
-    state = "weight" if "dls" in sim.__name__ else "x"
+    """Every membrane for 250 ms, and what has been learned along the way."""
+    state, learned = "weight" if "dls" in sim.__name__ else "x", []
+    for _ in range(5):
+        sim.run(50.0)
+        learned += [projection.get(state, "array") for projection in learners]
     membranes = [cells.get_data().segments[-1].analogsignals[0].magnitude for cells in populations]
-    learned = [projection.get(state, "array") for projection in learners]
     return np.concatenate([np.ravel(values) for values in membranes + learned])

@@ -28,6 +28,8 @@ def another_value(chip, name):
     if name in chip.registers:
         return chip.registers[name] ^ 1
     values = chip.biases[name]
+    if name == "v_spike":  # the upswing passes its last millivolts within one time step
+        return values - 8.0
     if name.startswith(("v_", "e_rev", "theta_v")):
         return values + 2.0
     if name.startswith("ca_"):  # closes the window, wherever the calcium happens to be
