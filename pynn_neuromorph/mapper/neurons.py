@@ -137,7 +137,9 @@ def plan_neurons(
     within_range = "parameters" in options.effects
     natives = [translate(p, chip, within_range=within_range) for p in network.neuron_populations]
     deviations = [deviation for native in natives for deviation in native.deviations]
-    synapses = translate_synapses(network, natives, chip, options, earlier and earlier.synapses)
+    synapses = translate_synapses(
+        network, natives, chip, options, earlier.synapses if earlier else None
+    )
     of_synapses = request_biases(synapses, natives, chip)  # the projections report on these
     by_projection = dict(zip(network.projections, synapses))
     if "parameters" not in options.effects:

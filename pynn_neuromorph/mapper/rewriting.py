@@ -114,7 +114,7 @@ class Rewriter:
                 own = request.connections.projection == number
                 wanted, slots = wanted[own], slots[own]
             missing = self._chip.weights(mapping.images[core], slots) - wanted
-            error, size = error + missing @ missing, size + wanted @ wanted
+            error, size = error + float(missing @ missing), size + float(wanted @ wanted)
         cells = concatenate([p.cells for p in self._parts.targets[spec]], np.int64)
         gains = np.abs(mapping.gains[int(spec.inhibitory), cells])
         return (
