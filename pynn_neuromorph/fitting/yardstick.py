@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.fft import next_fast_len
 
 from ..analysis.runs.tape import Tape
 from ..arrays import Floats
@@ -19,16 +20,18 @@ _UNRECORDED = 0.4  # the weight of a population that the script does not look at
 _NOISY = 0.1  # an aspect that changes this much by chance starts to count less
 # A rhythm that is out of phase is no worse than none, so errors of the moment level off early.
 _LEVELS_OFF = {"rate": 1.5, "phases": 0.4, "intervals": 1.0, "rhythm": 0.5, "membrane": 1.0}
+_LEVELS_OFF["fast rhythm"] = _LEVELS_OFF["rhythm"]
 _MOMENT_LEVELS_OFF = 0.25
 _FEW_INTERVALS = 30
 _SHORTEST_BIN_MS = 20.0
 _FEWEST_BINS, _MOST_BINS, _MOST_COUNTS = 12, 2000, 4e6
 _PHASES = 6
+_SUBDIVISION = 32  # of a bin, for fast rhythms
 _RATES_COUNT = 2.0  # times as much as other aspects, since they are what users look at first
 _LEAST_SWING_MV = 1.0
 _FINE_STEPS = (4, 16, 64)
 # These follow a parameter smoothly even after the single spikes have lost their places.
-_STEADY = ("rate", "phases", "intervals", "rhythm")
+_STEADY = ("rate", "phases", "intervals", "rhythm", "fast rhythm")
 
 
 class _Statistics(NamedTuple):
@@ -36,6 +39,7 @@ class _Statistics(NamedTuple):
     phases: Floats
     intervals: Floats
     rhythm: tuple[float, float]
+    fast_rhythm: tuple[float, float]  # one that is too fast for the bins to show
 
 
 class Yardstick:
@@ -43,6 +47,7 @@ class Yardstick:
         """`chance` are two runs in software that differ by noise alone."""
         network = tape.network
         self.populations, self._is_neuron = network.neuron_populations, network.cells_are_neurons()
+        self._population_of = network.population_of_cells()
         self._wanted = wanted = self._of_neurons(wanted)
         looked_at = {network.populations[number] for number in tape.recorded}
         weights = np.array([1.0 if p in looked_at else _UNRECORDED for p in self.populations])
@@ -111,9 +116,14 @@ class Yardstick:
     def _summarise(self, trains: Trains) -> list[_Statistics]:
         binned = trains.binned(self.bin_steps)
         phases = trains.binned(trains.n_steps / _PHASES + 1e-6)
+        courses = trains.binned(max(self.bin_steps / _SUBDIVISION, 1), self._population_of)
         return [
             _Statistics(
-                binned[p.cells], phases[p.cells], _intervals(trains, p), _rhythm(binned[p.cells])
+                binned[p.cells],
+                phases[p.cells],
+                _intervals(trains, p),
+                _rhythm(binned[p.cells].sum(axis=0), fewest_cycles=2),
+                _rhythm(courses[self._population_of[p.first]], binned.shape[1] // 2),
             )
             for p in self.populations
         ]
@@ -143,6 +153,9 @@ class Yardstick:
                     "membrane": _membrane_errors(wanted.membranes, trains.membranes, p),
                     "intervals": many * np.nan_to_num(got.intervals - right.intervals, nan=0.5),
                     "rhythm": many * right.rhythm[1] * np.array([got.rhythm[0] - right.rhythm[0]]),
+                    "fast rhythm": many
+                    * right.fast_rhythm[1]
+                    * np.subtract(got.fast_rhythm, right.fast_rhythm),
                 }
             )
         return populations
@@ -197,14 +210,14 @@ def _intervals(trains: Trains, population: PopulationSpec) -> Floats:
     return np.array([0.3 * logs.mean(), 0.4 * pause, 0.7 * np.log(irregularity + 0.3)])
 
 
-def _rhythm(binned: Floats) -> tuple[float, float]:
+def _rhythm(course: Floats, fewest_cycles: int) -> tuple[float, float]:
     """The logarithm of the population's main frequency, and how clear that is, from 0 to 1."""
-    course = binned.sum(axis=0)[1:-1]
-    if len(course) < 2 * _FEWEST_BINS or np.ptp(course) == 0:
+    course, slowest = course[1:-1], 4 * fewest_cycles
+    if len(course) < max(2 * _FEWEST_BINS, slowest) or np.ptp(course) == 0:
         return 0.0, 0.0
     tapered = (course - course.mean()) * np.hanning(len(course))
-    power = np.abs(np.fft.rfft(tapered, 4 * len(course)))[8:] ** 2  # two cycles or more
-    logs = np.log(np.arange(len(power)) + 8)
+    power = np.abs(np.fft.rfft(tapered, next_fast_len(4 * len(course))))[slowest:] ** 2
+    logs = np.log(np.arange(len(power)) + slowest)
     main = float(np.average(logs, weights=power**2 + 1e-300))
     near = power[np.abs(logs - main) < 0.25].sum() / (power.sum() + 1e-300)
     depth = min(1.0, 2 * course.std() / course.mean())

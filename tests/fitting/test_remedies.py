@@ -185,3 +185,17 @@ def test_descent_finds_the_least_squares_solution():
     matrix, wanted = rng.normal(size=(20, 3)), rng.normal(size=20)
     found = descend(lambda turns: matrix @ turns - wanted, 3, rounds=5)
     assert found == pytest.approx(np.linalg.lstsq(matrix, wanted)[0], abs=0.01)
+
+
+def test_populations_whose_weights_clash_get_steps_of_their_own():
+    def faint_and_strong(sim):
+        inputs = sim.Population(12, sim.SpikeSourcePoisson(rate=200.0))
+        for weight, count in ((0.1, 1), (4.0, 12)):
+            cells, synapse = sim.Population(2, sim.IF_curr_exp()), sim.StaticSynapse(weight=weight)
+            sim.Projection(inputs[:count], cells, sim.AllToAllConnector(), synapse)
+        sim.run(500.0)
+
+    lab = lab_for(faint_and_strong, "flann")
+    draft, wanted = applied(lab, SpareSynapses()), first_draft(lab).links.weight
+    made = draft.rounding.codes(draft).total * draft.rounding.unit_of_links(draft)
+    assert made == pytest.approx(wanted, rel=0.05)

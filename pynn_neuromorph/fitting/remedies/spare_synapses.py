@@ -8,15 +8,10 @@ from ...arrays import Floats, Ints
 from ...hardware.levels import WeightLevels
 from ..draft import Draft
 from ..lab import Lab
-from ..rounding import Rounding, nearest_codes
+from ..rounding import Rounding
+from ..weight_steps import StepChooser
 from .base import Applied, Remedy, count
 from .thinning import free_synapses
-
-_PRICE_OF_A_SYNAPSE = 5e-8  # in squared relative error of the input
-_PRICE_OF_A_STEP = 0.3 / 12  # even where weights fit exactly, fine steps help to trim them
-_ROOM_TO_GROW = 1.35
-_PRICE_OF_NO_ROOM = 2e-3
-_STEPS_TRIED = 28
 
 
 class SpareSynapses(Remedy):
@@ -37,15 +32,16 @@ class SpareSynapses(Remedy):
         )
         targets = lab.targets(draft)
         counts = targets.binned(lab.yardstick.bin_steps)
+        importance = _importance(draft, counts)
         activity = targets.counts + 0.02 * targets.counts.mean() + 1e-9
-        importance = draft.charges() ** 2 * activity[links.source]
-        room = self._room(draft, lab, links.weight * np.sqrt(importance))
-        units, copies = np.zeros((draft.n_kinds, 2)), links.copies.copy()
-        groups = 2 * draft.kind[links.target] + links.inhibitory
-        for group in np.unique(groups):
-            own, (kind, sign) = np.flatnonzero(groups == group), divmod(group, 2)
-            chooser = _Chooser(links.weight[own], importance[own], links.target[own], levels[sign])
-            units[kind, sign], copies[own] = chooser.best(room[sign])
+        sizes = links.weight * np.abs(draft.charges()) * np.sqrt(activity[links.source])
+        chooser = StepChooser(draft, importance, levels, self._room(draft, lab, sizes))
+        groups = chooser.groups(may_split=self._share == 1)
+        kind, copies = draft.kind.copy(), links.copies.copy()
+        for number, group in enumerate(groups):
+            kind[np.isin(draft.population_of, group.populations)] = number
+            copies[group.links] = group.copies
+        draft, units = replace(draft, kind=kind), np.array([group.units for group in groups])
         units = np.where(units > 0, units, units[:, ::-1])
         draft = draft.with_links(replace(links, copies=copies))
         draft = _without_silent_synapses(draft, levels, units, counts)
@@ -72,43 +68,15 @@ class SpareSynapses(Remedy):
         ).astype(np.int64)
 
 
-class _Chooser:
-    """For the links of one sign onto one kind of neuron, which share their step."""
-
-    def __init__(self, weights: Floats, importance: Floats, targets: Ints, levels: WeightLevels):
-        self._weights, self._targets, self._levels = weights, targets, levels
-        self._importance = importance / (importance @ weights**2)
-
-    def best(self, room: Ints) -> tuple[float, Ints]:
-        top = self._levels.delivered[-1]
-        distinct, repeats = np.unique(self._weights, return_counts=True)
-        commonest = distinct[repeats.argmax()]
-        typical = 1 / np.sqrt(self._importance.sum())
-        units = [
-            *np.geomspace(
-                typical / (64 * np.sqrt(top)), _ROOM_TO_GROW * distinct[-1] / top, _STEPS_TRIED
-            ),
-            *(commonest / (top * np.arange(1, 4))),
-        ]
-        choices = [
-            self._cost(unit, growth, room) for unit in units for growth in (1, _ROOM_TO_GROW)
-        ]
-        _, unit, copies = min(choices, key=lambda choice: choice[0])
-        return unit, copies
-
-    def _cost(self, unit: float, growth: float, room: Ints) -> tuple[float, float, Ints]:
-        wanted, targets = self._weights / unit, self._targets
-        delivered = self._levels.with_zero().delivered
-        extra = np.maximum(np.ceil(growth * wanted / delivered[-1] - 1e-9) - 1, 0)
-        spare = np.maximum(room - np.bincount(targets, minlength=len(room)), 0)
-        affordable = np.minimum(spare / np.maximum(np.bincount(targets, extra, len(room)), 1), 1)
-        copies = 1 + (extra * affordable[targets] + 1e-9).astype(np.int64)
-        error = (nearest_codes(wanted, copies, delivered).total - wanted) ** 2
-        cramped = copies * delivered[-1] < _ROOM_TO_GROW * wanted - 1e-9
-        error += _PRICE_OF_A_STEP + self._levels.spread**2 * copies
-        error += _PRICE_OF_NO_ROOM * cramped * wanted**2
-        cost = unit**2 * (self._importance @ error) + _PRICE_OF_A_SYNAPSE * copies.sum()
-        return float(cost), float(unit), copies
+def _importance(draft: Draft, counts: Floats) -> Floats:
+    """What each link's squared error adds to the mean squared relative error of its population."""
+    links, power = draft.links, np.mean(counts**2, axis=1)
+    importance = draft.charges() ** 2 * (power + 0.02 * np.median(power) + 1e-9)[links.source]
+    owner = 2 * links.target + links.inhibitory
+    inputs = np.bincount(owner, importance * links.weight**2, 2 * draft.n_cells).reshape(-1, 2)
+    inputs = inputs + 0.1 * inputs.sum(axis=1, keepdims=True)  # a faint sign matters little
+    size = np.bincount(draft.population_of)[draft.population_of]
+    return np.asarray(importance / (inputs.ravel()[owner] * size[links.target]))
 
 
 def _without_silent_synapses(

@@ -27,6 +27,7 @@ _ASPECTS = {
     "spike times": "the exact times of its spikes",
     "intervals": "the intervals between its spikes",
     "rhythm": "the frequency of its rhythm",
+    "fast rhythm": "its fast oscillation",
     "membrane": "its membrane potentials",
 }
 
