@@ -17,18 +17,19 @@ CHIPS = {"rolls": 1, "sc28": 4, "flann": 2}  # how many of each hold the 250 neu
 N_INPUTS, N_CLASSES, POOL_SIZE, N_TESTS = 96, 10, 25, 600
 INPUT_HZ = 4000.0  # the inputs share this rate
 N_BRAKES, BRAKE_HZ = 6, 700.0  # for each pool; with the inputs they fit sc28's 128 rows
-TEST_BRAKE_HZ = 620.0  # a little less, so that some pool answers even a poor digit
-PAUSE_MS, LESSON_MS, TEST_MS = 40.0, 100.0, 400.0
-INPUT_MV, BRAKE_MV = 1.6, -1.1  # how far one spike moves a membrane, of 15 mV to threshold
+TEST_BRAKE_HZ = 520.0  # less, so that some pool answers even a poor digit
+PAUSE_MS, TEST_MS = 40.0, 400.0
+FIRST_LESSON_MS, LAST_LESSON_MS = 130.0, 55.0  # shorter lessons overwrite less of what is known
+INPUT_MV, BRAKE_MV = 2.05, -1.27  # how far one spike moves a membrane, of 15 mV to threshold
 CM_NF, TAU_SYN_MS = 0.1, 2.38
 
-# Without its brakes, a pool's calcium rises above ca_down_max, where synapses only go up. In a pool
-# that fires despite them, they mostly go down. A synapse flips only if several jumps outrun the
-# drift, which is rare: that is what makes learning slow.
+# Without its brakes, a pool's calcium rises above ca_down_max, where synapses only go up, or above
+# ca_up_max if it knows the digit well. In a pool that fires though braked, they mostly go down.
+# A synapse flips only if several jumps outrun the drift, which is rare: that makes learning slow.
 RULE = {
-    **{"theta_v": -52.1, "tau_ca": 20.0},
-    **{"jump_up": 0.175, "jump_down": 0.13, "drift_up": 0.006, "drift_down": 0.0016},
-    **{"ca_up_min": 0.97, "ca_up_max": 7.0, "ca_down_min": 0.97, "ca_down_max": 1.7},
+    **{"theta_v": -52.6, "tau_ca": 17.5},
+    **{"jump_up": 0.165, "jump_down": 0.14, "drift_up": 0.0078, "drift_down": 0.0009},
+    **{"ca_up_min": 0.97, "ca_up_max": 4.2, "ca_down_min": 0.97, "ca_down_max": 1.58},
 }
 
 
@@ -60,7 +61,7 @@ def native_neuron(sim, chip):
     if chip == "flann":
         return sim.IF_constant_leak(cm=CM_NF, i_leak=0.04, tau_refrac=0.5), 1.0
     synapses = {"tau_syn_E": TAU_SYN_MS, "tau_syn_I": TAU_SYN_MS}
-    return sim.IF_curr_exp(cm=CM_NF, tau_m=19.0, tau_refrac=0.5, **synapses), CM_NF / TAU_SYN_MS
+    return sim.IF_curr_exp(cm=CM_NF, tau_m=20.0, tau_refrac=0.5, **synapses), CM_NF / TAU_SYN_MS
 
 
 class Classifier:
@@ -88,11 +89,12 @@ class Classifier:
         """In the pause before each digit, the last one's calcium decays."""
         self.synapses.set(learning=True)
         self.output.record(None)
-        for digit, label in zip(rates, labels):
+        durations = np.linspace(FIRST_LESSON_MS, LAST_LESSON_MS, len(labels)).round()
+        for digit, label, duration in zip(rates, labels, durations):
             start = self.sim.get_current_time() + PAUSE_MS
             self.inputs.set(rate=digit, start=start)
             self.brakes.set(rate=BRAKE_HZ * (self.braked != label), start=start)
-            self.sim.run(PAUSE_MS + LESSON_MS)
+            self.sim.run(PAUSE_MS + duration)
 
     def classify(self, rates):
         self.synapses.set(learning=False)
