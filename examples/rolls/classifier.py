@@ -18,15 +18,16 @@ CALTECH_CLASSES = ("car_side", "Motorbikes")
 N_HIDDEN = N_OUTPUT = 128
 PATCH = 8  # pixels a side that feed one input of the chip
 PAUSE_MS, SHOW_MS = 60.0, 120.0  # in the pause, calcium settles to the new teacher signal
-N_TEACHERS, TEACHER_HZ = 10, 1000.0  # for each class
-NEURON = {"cm": 0.1, "tau_m": 8.0, "tau_syn_E": 1.0, "tau_syn_I": 1.0}
+N_TEACHERS, TEACHER_HZ, TEACHER_NA = 10, 1000.0, 0.06  # for each class
+NEURON = {"cm": 0.1, "tau_syn_E": 1.0, "tau_syn_I": 1.0}
+LEARNED_NA, BALANCE_NA = 0.12, -0.075
 
-# The teacher lifts its pool's calcium above ca_down_max, where synapses only go up. In a pool that
-# fires without its teacher, they mostly go down.
+# The teacher lifts its pool's calcium above ca_down_max, where synapses only go up, or above
+# ca_up_max if the pool knows the picture well. In a pool that fires untaught, they mostly go down.
 RULE = {
-    **{"w_min": 0.0, "w_max": 0.2, "theta_v": -54.5, "tau_ca": 30.0},
-    **{"jump_up": 0.01, "jump_down": 0.015, "drift_up": 5e-6, "drift_down": 5e-6},
-    **{"ca_up_min": 1.8, "ca_up_max": 13.0, "ca_down_min": 1.8, "ca_down_max": 6.0},
+    **{"theta_v": -52.6, "tau_ca": 17.5},
+    **{"jump_up": 0.14, "jump_down": 0.12, "drift_up": 0.0078, "drift_down": 0.0009},
+    **{"ca_up_min": 0.97, "ca_up_max": 5.0, "ca_down_min": 0.97, "ca_down_max": 3.0},
 }
 
 
@@ -36,8 +37,9 @@ class Classifier:
         self.n_classes = n_classes
         self.camera = EventCamera(threshold=0.12)
         self.retina = sim.Population((128 // PATCH) ** 2, sim.SpikeSourceArray(), label="retina")
-        hidden = sim.Population(N_HIDDEN, sim.IF_curr_exp(**NEURON, tau_refrac=8.0), label="hidden")
-        cell = sim.IF_curr_exp(**NEURON, tau_refrac=0.5, i_offset=-0.4)
+        comparer = sim.IF_curr_exp(**NEURON, tau_m=8.0, tau_refrac=8.0)
+        hidden = sim.Population(N_HIDDEN, comparer, label="hidden")
+        cell = sim.IF_curr_exp(**NEURON, tau_m=20.0, tau_refrac=0.5)
         self.output = sim.Population(N_OUTPUT // n_classes * n_classes, cell, label="output")
         self.output.record("spikes")
 
@@ -48,14 +50,19 @@ class Classifier:
             sim.Projection(self.retina, hidden, one_patch, synapse, receptor_type=receptor)
 
         x = np.random.default_rng(1).random((N_HIDDEN, self.output.size))
-        rule = sim.StopLearningSynapse(x=x, **RULE)
+        rule = sim.StopLearningSynapse(w_min=0.0, w_max=LEARNED_NA, x=x, **RULE)
         self.synapses = sim.Projection(hidden, self.output, sim.AllToAllConnector(), rule)
+        # Fixed inhibition beside each learning synapse makes a depressed one count against a class.
+        balance = sim.StaticSynapse(weight=BALANCE_NA)
+        sim.Projection(
+            hidden, self.output, sim.AllToAllConnector(), balance, receptor_type="inhibitory"
+        )
 
         self.taught = np.repeat(np.arange(n_classes), N_TEACHERS)
         self.teachers = sim.Population(len(self.taught), sim.SpikeSourcePoisson(), label="teachers")
         pools = np.repeat(np.arange(n_classes), N_OUTPUT // n_classes)
         own_pool = sim.ArrayConnector(self.taught[:, None] == pools)
-        sim.Projection(self.teachers, self.output, own_pool, sim.StaticSynapse(weight=0.1))
+        sim.Projection(self.teachers, self.output, own_pool, sim.StaticSynapse(weight=TEACHER_NA))
 
     def show(self, picture):
         events = self.camera.see(picture, SHOW_MS)
@@ -90,6 +97,14 @@ def split(labels, most_tests):
     members = [rng.permutation(np.flatnonzero(labels == k))[:size] for k in np.unique(labels)]
     rounds, n_tests = np.transpose(members), min(most_tests, size // 2)
     return rounds[n_tests:].ravel(), rounds[:n_tests].ravel()
+
+
+def corner_baseline(pixels, labels, train, test):
+    """The baseline, in software: the nearest class mean of the corner pixel that trains best."""
+    corners = pixels[:, [0, 0, -1, -1], [0, -1, 0, -1]]
+    means = np.array([corners[train][labels[train] == k].mean(axis=0) for k in np.unique(labels)])
+    correct = np.abs(corners[:, None] - means).argmin(axis=1) == labels[:, None]
+    return correct[test, correct[train].mean(axis=0).argmax()].mean()
 
 
 def plot(pictures, test, untrained, trained, path):
@@ -141,8 +156,10 @@ def main(arguments=None):
     results = {
         "accuracy": round(np.mean(trained.argmax(axis=1) == labels[test]), 4),
         "accuracy_untrained": round(np.mean(untrained.argmax(axis=1) == labels[test]), 4),
+        "accuracy_baseline": round(corner_baseline(pictures.pixels, labels, train, test), 4),
         "n_train": len(np.unique(lessons)),
         "n_test": len(test),
+        "departures": sum(not d["rounding"] for d in sim.get_mapping().to_dict()["deviations"]),
     }
     if options.json:
         print(json.dumps(results))

@@ -123,6 +123,15 @@ def test_cars_are_told_from_motorbikes(demo):
     assert results["accuracy"] >= 0.9
     assert 0.25 <= results["accuracy_untrained"] <= 0.75
     assert (results["n_train"], results["n_test"]) == (120, 40)
+    assert results["departures"] == 0
+
+
+def test_the_corner_baseline_takes_the_corner_that_is_best_in_training():
+    labels, pixels = np.arange(8) % 2, np.zeros((8, 3, 3))
+    pixels[:, -1, 0] = [0, 1, 0, 1, 0, 1, 0, 0]  # right in training, and for three of four tests
+    pixels[:, 0, -1] = [0, 1, 0, 0, 0, 1, 0, 1]  # better only in the test
+    baseline = example("rolls/classifier")["corner_baseline"]
+    assert baseline(pixels, labels, np.arange(4), np.arange(4, 8)) == 0.75
 
 
 def test_any_folder_of_classes_is_learned_with_balanced_sets(demo, tmp_path):
@@ -131,6 +140,7 @@ def test_any_folder_of_classes_is_learned_with_balanced_sets(demo, tmp_path):
     results = demo("rolls/classifier", "--data", tmp_path / "data", "--showings", 30)
     assert results["accuracy"] == 1
     assert (results["n_train"], results["n_test"]) == (12, 12)
+    assert results["departures"] == 0
 
 
 @pytest.mark.parametrize("counts", [(), (4,), (4, 1)])
