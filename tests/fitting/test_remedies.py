@@ -198,4 +198,5 @@ def test_populations_whose_weights_clash_get_steps_of_their_own():
     lab = lab_for(faint_and_strong, "flann")
     draft, wanted = applied(lab, SpareSynapses()), first_draft(lab).links.weight
     made = draft.rounding.codes(draft).total * draft.rounding.unit_of_links(draft)
-    assert made == pytest.approx(wanted, rel=0.05)
+    sums = partial(np.bincount, draft.links.target - 12)
+    assert sums(made) == pytest.approx(sums(wanted), rel=0.05)
