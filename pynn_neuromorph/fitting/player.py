@@ -21,7 +21,14 @@ from ..stimulus.currents import Waveform
 from .trains import Trains
 
 _MOST_PROBES, _MOST_SAMPLES = 256, 4000
-_SECONDS = {"play": 0.03, "take": 5e-4, "synapse": 5e-6, "spike": 4e-7, "update": 2e-9}
+_SECONDS = {
+    "play": 0.03,
+    "take": 1.5e-3,
+    "chip": 8e-4,
+    "synapse": 4e-6,
+    "spike": 3e-7,
+    "update": 1.5e-9,
+}
 
 
 class Probes(NamedTuple):
@@ -118,6 +125,7 @@ class Player:
         return float(
             _SECONDS["play"]
             + _SECONDS["take"] * len(tape.takes)
+            + _SECONDS["chip"] * self.session.board.mapping.n_chips
             + _SECONDS["synapse"] * sum(map(len, network.projections))
             + _SECONDS["spike"] * len(trains.steps)
             + _SECONDS["update"] * (n_neurons * tape.n_steps + events)

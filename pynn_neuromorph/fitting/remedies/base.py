@@ -1,10 +1,14 @@
 """The one shape of a remedy."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from itertools import takewhile
 from typing import ClassVar, NamedTuple
 
 from ..draft import Draft
 from ..lab import Lab
+
+_MOST_EFFORT = 60.0  # after this, a remedy begins no further round
 
 
 class Applied(NamedTuple):
@@ -19,6 +23,12 @@ class Remedy(ABC):
     @abstractmethod
     def apply(self, draft: Draft, lab: Lab) -> Applied | None:
         """A changed copy of the draft, or None if it does not have this trouble."""
+
+
+def rounds(most: int, lab: Lab) -> Iterator[int]:
+    """As many as are wanted, or fewer for a network whose runs are slow."""
+    limit = lab.effort + _MOST_EFFORT
+    return takewhile(lambda _: lab.effort < limit, range(most))
 
 
 def count(number: int, noun: str) -> str:

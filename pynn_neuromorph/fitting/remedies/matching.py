@@ -11,7 +11,7 @@ from ..corrections import ByCount, ByMembrane, ByRamp, ByRates, ByTimes
 from ..draft import Draft
 from ..lab import Lab
 from ..trains import Trains, van_rossum
-from .base import Applied, Remedy, count
+from .base import Applied, Remedy, count, rounds
 
 _SHORTEST_TAU_STEPS, _TAU_RATIO = 3.0, 5.0
 _BOLDER, _WARIER, _GROPING = 1.3, 0.55, 2.0  # factors on a neuron's next step
@@ -43,7 +43,7 @@ class Matching(Remedy):
         suits[1:] &= ~suits[0]  # the others take no account of a timer's floor
         boldness, turn = np.ones(suits.shape), np.zeros(draft.n_cells, np.int64)
         structure = draft  # which knows where each neuron's links are
-        for _ in range(self._rounds):
+        for _ in rounds(self._rounds, lab):
             cells = np.flatnonzero(errors > 0)
             weights, currents = draft.links.weight.copy(), draft.values["i_offset"].copy()
             for cell in cells:

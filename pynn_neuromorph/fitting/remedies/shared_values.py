@@ -3,7 +3,7 @@
 The method is Gauss and Newton's: turn each knob alone to see what it does, then all together.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ...arrays import Bools, Floats
 from ..draft import Draft
 from ..knobs import Knob, knobs_of
 from ..lab import Lab
-from .base import Applied, Remedy
+from .base import Applied, Remedy, rounds
 
 _DAMPINGS = (0.02, 0.3)  # against the typical effect of a knob
 _LONGEST_MOVE = 3.0  # turns
@@ -36,7 +36,7 @@ class SharedValues(Remedy):
             return lab.yardstick.errors(trains, replayed=self._replayed)
 
         steady = None if self._replayed else lab.yardstick.is_steady
-        turns = descend(errors_of, len(knobs), self._rounds, steady)
+        turns = descend(errors_of, len(knobs), rounds(self._rounds, lab), steady)
         if not turns.any():
             return None
         names = dict.fromkeys(
@@ -57,16 +57,19 @@ def _turned(draft: Draft, knobs: list[Knob], turns: Floats) -> Draft:
 
 
 def descend(
-    errors_of: Callable[[Floats], Floats], n_knobs: int, rounds: int, steady: Bools | None = None
+    errors_of: Callable[[Floats], Floats],
+    n_knobs: int,
+    numbers: Iterable[int],
+    steady: Bools | None = None,
 ) -> Floats:
-    """The turns with the smallest errors that were found.
+    """The turns with the smallest errors that were found, in the rounds with these `numbers`.
 
     Errors that jump about make every knob seem risky, and the moves too short. So each round also
     tries a move that heeds only the `steady` ones.
     """
     best = np.zeros(n_knobs)
     errors, probe, stalled = errors_of(best), 1.0, 0
-    for number in range(rounds if n_knobs else 0):
+    for number in numbers if n_knobs else ():
         # Probing up and down in turn finds the way off a plateau on either side.
         moves = list(np.eye(n_knobs) * probe * (-1) ** number)
         results = [errors_of(best + move) for move in moves]
