@@ -97,6 +97,11 @@ class DlsFacts(Chip):
         return Scale(*(width * self.speed_up / 1000 / math.log(2) for width in self.width_range))
 
     @property
+    def signs_are_shared(self) -> bool:
+        """A row has one sign."""
+        return True
+
+    @property
     def sensor_gains(self) -> dict[str, Floats]:
         """In mV for one pair, at three settings of the one bias that both branches have."""
         amplitudes = {"eta_plus": self.causal_amplitudes, "eta_minus": self.anticausal_amplitudes}

@@ -54,6 +54,11 @@ class ImageWriter(ChipBase):
         """How many synapses one neuron can have, in each array."""
         return self.inputs
 
+    @property
+    def signs_are_shared(self) -> bool:
+        """Whether all neurons of an array have the same number of synapses of each sign."""
+        return False
+
     def synapses_taken(self, connections: Connections, network: Network) -> Ints:
         """How much of `most_inputs` each connection takes."""
         return np.ones(len(connections), dtype=np.int8)

@@ -95,15 +95,15 @@ def test_the_network_can_grow(fitted):
 
 def test_a_fitted_chip_is_saved_and_loaded(fitted, tmp_path):
     sim, setup = fitted
-    setup()
-    first = times(delay_line(sim)[1])
-    sim.save_configuration(tmp_path / "chip.npz")
-    setup()
-    _, last, _ = delay_line(sim)
-    sim.load_configuration(tmp_path / "chip.npz")
-    sim.reset()
-    sim.run(210.0)
-    assert np.array(times(last)) == pytest.approx(np.array(first), abs=0.5)
+    spikes = []
+    for use_file in (sim.save_configuration, sim.load_configuration):
+        setup()
+        _, last, _ = delay_line(sim)
+        use_file(tmp_path / "chip.npz")
+        sim.reset()  # so that both are second trials, and have the same noise
+        sim.run(210.0)
+        spikes.append(np.array(times(last)))
+    assert spikes[0].shape == (3, 3) and np.array_equal(*spikes)
 
 
 def test_both_engines_run_a_fit_alike(tmp_path):

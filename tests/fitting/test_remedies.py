@@ -70,6 +70,16 @@ def test_thinning_keeps_each_neurons_sum_of_each_sign():
     assert count_error(lab, lab.run(draft)) < 0.1
 
 
+def test_neurons_divide_their_rows_alike_between_the_signs_when_chips_are_few():
+    def inhibitory_inputs(**options):
+        lab = lab_for(partial(rate_layer, n_inputs=60), "dls", effects="capacity", **options)
+        links = applied(lab, Thinning()).links
+        return set(np.bincount(links.target - 60, links.inhibitory))
+
+    assert len(inhibitory_inputs()) > 1
+    assert len(inhibitory_inputs(chips=2)) == 1
+
+
 @pytest.mark.parametrize("chip", ["rolls", "sc28"])
 def test_spare_synapses_make_finer_weights(chip):
     lab = lab_for(rate_layer, chip, effects="weights,capacity")
@@ -183,7 +193,7 @@ def test_shared_values_undo_a_wrong_gain():
 def test_descent_finds_the_least_squares_solution():
     rng = np.random.default_rng(0)
     matrix, wanted = rng.normal(size=(20, 3)), rng.normal(size=20)
-    found = descend(lambda turns: matrix @ turns - wanted, 3, rounds=5)
+    found = descend(lambda turns: matrix @ turns - wanted, 3, range(5))
     assert found == pytest.approx(np.linalg.lstsq(matrix, wanted)[0], abs=0.01)
 
 

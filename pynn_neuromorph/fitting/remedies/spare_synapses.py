@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Array, Floats, Ints
 from ...hardware.levels import WeightLevels
 from ..draft import Draft
 from ..lab import Lab
 from ..rounding import Rounding
 from ..weight_steps import StepChooser
 from .base import Applied, Remedy, count
-from .thinning import free_synapses
+from .thinning import free_synapses, should_share_signs
 
 
 class SpareSynapses(Remedy):
@@ -62,10 +62,18 @@ class SpareSynapses(Remedy):
         needed, sizes = (
             np.bincount(owner, w, 2 * draft.n_cells).reshape(shape) for w in (None, size)
         )
+        if should_share_signs(draft, lab):
+            needed, sizes = (_largest_in_population(draft, each) for each in (needed, sizes))
         spare = np.maximum(free_synapses(draft, lab, lab.chip.inputs) - needed.sum(axis=0), 0)
         return needed + (
             self._share * spare * sizes / np.maximum(sizes.sum(axis=0), 1e-300)
         ).astype(np.int64)
+
+
+def _largest_in_population(draft: Draft, values: Array) -> Array:
+    """For each [sign, cell]."""
+    starts = [population.first for population in draft.populations]
+    return np.maximum.reduceat(values, starts, axis=1)[:, draft.population_of]
 
 
 def _importance(draft: Draft, counts: Floats) -> Floats:

@@ -4,12 +4,13 @@ import numpy as np
 
 from brian2_models.hashing import mix
 
-from ...arrays import Ints, rank_within
+from ...arrays import Bools, Ints, rank_within
 from ..building import has_own_rest
 from ..draft import Draft
 from ..lab import Lab
 from .base import Applied, Remedy, count
 
+_ARRAYS_TO_SPEND = 128
 _FOR_CURRENTS = 2  # synapses through which the host can trim a neuron's current
 
 
@@ -17,6 +18,23 @@ def free_synapses(draft: Draft, lab: Lab, most: int) -> Ints:
     """How many each neuron has for links."""
     from_host = lab.chip.own_current is None and not has_own_rest(lab.chip)
     return np.maximum(most - draft.kept_inputs - _FOR_CURRENTS * from_host, 0)
+
+
+def should_share_signs(draft: Draft, lab: Lab) -> bool:
+    """A neuron with its own share of inhibitory synapses may need an array to itself."""
+    is_large = int(draft.is_neuron.sum()) > _ARRAYS_TO_SPEND
+    return lab.chip.signs_are_shared and (is_large or lab.options.chips is not None)
+
+
+def _common_quotas(draft: Draft, kept: Bools, room: Ints) -> Ints:
+    """[cell, inhibitory] → synapses, divided as the cell's population has them on average."""
+    population, links = draft.population_of[draft.links.target], draft.links
+    size = len(draft.populations)
+    inhibiting, total = (np.bincount(population, w, size) for w in (kept & links.inhibitory, kept))
+    share = (inhibiting / np.maximum(total, 1))[draft.population_of]
+    least = np.where(share > 0, 1, 0)
+    inhibitory = np.clip(np.rint(share * room).astype(np.int64), least, room - (share < 1))
+    return np.column_stack([room - inhibitory, inhibitory])
 
 
 class Thinning(Remedy):
@@ -51,6 +69,9 @@ class Thinning(Remedy):
         beyond[order] = rest - np.append(rest, 0)[ends[bundle[order]]]
         worth = np.maximum(size, np.sqrt(np.maximum(beyond, 0) * size / (rank + 0.01)))
         kept = rank_within(links.target, -worth) < room[links.target]
+        if should_share_signs(draft, lab):
+            owner = 2 * links.target + links.inhibitory
+            kept = rank_within(owner, -worth) < _common_quotas(draft, kept, room).ravel()[owner]
         flow = charge * counts[links.source]
         wanted, left = np.bincount(bundle, flow), np.bincount(bundle, flow * kept)
         factor = np.divide(wanted, left, out=np.ones(len(left)), where=left > 0)
