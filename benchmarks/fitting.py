@@ -53,6 +53,9 @@ def answer(network: str, chip: str, flags: list[str], given: int) -> Answer:
 
 def trial(network: str, chip: str, die: int, inputs: list[int], folder: Path) -> Trial:
     flags, out = ["--chip-seed", str(die), "--synapse-loss"], folder / f"{network}-{chip}-{die}"
+    kept = out / f"trial-{'-'.join(map(str, inputs))}.json"
+    if kept.exists():
+        return Trial(**json.loads(kept.read_text()))
     began = perf_counter()
     neuromorph("fit", network, chip, *flags, "--out", str(out), "--", "0")
     seconds, fitted = perf_counter() - began, [*flags, "--fit", str(out / "fit.npz")]
@@ -60,7 +63,10 @@ def trial(network: str, chip: str, die: int, inputs: list[int], folder: Path) ->
     cost = json.loads(report.read_text())["cost"]["fitted"] if report.exists() else None
     before, after = ([answer(network, chip, f, n) for n in inputs] for f in (flags, fitted))
     result = Trial(before, after, seconds, cost and cost["chips"])
-    print(f"{network} on {chip}, die {die}: {json.dumps(result._asdict())}", file=sys.stderr)
+    text = json.dumps(result._asdict())
+    print(f"{network} on {chip}, die {die}: {text}", file=sys.stderr)
+    out.mkdir(parents=True, exist_ok=True)
+    kept.write_text(text)
     return result
 
 
@@ -112,7 +118,7 @@ def main() -> None:
     add("--dies", nargs="+", type=int, default=[101, 102])
     add("--inputs", nargs="+", type=int, default=[5])
     add("--jobs", type=int, default=1, help="fits at a time")
-    add("--keep", type=Path, metavar="DIR", help="a folder in which to keep the fits")
+    add("--keep", type=Path, metavar="DIR", help="keep the fits here, and reuse those it has")
     options = parser.parse_args()
     if "first_spike" in options.networks and "YIN_YANG" not in os.environ:
         print("first_spike is left out: see networks/first_spike.py for its data.", file=sys.stderr)
