@@ -68,7 +68,11 @@ def stable_order(keys: Array) -> Ints:
     if (keys[1:] >= keys[:-1]).all():
         return np.arange(len(keys))
     low, bits = int(keys.min()), len(keys).bit_length()
-    if keys.dtype == np.uint64 or (int(keys.max()) - low).bit_length() + bits > 63:
+    span = int(keys.max()) - low
+    if span < 2**16:  # for which NumPy has a radix sort
+        small = np.min_scalar_type(span)
+        return np.argsort(keys.astype(small) - np.array(keys.min()).astype(small), kind="stable")
+    if keys.dtype == np.uint64 or span.bit_length() + bits > 63:
         return np.argsort(keys, kind="stable")
     # NumPy sorts values much faster than positions, so each key carries its position with it.
     packed = np.subtract(keys, low, dtype=np.int64)

@@ -8,7 +8,7 @@ from .errors import MappingError
 __all__ = ["MAX_CELLS", "MAX_INPUT_SPIKES_PER_STEP", "MAX_RECORDED_VALUES", "MAX_SYNAPSES"]
 
 MAX_CELLS = 1_000_000  # neurons and spike sources
-MAX_SYNAPSES = 10_000_000
+MAX_SYNAPSES = 100_000_000
 MAX_INPUT_SPIKES_PER_STEP = 100_000  # expected, of all random sources together
 MAX_RECORDED_VALUES = 500_000_000  # samples and spikes, of all trials
 

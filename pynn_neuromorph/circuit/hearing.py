@@ -17,6 +17,7 @@ from ..arrays import Array, Ints, is_repeated
 from ..hardware.die import Die
 from ..hardware.image import NO_CELL, Image
 from ..hardware.reader import ON_CHIP, Bank, Bus, ImageReader
+from ..memory import release_free_memory
 from ..options import Options
 from .circuit import BUS_TICKS_PER_STEP, NO_BUS, synapse_keys
 
@@ -27,6 +28,7 @@ Entries = dict[str, Array]
 # Cores are wired in batches, which bounds the memory that it takes. Without the timing effect there
 # are no buses, so cores can share lines, and gain from a large batch.
 _ENTRIES_IN_A_BATCH = {True: 1 << 15, False: 1 << 19}
+_MANY_ENTRIES = 1 << 21
 
 
 class Histories(NamedTuple):
@@ -60,9 +62,15 @@ def select(entries: Entries, which: Array) -> Entries:
 
 
 def joined(parts: list[Entries]) -> Entries:
+    """It uses the parts up, column by column, so that there is never a second copy."""
     if len(parts) == 1:
         return parts[0]
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    columns = {}
+    for name in list(parts[0]):
+        columns[name] = np.concatenate([part.pop(name) for part in parts])
+        if len(columns[name]) > _MANY_ENTRIES:
+            release_free_memory()
+    return columns
 
 
 class Hearing:

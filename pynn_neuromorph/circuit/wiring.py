@@ -22,6 +22,7 @@ from ..arrays import (
     positions_by_value,
     ranges,
     run_starts,
+    stable_order,
 )
 from ..hardware.die import Die
 from ..hardware.image import NO_CELL, Image
@@ -64,7 +65,7 @@ def build_wiring(
             model = kind.make_synapse(
                 _input_variable(groups[number].model, inhibitory, kind.target)
             )
-            which = which[np.argsort(entries["synapse"][which], kind="stable")]
+            which = which[stable_order(entries["synapse"][which])]
             parts[kind, number, model].append(_wire(select(entries, which)))
 
     pathways, routes, of_line, ticks, n_lines = [], [], [], [], 0
@@ -84,7 +85,7 @@ def build_wiring(
         hearing.ticks_per_address,
     )
     source, delay, line = (concatenate([r.pop(k) for r in routes], np.int32) for k in _ROUTE)
-    order = np.lexsort((delay, source))
+    order = stable_order(source * np.int64(delay.max(initial=0) + 1) + delay)
     return pathways, Routes(source[order], delay[order], line[order]), buses
 
 
@@ -117,7 +118,7 @@ def _wire(entries: Entries) -> _Part:
         "bus": bus[leader],
         "ticks": np.maximum(np.rint(np.bincount(line, ticks)), 1).astype(np.int64),
     }
-    order = np.argsort(line << 32 | synapses["position"], kind="stable")
+    order = stable_order(line * (int(synapses["position"].max()) + 1) + synapses["position"])
     kept = select(_named(synapses, "synapse", "position"), order)
     return _Part(lines, kept, _routes(entries, starts[leader], n_signals[leader]))
 
@@ -136,9 +137,14 @@ def _share_lines(wires: Array, values: Entries) -> tuple[Ints, Ints]:
     for column in values.values():
         if not is_repeated(column) and (column != column[0]).any():
             wires = mix(wires, column.astype(float).view(np.uint64))
-    _, leader, line = np.unique(wires, return_index=True, return_inverse=True)
+    order = np.argsort(wires)
+    starts = run_starts(wires[order])
+    leader = np.minimum.reduceat(order, starts)
     # Lines lie in the order of their first synapses, which keeps neighbours close in memory.
-    return np.argsort(np.argsort(leader))[line], np.sort(leader)
+    number, line = np.empty(len(leader), np.int64), np.empty(len(wires), np.int64)
+    number[stable_order(leader)] = np.arange(len(leader))
+    line[order] = number.repeat(np.diff(starts, append=len(wires)))
+    return line, np.sort(leader)
 
 
 def _pathway(kind: Kind, model: SynapseModel, group: int, parts: list[_Part]) -> Pathway:

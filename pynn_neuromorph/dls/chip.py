@@ -9,7 +9,7 @@ import numpy as np
 from brian2_models.correlation import EFFICACY
 from brian2_models.processor import top_code
 
-from ..arrays import NO_FLOATS, Bools, Floats, Ints, ranges
+from ..arrays import NO_FLOATS, Bools, Floats, Ints, concatenate, ranges
 from ..evaluation import evaluate
 from ..hardware.biases import Bias, Sharing, Steps, converter
 from ..hardware.crossbar import hear_all
@@ -29,6 +29,7 @@ from . import processor, sensors, translation
 from .facts import DlsFacts
 from .kept_rows import keep_rows
 from .rows import RowNeeds, assign_rows, rows_of_weight
+from .wide_rows import wide_rows
 
 FULL_SIZE_ROWS = 256
 
@@ -102,7 +103,8 @@ class Dls(DlsFacts):
     def connect(self, image: Image, request: Request) -> Ints:
         n_addresses, needs = 2**self.address_bits, RowNeeds.of(request)
         lay_out = keep_rows if request.past else assign_rows
-        layout = lay_out(request, needs, image.width, n_addresses)
+        room = (request, needs, image.width, n_addresses)
+        layout = wide_rows(*room) or lay_out(*room)
         placed = layout.row != NO_ROOM
         shape = (image.width, image.n_neurons)
         image.registers |= {
@@ -125,8 +127,10 @@ class Dls(DlsFacts):
     def _routes(self, request: Request, row: Ints, address: Ints, rewires: Bools) -> EventRoutes:
         n_addresses, signal = 2**self.address_bits, request.connections.signal
         fixed = (row != NO_ROOM) & ~rewires
-        ports, first = np.unique(row[fixed] * n_addresses + address[fixed], return_index=True)
-        parts = [(*split_signals(signal[fixed][first]), ports)]
+        at_port = np.full((row.max(initial=0) + 1) * n_addresses, -1)
+        at_port[(row * n_addresses + address)[fixed]] = signal[fixed]
+        ports = np.flatnonzero(at_port >= 0)
+        parts = [(*split_signals(at_port[ports]), ports)]
         # A row that is rewired carries all the sources that its synapses can pick.
         for native, which, own in request.by_projection if rewires.any() else ():
             picks, candidates = native.spec.picks, native.spec.candidates
@@ -137,7 +141,7 @@ class Dls(DlsFacts):
                 delays = np.full(len(sources), request.connections.delay[which[one]])
                 if number != NO_ROOM:
                     parts.append((sources, delays, number * n_addresses + np.arange(len(sources))))
-        return EventRoutes(*map(np.concatenate, zip(*parts)))
+        return EventRoutes(*(concatenate(list(column), np.int32) for column in zip(*parts)))
 
     def shortage(self, request: Request) -> Shortage:
         needs, inhibitory = RowNeeds.of(request), request.connections.inhibitory

@@ -1,5 +1,6 @@
 """Projections. Their connections are kept in order of source, then target."""
 
+from functools import cached_property
 from typing import Any, ClassVar
 
 import neo
@@ -8,7 +9,7 @@ from pyNN import common, errors
 from pyNN.space import Space
 from pyNN.standardmodels.synapses import SpikePairRule
 
-from ..arrays import Floats, Ints, compact, concatenate, is_repeated, stable_order
+from ..arrays import Floats, Ints, compact, concatenate, is_repeated, look_up, stable_order
 from ..errors import MappingError
 from ..network import ProjectionSpec
 from .cells import standard_name
@@ -77,6 +78,16 @@ class Projection(ConnectionValues):
         spec.parameters = parameters
         self._recorder = SynapseRecorder(self._state, spec, self._weight_unit)
         self._state.add_projection(spec)
+        if all(len(np.unique(cell_numbers(cells))) == cells.size for cells in (pre, post)):
+            del self._pre, self._post  # they follow from the spec, and most scripts never ask
+
+    @cached_property
+    def _pre(self) -> Ints:  # type: ignore[override]
+        return look_up(cell_numbers(self.pre), self._spec.sources).astype(np.int32)
+
+    @cached_property
+    def _post(self) -> Ints:  # type: ignore[override]
+        return look_up(cell_numbers(self.post), self._spec.targets).astype(np.int32)
 
     def _check_ends(self, pre: Any, post: Any) -> None:
         for end in (pre, post):

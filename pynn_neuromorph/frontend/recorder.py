@@ -1,7 +1,6 @@
 """Hands a population's recordings back as Neo objects."""
 
 from collections import defaultdict
-from copy import copy
 from itertools import accumulate
 from typing import Any
 
@@ -53,7 +52,7 @@ def _train_like(model: neo.SpikeTrain, times: Floats, **annotations: Any) -> neo
     train = times.view(neo.SpikeTrain)
     own = {"array_annotations": train.array_annotations, "annotations": annotations}
     vars(train).update(vars(model), **own)
-    train.t_start, train.t_stop = copy(model.t_start), copy(model.t_stop)
+    train.t_start, train.t_stop = map(np.ndarray.copy, (model.t_start, model.t_stop))
     return train
 
 

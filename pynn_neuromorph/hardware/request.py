@@ -9,7 +9,16 @@ import numpy as np
 
 from brian2_models.hashing import mix
 
-from ..arrays import Array, Bools, Floats, Ints, positions_by_value, rank_within
+from ..arrays import (
+    Array,
+    Bools,
+    Floats,
+    Ints,
+    compact,
+    is_repeated,
+    positions_by_value,
+    rank_within,
+)
 from ..network import Network
 from ..options import Options
 from .image import Image
@@ -37,7 +46,13 @@ class Connections:
     def __getitem__(self, which: Array | slice) -> "Connections":
         return Connections(*(getattr(self, f.name)[which] for f in fields(self)))
 
-    @cached_property
+    def reorder(self, order: Ints) -> None:
+        """In place and column by column, so that there is never a second copy."""
+        for f in fields(self):
+            column = compact(getattr(self, f.name))
+            setattr(self, f.name, column if is_repeated(column) else column[order])
+
+    @property
     def signal(self) -> Ints:
         """One number for each source and delay. To the chip, each signal is a separate sender."""
         return (self.source.astype(np.int64) << 32) | self.delay

@@ -4,6 +4,7 @@ from collections.abc import Callable, Container, Iterable, Iterator
 
 import numpy as np
 
+from ..arrays import Bools
 from ..hardware.biases import Sharing
 from ..hardware.synapses import Note
 from ..network import ProjectionSpec
@@ -130,8 +131,14 @@ def _losses(mapping: Mapping, projection: ProjectionSpec) -> Iterator[Deviation]
         yield Deviation(projection.label, "synapses", len(projection), realised, reason, "capacity")
 
 
-def _weights(mapping: Mapping, projection: ProjectionSpec, name: str) -> Iterator[Deviation]:
+def _kept(mapping: Mapping, projection: ProjectionSpec) -> Bools | slice:
+    """A slice makes no copy."""
     kept = mapping.realised(projection)
+    return slice(None) if kept.all() else kept
+
+
+def _weights(mapping: Mapping, projection: ProjectionSpec, name: str) -> Iterator[Deviation]:
+    kept = _kept(mapping, projection)
     requested, realised = projection.current(name)[kept], mapping.parameter(projection, name)[kept]
     label, chip = projection.label, mapping.chip
     if differs(requested, realised).any():
@@ -152,7 +159,7 @@ def _weights(mapping: Mapping, projection: ProjectionSpec, name: str) -> Iterato
 
 
 def _delays(mapping: Mapping, projection: ProjectionSpec) -> Iterator[Deviation]:
-    kept = mapping.realised(projection)
+    kept = _kept(mapping, projection)
     requested, realised = projection.parameters["delay"][kept], mapping.delays(projection)[kept]
     chip, options, label = mapping.chip, mapping.options, projection.label
     timing = "timing" in options.effects

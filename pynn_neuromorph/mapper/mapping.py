@@ -151,12 +151,16 @@ class Mapping:
             size = image.calibration.expected_weights(image, slots, read(image, slots))
             return np.where(self.chip.is_inhibitory(image, slots), -1, 1) * size
 
-        native = np.nan_to_num(self.read(projection, signed))
+        native = self.read(projection, signed)
+        native[np.isnan(native)] = 0.0
         gain = self.gains[int(projection.inhibitory), projection.targets]
-        gain = gain * self.plan.synapses[projection].factor
+        gain *= self.plan.synapses[projection].factor
         size = np.divide(native, gain, out=np.abs(requested), where=gain != 0)
+        del native, gain  # each can take hundreds of megabytes
         size *= self._script_sign(projection)
-        return np.where(differs(requested, size), size + 0.0, requested)
+        size += 0.0  # not -0.0
+        np.copyto(size, requested, where=~differs(requested, size))
+        return size
 
     def _script_sign(self, projection: ProjectionSpec) -> int:
         """PyNN's inhibitory currents have negative weights, and its conductances positive."""

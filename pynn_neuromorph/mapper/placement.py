@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import NO_INTS, Bools, Ints, concatenate, first_of_each
+from ..arrays import NO_INTS, Bools, Ints, concatenate, first_of_each, stable_order
 from ..errors import MappingError
 from ..hardware.image import NO_CELL, Image
 from ..hardware.request import Connections, Request
@@ -13,6 +13,7 @@ from ..hardware.writer import NO_ROOM, ImageWriter
 from ..network import Network
 from ..options import Options
 from .connections import name_projections
+from .families import Family
 from .neurons import NeuronPlan
 
 # What `synapse_loss` may spend on saving synapses, where `chips` does not say.
@@ -39,6 +40,22 @@ def _n_kept(cores: list[Core]) -> int:
     return sum(int(np.count_nonzero(core.slots != NO_ROOM)) for core in cores)
 
 
+def _queues(families: list[Family]) -> list[Ints]:
+    return [np.concatenate([m.population.cells for m in family.members]) for family in families]
+
+
+def _turns(queue: Ints, n_cells: int) -> Ints:
+    turn = np.zeros(n_cells, dtype=np.int32)
+    turn[queue] = np.arange(len(queue))
+    return turn
+
+
+def placing_order(connections: Connections, families: list[Family], n_cells: int) -> Ints:
+    """A `Placer` needs no copy of connections that are in this order."""
+    turn = _turns(concatenate(_queues(families), np.int64), n_cells)
+    return stable_order(turn[connections.target])
+
+
 class Placer:
     """Fills cores with neurons in the script's order, family by family."""
 
@@ -55,7 +72,7 @@ class Placer:
         """If some cores are taken, `waiting` says of each cell whether it has yet to be placed."""
         self._network, self._chip, self._options = network, chip, options
         families, self._synapses = plan.families, list(plan.synapses.values())
-        queues = [np.concatenate([m.population.cells for m in f.members]) for f in families]
+        queues = _queues(families)
         targets = [projection.targets for projection in network.projections]
         self._n_requested = sum(map(len, targets))
         if waiting is not None:
@@ -64,11 +81,11 @@ class Placer:
             self._n_requested = sum(int(waiting[some].sum()) for some in targets)
         self._queue = concatenate(queues, np.int64)
         self._family_ends = np.cumsum(list(map(len, queues)))
-        turn = np.zeros(network.n_cells, dtype=np.int32)
-        turn[self._queue] = np.arange(len(self._queue))
-        self._connections = connections[np.argsort(turn[connections.target], kind="stable")]
-        self._turn = turn[self._connections.target]
-        self._first_connection = first_of_each(self._turn, len(self._queue))
+        self._turn = _turns(self._queue, network.n_cells)
+        turns = self._turn[connections.target]
+        is_in_order = (turns[1:] >= turns[:-1]).all()
+        self._connections = connections if is_in_order else connections[stable_order(turns)]
+        self._first_connection = first_of_each(turns, len(self._queue))
         self._most_cores = options.chips * chip.cores - cores_taken if options.chips else None
         self._limited = "capacity" in options.effects
         self._core_size = chip.neurons
@@ -156,14 +173,14 @@ class Placer:
         cells = np.full(self._core_size, NO_CELL)
         cells[seats] = self._queue[start : start + len(seats)]
         span = slice(*self._first_connection[[start, start + len(seats)]])
-        neuron = seats[self._turn[span] - start]
+        neuron = seats[self._turn[self._connections.target[span]] - start]
         return Request(
             cells, self._connections[span], neuron, self._network, self._options, self._synapses
         )
 
     def _connect(self, request: Request, width: int) -> Core:
         image = Image(request.cells, width, self._options.timestep)
-        return Core(image, request, self._chip.connect(image, request))
+        return Core(image, request, self._chip.connect(image, request).astype(np.int32))
 
     def _fullest(self, start: int) -> Core:
         """The core that takes the most neurons from `start` on without losing a synapse."""

@@ -23,7 +23,7 @@ from .families import Family, cores_needed
 from .mapping import Mapping
 from .neuron_programming import NeuronProgrammer
 from .neurons import NeuronPlan, plan_neurons
-from .placement import Core, Placer
+from .placement import Core, Placer, placing_order
 from .staying import Footing, place_as_before
 from .weight_families import split_by_weights
 
@@ -69,8 +69,9 @@ def weight_families(mapping: Mapping, connections: Connections) -> list[Family]:
 
 def _placer(mapping: Mapping, connections: Connections) -> Placer:
     network, plan, chip, options = mapping.network, mapping.plan, mapping.chip, mapping.options
-    kept = within_fan_in(connections, network, chip, options)
     families = weight_families(mapping, connections)
+    connections.reorder(placing_order(connections, families, network.n_cells))
+    kept = within_fan_in(connections, network, chip, options)
     strongest = connections if kept.all() else connections[kept]
 
     def placer_for(plan: NeuronPlan) -> Placer:
@@ -97,20 +98,20 @@ def map_network(
 ) -> Mapping:
     """`trims` gives the calibration of a core, from its number and its image."""
     mapping, connections = begin_mapping(network, plan, chip, options)
-    core_of = np.full(len(connections), NO_ROOM, dtype=np.int32)
-    slot_of = np.zeros(len(connections), dtype=np.int32)
+    n_connections = len(connections)
     cores = None
     if footing:
         families = weight_families(mapping, connections)
         cores = place_as_before(mapping, connections, families, footing)
         mapping.has_past = cores is not None
     if cores is None:
-        placer = _placer(mapping, connections)
-        del connections  # the placer has its own copy
-        cores = placer.place()
+        cores = _placer(mapping, connections).place()
+    del connections
+    core_of = np.full(n_connections, NO_ROOM, dtype=np.int32)
+    slot_of = np.zeros(n_connections, dtype=np.int32)
     neurons = NeuronProgrammer(network, plan, chip)
-    for number, core in enumerate(cores):
-        image, request, slots = core = core.without_lost()
+    for number in range(len(cores)):
+        image, request, slots = core = cores.pop(0).without_lost()  # and so frees its memory
         image.calibration = trims(number, image)
         program_core(core, neurons, chip)
         core_of[request.connections.number] = number

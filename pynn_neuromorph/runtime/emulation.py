@@ -16,11 +16,11 @@ from ..engines import create_engine
 from ..engines.base import NO_SPIKES, UNSHAPED, Currents, Engine, Probe, Spikes
 from ..mapper.mapping import Mapping
 from ..mapper.neurons import Observable
+from ..memory import release_free_memory
 from .changes import Stale
 from .flight import SpikesInFlight
 from .handover import Handover
 from .learning import Learning
-from .memory import release_free_memory
 from .output_bus import OutputBuses
 
 _MANY_SYNAPSES = 150_000  # more than any one chip has

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, concatenate
+from ..arrays import Bools, Floats, Ints, concatenate, stable_order
 
 
 class Samples(NamedTuple):
@@ -87,7 +88,8 @@ class Segment:
         """One for every cell of the population."""
         indices = concatenate([indices for indices, _ in self._spikes], np.int32)
         times = concatenate([times for _, times in self._spikes], float)
-        return np.split(times[np.argsort(indices, kind="stable")], np.cumsum(self.counts)[:-1])
+        times, ends = times[stable_order(indices)], np.cumsum(self.counts).tolist()
+        return [times[start:end] for start, end in pairwise([0, *ends])]
 
 
 class Recording:

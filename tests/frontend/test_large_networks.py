@@ -10,6 +10,7 @@ import quantities as pq
 
 from pynn_neuromorph import dls
 from pynn_neuromorph.arrays import stable_order
+from pynn_neuromorph.dls import wide_rows
 from pynn_neuromorph.frontend import connectors
 
 
@@ -71,3 +72,26 @@ def test_spike_trains_are_those_that_neo_would_build_and_share_nothing():
     first.units = "s"
     assert (second.t_stop, second.units, second.array_annotations) == (5 * pq.ms, pq.ms, {})
     assert "seen" not in second.annotations and pickle.loads(pickle.dumps(second)) == 3 * pq.ms
+
+
+def test_the_quick_layout_of_a_wide_array_holds_the_same_network(monkeypatch):
+    def run():
+        dls.setup(effects="none")
+        rng = dls.NumpyRNG(1)
+        sources = dls.Population(600, dls.SpikeSourcePoisson(rate=100.0))
+        cells = dls.Population(70, dls.IF_curr_exp())
+        delay = dls.RandomDistribution("uniform_int", (1, 3), rng=rng)
+        for bounds in ((0.0, 0.05), (-0.04, 0.0)):
+            weight = dls.RandomDistribution("uniform", bounds, rng=rng)
+            connector = dls.FixedNumberPreConnector(90, with_replacement=True, rng=rng)
+            dls.Projection(sources, cells, connector, dls.StaticSynapse(weight=weight, delay=delay))
+        cells.record("v")
+        dls.run(30.0)
+        addresses = dls.simulator.state.board.mapping.images[0]["address"]
+        return cells.get_data().segments[0].analogsignals[0].magnitude, addresses
+
+    expected, thrifty = run()
+    monkeypatch.setattr(wide_rows, "MANY_CONNECTIONS", 0)
+    v, quick = run()
+    assert not np.array_equal(quick, thrifty) and np.ptp(expected) > 1
+    np.testing.assert_allclose(v, expected, atol=1e-10)

@@ -39,9 +39,9 @@ def test_cells_and_synapses_count_over_the_whole_network(monkeypatch):
     ],
 )
 def test_too_many_synapses_are_refused_before_any_is_made(connector, monkeypatch):
-    cells = neurons(ideal(), 10_000)
+    cells = neurons(ideal(), 30_000)
     monkeypatch.setattr(sim.Projection, "_convergent_connect", None)
-    with pytest.raises(MappingError, match="'dense'.*synapses.* limit is 10,000,000"):
+    with pytest.raises(MappingError, match="'dense'.*synapses.* limit is 100,000,000"):
         sim.Projection(cells, cells, connector, label="dense")
 
 
