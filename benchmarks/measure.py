@@ -1,17 +1,23 @@
-"""One measurement, in a process of its own on one core. It prints its result as a line of JSON."""
+"""One measurement, in a process of its own. It prints its result as a line of JSON."""
 
 import json
-import os
 import resource
 import sys
 import warnings
+import zlib
 from importlib import import_module
-from time import perf_counter
+from time import perf_counter, process_time
 
-from . import workloads
+import numpy as np
+
+from . import random_networks, workloads
 
 PEERS = ("nest", "brian2")
 REPEATS = 3
+
+
+def _network(name):
+    return getattr(random_networks, name, None) or getattr(workloads, name)
 
 
 def _setup(backend, workload, **options):
@@ -30,54 +36,113 @@ def _setup(backend, workload, **options):
     return sim
 
 
-def _timed(function, *arguments):
-    began = perf_counter()
+def _timed(function, *arguments, clock=process_time):
+    began = clock()
     function(*arguments)
-    return perf_counter() - began
+    return clock() - began
 
 
 def _rate(sim, cells):
     return cells.mean_spike_count() / sim.get_current_time() * 1000
 
 
-def speed(backend, workload, duration, effects, rounds=0, repeats=REPEATS, stretch=1, **arguments):
+def speed(
+    backend,
+    workload,
+    duration,
+    effects,
+    rounds=0,
+    repeats=REPEATS,
+    stretch=1,
+    precision="double",
+    **arguments,
+):
     """Seconds for each biological second, at best. The rate is that of the first `duration`.
 
     A fast backend then runs `stretch` times as long, so that its timing is steady.
     """
-    sim = _setup(backend, workload, effects=effects)
-    began = perf_counter()
-    cells = getattr(workloads, workload)(sim, **arguments)
+    sim = _setup(backend, workload, effects=effects, precision=precision)
+    began = process_time()
+    cells = _network(workload)(sim, **arguments)
     sim.run(1.0)
-    result = {"set_up": perf_counter() - began, "seconds": float("inf")}
+    result = {"set_up": process_time() - began, "seconds": float("inf")}
     for repeat in range(repeats):
         length = duration * (stretch if repeat else 1)
         seconds = _timed(workloads.train, sim, cells, rounds) if rounds else _timed(sim.run, length)
         result["seconds"] = min(result["seconds"], seconds / length * 1000)
         result.setdefault("rate", _rate(sim, cells))
-    return result
+    return result | {"peak": _peak_megabytes()}
 
 
 def standalone(backend, workload, duration, effects):
     from . import standalone
 
     sim = _setup(backend, workload, effects=effects)
-    getattr(workloads, workload)(sim)
+    _network(workload)(sim)
     seconds, set_up, rate = standalone.run(sim, duration)
     return {"seconds": seconds / duration * 1000, "set_up": set_up, "rate": rate}
+
+
+def plain(peer, workload, duration):
+    """A random network in the peer's own language."""
+    module = import_module(f".plain_{peer}", __package__)
+    seconds, set_up, rate = module.run(_network(workload), duration)
+    return {"seconds": seconds / duration * 1000, "set_up": set_up, "rate": rate}
+
+
+def large(size, duration, threads=1):
+    """The sparse network on rolls with all effects. Only the clock on the wall shows threads."""
+    sim = _setup("rolls", "sparse")
+    random_networks.sparse(sim, 200)
+    sim.run(1.0)  # loads the kernel
+    sim = _setup("rolls", "sparse", threads=threads)
+    began = process_time()
+    cells = random_networks.sparse(sim, size)
+    sim.run(0.1)
+    result = {"set_up": process_time() - began}
+    seconds = min(_timed(sim.run, duration, clock=perf_counter) for _ in range(REPEATS))
+    result |= {"seconds": seconds / duration * 1000, "get_data": _timed(cells.get_data)}
+    return result | {"spikes": zlib.crc32(np.concatenate(_trains(cells)))}
+
+
+def _trains(cells):
+    return [train.magnitude for train in cells.get_data("spikes").segments[0].spiketrains]
+
+
+def rounding(backend, workload, duration):
+    """How far single precision is from double: in mV before any spike differs, and in spikes."""
+    runs = []
+    for precision in ("double", "single"):
+        sim = _setup(backend, workload, precision=precision)
+        cells = _network(workload)(sim)
+        cells.record("v", sampling_interval=1.0)
+        sim.run(duration)
+        v = cells.get_data("v").segments[0].analogsignals[0].magnitude
+        runs.append((v, {(n, time) for n, times in enumerate(_trains(cells)) for time in times}))
+    (v, spikes), (single_v, single_spikes) = runs
+    parted = int(min((time for _, time in spikes ^ single_spikes), default=duration))
+    return {
+        "mV": float(np.median(np.abs(v - single_v)[: max(parted, 2)])),
+        "same": len(spikes & single_spikes) / len(spikes),
+        "count": len(single_spikes) / len(spikes) - 1,
+    }
 
 
 def first_run(backend, workload):
     """Mapping, building and the first step, and any import that these set off."""
     sim = _setup(backend, workload)
-    getattr(workloads, workload)(sim)
-    return {"seconds": _timed(sim.run, 0.1)}
+    _network(workload)(sim)
+    return {"seconds": _timed(sim.run, 0.1, clock=perf_counter)}  # the compiler is another process
 
 
 def mapping(backend, workload):
     sim = _setup(backend, workload)
-    getattr(workloads, workload)(sim)
+    _network(workload)(sim)
     return {"seconds": _timed(sim.get_mapping)}
+
+
+def _peak_megabytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
 
 
 def _megabytes():
@@ -92,17 +157,16 @@ def memory(backend, workload, duration, **arguments):
     sim.run(1.0)  # loads what any network needs
     sim = _setup(backend, workload)
     before = _megabytes()
-    getattr(workloads, workload)(sim, **arguments).record(None)
+    _network(workload)(sim, **arguments).record(None)
     sim.run(duration / 60)
     early = _megabytes()
     sim.run(duration)
     synapses = sum(map(len, sim.simulator.state.network.projections))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
     return {
         "before": before,
         "early": early,
         "late": _megabytes(),
-        "peak": peak,
+        "peak": _peak_megabytes(),
         "synapses": synapses,
     }
 
@@ -110,7 +174,7 @@ def memory(backend, workload, duration, **arguments):
 def growth(backend, workload, duration, **arguments):
     """The seconds of one run from the start, with all effects."""
     sim = _setup(backend, workload)
-    getattr(workloads, workload)(sim, **arguments)
+    _network(workload)(sim, **arguments)
     seconds = []
     for _ in range(REPEATS):
         sim.reset()
@@ -120,6 +184,5 @@ def growth(backend, workload, duration, **arguments):
 
 
 if __name__ == "__main__":
-    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     warnings.simplefilter("ignore")
     print("\n" + json.dumps(globals()[sys.argv[1]](**json.loads(sys.argv[2]))))

@@ -114,43 +114,6 @@ def many_sc28s(sim):
     return full_sc28(sim, 100 * 64)
 
 
-def _vogels_abbott(sim, cell_type, weights):
-    """Benchmarks 1 and 2 of Brette et al. (2007), which PyNN's VAbenchmarks example builds."""
-    initial = {"v": _random(sim, "uniform", (-60.0, -50.0), 1)}
-    cells = sim.Population(4000, cell_type, initial_values=initial)
-    cells.record("spikes")
-    for seed, sources, receptor in (
-        (2, cells[:3200], "excitatory"),
-        (3, cells[3200:], "inhibitory"),
-    ):
-        sparse = sim.FixedProbabilityConnector(0.02, rng=sim.NumpyRNG(seed))
-        synapse = sim.StaticSynapse(weight=weights[receptor], delay=0.2)
-        sim.Projection(sources, cells, sparse, synapse, receptor_type=receptor)
-    return cells
-
-
-_VOGELS_ABBOTT = {
-    **{"cm": 0.2, "tau_m": 20.0, "v_reset": -60.0, "v_thresh": -50.0, "tau_refrac": 5.0},
-    **{"tau_syn_E": 5.0, "tau_syn_I": 10.0},
-}
-
-
-def cuba(sim):
-    """e: 4000 neurons with current synapses."""
-    cell_type = sim.IF_curr_exp(**_VOGELS_ABBOTT, v_rest=-49.0)
-    return _vogels_abbott(sim, cell_type, {"excitatory": 0.0162, "inhibitory": -0.09})
-
-
-def coba(sim):
-    """e: 4000 neurons with conductances, kicked into activity."""
-    cell_type = sim.IF_cond_exp(**_VOGELS_ABBOTT, v_rest=-60.0, e_rev_I=-80.0)
-    cells = _vogels_abbott(sim, cell_type, {"excitatory": 0.004, "inhibitory": 0.051})
-    kick = sim.Population(20, sim.SpikeSourcePoisson(rate=100.0, duration=50.0))
-    sparse = sim.FixedProbabilityConnector(0.01, rng=sim.NumpyRNG(4))
-    sim.Projection(kick, cells, sparse, sim.StaticSynapse(weight=0.1, delay=0.2))
-    return cells
-
-
 def train(sim, cells, rounds):
     """f: the loop of a training script."""
     rates = np.random.default_rng(0).uniform(0, 40, (rounds, 32))
