@@ -6,8 +6,8 @@ from ..circuit.circuit import Circuit
 from ..cores import available_cores
 from ..options import Options
 from .base import Engine
-from .compiled.compiler import CompilerError
 from .compiled.engine import CompiledEngine
+from .compiled.toolchain import CompilerError
 
 _DEFAULTS = Options()
 

@@ -6,6 +6,7 @@ import os
 import shlex
 import shutil
 import stat
+import sys
 import tempfile
 from pathlib import Path
 
@@ -90,7 +91,10 @@ def test_a_kernel_is_built_once_for_its_flags(spy, use_cache, monkeypatch):
 @pytest.mark.parametrize(
     ("variables", "cause"),
     [
-        ({"CXX": "", "PATH": ""}, "No C\\+\\+ compiler was found"),
+        (
+            {"CXX": "", "PATH": ""},
+            "No C\\+\\+ compiler was found.*pip install ziglang.*extra `compiler`",
+        ),
         ({"CXX": "no-such-compiler"}, "looked for no-such-compiler"),
         ({"CXX": "false"}, "false failed"),
         ({"CXX": "true"}, "could not be built"),
@@ -100,12 +104,20 @@ def test_a_kernel_is_built_once_for_its_flags(spy, use_cache, monkeypatch):
 )
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")  # Brian2's, which pytest.warns repeats
 def test_without_a_working_compiler_brian2_takes_over(variables, cause, monkeypatch):
+    monkeypatch.setitem(sys.modules, "ziglang", None)
     for name, value in variables.items():
         monkeypatch.setenv(name, value)
     with pytest.warns(RuntimeWarning, match=f"(?s){cause}.*brian2 engine"):
         check_run("auto")
     with pytest.raises(RuntimeError, match=cause):
         check_run("compiled")
+
+
+def test_without_a_compiler_on_the_path_that_of_the_extra_builds_the_kernel(monkeypatch):
+    pytest.importorskip("ziglang")
+    for name in ("CXX", "PATH", "NEUROMORPH_CXXFLAGS"):
+        monkeypatch.setenv(name, "")
+    check_run()
 
 
 def test_a_compiler_can_be_named_by_a_relative_path(spy, monkeypatch):

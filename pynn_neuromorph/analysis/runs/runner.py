@@ -13,6 +13,7 @@ from typing import Any, Self, TypeVar
 from tqdm import tqdm
 
 from ...cores import available_cores
+from ..errors import ComparisonError
 from .job import Failure, Job, Outcome
 
 Key = TypeVar("Key")
@@ -86,6 +87,10 @@ class Runner:
     """Runs up to `n_jobs` at once. Leaving its `with` block ends those that are under way."""
 
     def __init__(self, n_jobs: int | None = None) -> None:
+        if sys.platform == "win32":  # workers need symbolic links, and wait on pipes
+            raise ComparisonError(
+                "compare, sweep and fit need Linux or macOS. On Windows, use WSL."
+            )
         self._threads = ThreadPoolExecutor(n_jobs or available_cores())
         self._busy: set[_Worker] = set()
         self._stopping = False

@@ -3,8 +3,6 @@
 import ctypes
 import os
 import platform
-import shlex
-import shutil
 import subprocess
 import tempfile
 from functools import cache
@@ -15,45 +13,12 @@ import brian2_models
 
 from ...caching import CACHE_VARIABLE, digest, private_folder
 from .signature import Signature
-
-FLAGS_VARIABLE = "NEUROMORPH_CXXFLAGS"
-
-# No -ffast-math: it removes NaN checks, and can change the floating-point mode of the process.
-_FLAGS = (
-    *("-std=c++17", "-O2", "-shared", "-fPIC", "-fno-tree-vectorize", "-ffp-contract=fast"),
-    *("-fno-math-errno", "-fno-trapping-math", "-fno-exceptions", "-pthread"),
-)
-_X86_FLAGS = ("-march=native",)
-
-
-class CompilerError(RuntimeError):
-    """There is no C++ compiler, or it does not work."""
+from .toolchain import CompilerError, build_command, library_suffix
 
 
 def load_kernel(signature: Signature) -> ctypes.CDLL:
     """The kernel for these models: from memory, from the cache, or newly built."""
-    return _load(signature, _command(), os.environ.get(CACHE_VARIABLE))
-
-
-def _command() -> tuple[str, ...]:
-    chosen = _words("CXX")
-    candidates = chosen[:1] or ["g++", "clang++", "c++"]
-    compiler = next(filter(None, map(shutil.which, candidates)), None)
-    if compiler is None:
-        raise CompilerError(
-            f"No C++ compiler was found (looked for {', '.join(candidates)}). "
-            "Install one, or name it in the environment variable CXX."
-        )
-    tuning = _X86_FLAGS if platform.machine() in ("x86_64", "AMD64") else ()
-    # The path is absolute because the compiler runs in another folder.
-    return (os.path.abspath(compiler), *chosen[1:], *_FLAGS, *tuning, *_words(FLAGS_VARIABLE))
-
-
-def _words(variable: str) -> list[str]:
-    try:
-        return shlex.split(os.environ.get(variable, ""))
-    except ValueError as error:
-        raise CompilerError(f"The environment variable {variable} is malformed: {error}.") from None
+    return _load(signature, build_command(), os.environ.get(CACHE_VARIABLE))
 
 
 @cache
@@ -62,8 +27,8 @@ def _load(signature: Signature, command: tuple[str, ...], folder_name: str | Non
     compiler = os.stat(command[0])
     identity = (signature, command, compiler.st_mtime_ns, compiler.st_size, _environment())
     key = digest(repr(identity).encode())
-    folder = private_folder("kernels")
-    for path in folder.glob(f"{key}-*.so") if folder else ():
+    folder, suffix = private_folder("kernels"), library_suffix()
+    for path in folder.glob(f"{key}-*{suffix}") if folder else ():
         try:
             # Loading a damaged library can kill the process, so its name carries a checksum.
             if path.stem.endswith(digest(path.read_bytes())):
@@ -74,11 +39,12 @@ def _load(signature: Signature, command: tuple[str, ...], folder_name: str | Non
         try:
             with tempfile.TemporaryDirectory(dir=folder) as scratch:
                 built = _build(signature, command, Path(scratch))
-                path = built.replace(folder / f"{key}-{digest(built.read_bytes())}.so")
+                path = built.replace(folder / f"{key}-{digest(built.read_bytes())}{suffix}")
             return ctypes.CDLL(str(path))
         except (OSError, CompilerError):
             pass  # a cache that is read-only, full or not executable costs only time
-    with tempfile.TemporaryDirectory() as scratch:
+    # Windows cannot delete a library that is loaded.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         try:
             return ctypes.CDLL(str(_build(signature, command, Path(scratch))))
         except OSError as error:
@@ -89,8 +55,9 @@ def _build(signature: Signature, command: tuple[str, ...], folder: Path) -> Path
     from .codegen import generate  # late, so that a warm start needs no Brian2
 
     (folder / "kernel.cpp").write_text(generate(signature), "utf-8")
+    library = folder / f"kernel{library_suffix()}"
     result = subprocess.run(
-        [*command, "kernel.cpp", "-o", "kernel.so"],
+        [*command, "kernel.cpp", "-o", library.name],
         cwd=folder,
         capture_output=True,
         text=True,
@@ -100,7 +67,7 @@ def _build(signature: Signature, command: tuple[str, ...], folder: Path) -> Path
         raise CompilerError(
             f"The C++ compiler {command[0]} failed: {result.stderr[:2000].strip()}."
         )
-    return folder / "kernel.so"
+    return library
 
 
 @cache

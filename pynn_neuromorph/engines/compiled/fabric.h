@@ -269,6 +269,6 @@ struct FlushDenormals {
 #endif
 };
 
-extern "C" void release(Slot* ring, int64 size) {
+EXPORT void release(Slot* ring, int64 size) {
     for (int64 i = 0; i < size; i++) free(ring[i].bundles);
 }

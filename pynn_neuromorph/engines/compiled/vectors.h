@@ -9,6 +9,11 @@ typedef __UINT64_TYPE__ uint64;
 #ifndef STAGE  // define it as a function that is not inlined, to see the stages in a profile
 #define STAGE INLINE
 #endif
+#ifdef _WIN32
+#define EXPORT extern "C" __declspec(dllexport)
+#else
+#define EXPORT extern "C"
+#endif
 #define INFINITY __builtin_inf()
 #define NAN __builtin_nan("")
 
