@@ -19,9 +19,7 @@ def nir_package() -> Any:
     try:
         return import_module("nir")
     except ImportError:
-        raise ImportError(
-            "from_nir() needs the nir package: pip install 'pynn-neuromorph[nir]'"
-        ) from None
+        raise ImportError("from_nir() needs the nir package: pip install nir") from None
 
 
 def read_graph(path: str | os.PathLike[str]) -> Any:

@@ -152,5 +152,5 @@ def test_a_missing_file_or_package(path, monkeypatch):
     with pytest.raises(FileNotFoundError, match="no NIR file at .*other.nir"):
         build(path.with_name("other.nir"))
     monkeypatch.setitem(sys.modules, "nir", None)
-    with pytest.raises(ImportError, match=r"pynn-neuromorph\[nir\]"):
+    with pytest.raises(ImportError, match="pip install nir$"):
         build(path)
