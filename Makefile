@@ -2,13 +2,16 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+PIP := $(BIN)/pip --quiet --disable-pip-version-check
+HAS_COMPILER := $(shell c++ --version 2>/dev/null)
+COMMA := ,
 PYNN_VERSION := 0.13.0
 PYNN_SOURCE := .cache/pynn-$(PYNN_VERSION)
 
-.PHONY: demo test lint benchmark sanitize
+.PHONY: demo test lint docs benchmark sanitize
 
 demo: $(VENV)/installed
-	$(BIN)/neuromorph run examples/pynn/synfire_chain.py --chip dls_full -- --figure demo.png
+	@$(BIN)/python examples/demo/story.py
 
 test: $(VENV)/installed-dev $(PYNN_SOURCE)/unpacked
 	$(BIN)/pytest -n auto
@@ -17,6 +20,10 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/installed-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir build/doctrees docs build/html
+	@echo "The manual is build/html/index.html."
 
 benchmark: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks
@@ -31,15 +38,15 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/installed: setup.cfg | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
+	$(PIP) install --editable '.$(if $(HAS_COMPILER),,[compiler])'
 	touch $@
 
-$(VENV)/installed-dev: setup.cfg | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[dev]'
+$(VENV)/installed-dev $(VENV)/installed-docs: $(VENV)/installed-%: setup.cfg | $(BIN)/pip
+	$(PIP) install --editable '.[$*$(if $(HAS_COMPILER),,$(COMMA)compiler)]'
 	touch $@
 
 # The conformance tests run PyNN's own scenarios and examples, which only its sdist holds.
 $(PYNN_SOURCE)/unpacked: | $(BIN)/pip
-	$(BIN)/pip download --quiet --no-deps --no-binary pynn --dest .cache pynn==$(PYNN_VERSION)
+	$(PIP) download --no-deps --no-binary pynn --dest .cache pynn==$(PYNN_VERSION)
 	tar -xzf $(PYNN_SOURCE).tar.gz -C .cache
 	touch $@
