@@ -63,6 +63,10 @@ def check_network(fit: Fit, name: str, network: Network) -> None:
         )
 
 
+def is_same_network(one: Network, other: Network) -> bool:
+    return not any(_differences(one, other))
+
+
 def _differences(then: Network, now: Network) -> Iterator[str]:
     for what in ("populations", "projections"):
         fitted, built = len(getattr(then, what)), len(getattr(now, what))

@@ -16,11 +16,12 @@ from tqdm import tqdm
 from ..analysis.errors import ComparisonError
 from ..analysis.runs.job import Failure, Job, Outcome, Result, required
 from ..analysis.runs.runner import Runner
+from ..analysis.runs.tape import Tape
 from ..analysis.study import check_jobs, check_repeatable, checked_job, set_aside, write_whole
 from ..errors import MappingError, MappingWarning
 from ..fitted.design import Fit
 from ..fitted.file import write_fit
-from ..fitted.identity import ANOTHER_NETWORK, conditions_of
+from ..fitted.identity import ANOTHER_NETWORK, conditions_of, is_same_network
 from ..mapper.deviations import Deviation
 from .lab import Lab
 from .report.findings import Outcomes, findings
@@ -88,7 +89,8 @@ def fit(
         runs = _Runs(job, runner, folder)
         software, as_written = runs.before()
         assert software.tape
-        search = Search(Lab(software.tape))
+        fresh = runs.with_other_input(software.tape)
+        search = Search(Lab(software.tape), Lab(fresh) if fresh else None)
         interrupted = _search(search)
         chosen, fitted = runs.choose(search, software, as_written, interrupted=interrupted)
     outcomes = Outcomes(software, as_written, fitted)
@@ -123,7 +125,8 @@ def _search(search: Search) -> bool:
             bar.set_postfix_str(f"best distance {search.best.distance:.3f}", refresh=False)
             bar.update()
 
-        search.lab.after_run = show_round
+        for lab in search.labs:
+            lab.after_run = show_round
         try:
             search.run()
         except KeyboardInterrupt:
@@ -136,21 +139,22 @@ class _Runs:
 
     def __init__(self, job: Job, runner: Runner, folder: Path) -> None:
         self._job, self._runner, self._folder = job, runner, folder
+        self._taped = self._named("software", taped_on=_MOST_MODELS)  # changes with what works
 
     def _named(self, name: str, **changes: Any) -> Job:
         return replace(self._job, folder=self._folder / "runs" / name, **changes)
 
     def before(self) -> tuple[Result, Outcome]:
         """In software, with a tape, and on the chip as written."""
-        taped = self._named("software", taped_on=_MOST_MODELS)
-        first = self._runner.run_all({"software": taped, "chip": self._named("chip")})
+        first = self._runner.run_all({"software": self._taped, "chip": self._named("chip")})
         software, as_written = first["software"], first["chip"]
         if isinstance(software, Failure) or software.chip_only:
-            software = self._runner.run(replace(taped, taped_on=self._job.chip))
+            self._taped = replace(self._taped, taped_on=self._job.chip)
+            software = self._runner.run(self._taped)
         elif _has_other_neurons(software):
-            reference = "nest" if find_spec("nest") else "brian2"
-            exact = self._runner.run(replace(taped, reference=reference))
-            software = exact if isinstance(exact, Result) else software
+            exact = replace(self._taped, reference="nest" if find_spec("nest") else "brian2")
+            if isinstance(outcome := self._runner.run(exact), Result):
+                self._taped, software = exact, outcome
         software = required(software)
         if not software.tape or not software.tape.network.neuron_populations:
             raise ComparisonError(
@@ -159,6 +163,15 @@ class _Runs:
         if isinstance(as_written, Result):
             check_repeatable(self._job, software, as_written)
         return software, as_written
+
+    def with_other_input(self, tape: Tape) -> Tape | None:
+        """A second tape of the same network, if it has random spike sources."""
+        sources = {p.cell_type for p in tape.network.populations if p.is_source}
+        if sources <= {"SpikeSourceArray"}:
+            return None
+        outcome = self._runner.run(replace(self._taped, other_input=True, folder=None))
+        other = outcome.tape if isinstance(outcome, Result) else None
+        return other if other and is_same_network(tape.network, other.network) else None
 
     def choose(
         self, search: Search, software: Result, as_written: Outcome, *, interrupted: bool

@@ -53,6 +53,13 @@ def knobs_of(draft: Draft, lab: Lab, *, of_the_model: bool) -> list[Knob]:
     return knobs
 
 
+def turned(draft: Draft, knobs: list[Knob], turns: Floats) -> Draft:
+    for knob, amount in zip(knobs, turns):
+        if amount:
+            draft = knob.turn(draft, float(amount))
+    return draft
+
+
 def _has(draft: Draft, cells: Bools, name: str) -> bool:
     return bool(np.nan_to_num(draft.value(name)[cells]).any())
 

@@ -13,6 +13,7 @@ from .draft import Draft
 from .lab import Lab
 from .remedies.adaptation import Adaptation
 from .remedies.base import Remedy
+from .remedies.fresh_input import FreshInput
 from .remedies.matching import Matching
 from .remedies.relays import Relays
 from .remedies.shared_values import SharedValues
@@ -51,10 +52,13 @@ class Candidate:
 class Search:
     """`best` can be read at any moment, so an interrupted search loses nothing."""
 
-    def __init__(self, lab: Lab) -> None:
-        self.lab = lab
+    def __init__(self, lab: Lab, fresh: Lab | None = None) -> None:
+        """`fresh` plays another draw of the script's random input, if it has any."""
+        self.lab, self._fresh = lab, fresh
+        self.labs = [lab, fresh] if fresh else [lab]
         self.doing = "as written"
         self._candidates: list[Candidate] = []
+        self._general: Candidate | None = None  # the best on fresh input, so it comes first
         self.as_written = Candidate(None, np.inf, None)
         self.tried: list[Step] = []
         self.refusals: list[str] = []  # the mapper's, of networks with remedies
@@ -63,7 +67,8 @@ class Search:
     def improvements(self) -> list[Candidate]:
         """Those that are clearly better than the network as written, the best first."""
         limit = _WORTH_A_CHANGE * self.as_written.distance
-        return sorted((c for c in self._candidates if c.distance < limit), key=lambda c: c.distance)
+        better = (candidate for candidate in self._candidates if candidate.distance < limit)
+        return sorted(better, key=lambda c: (c is not self._general, c.distance))
 
     @property
     def best(self) -> Candidate:
@@ -80,6 +85,9 @@ class Search:
         if not self._candidates:  # perhaps for want of room for the helpers
             remedies = [WorkingPoint(), Speed(with_relays=False)]
             self._build_and_tune(*self._applied(remedies, self._first_draft(), []))
+        if self._fresh and self.best.draft:
+            with suppress(MappingError):
+                self._general = self._after(FreshInput(self._fresh), self.best)
 
     def _try_plans(self) -> None:
         """A plan is a speed, with or without relays. The most promising come first."""

@@ -18,10 +18,10 @@ def backend(chip):
     return import_module(f"pynn_neuromorph.{chip}")
 
 
-def lab_for(network, chip, effects="all", software="dls_full", **options):
+def lab_for(network, chip, effects="all", software="dls_full", rng_seed=0, **options):
     """`network(sim)` builds and runs."""
     sim = backend(software)
-    sim.setup(effects="none")
+    sim.setup(effects="none", rng_seed=rng_seed)
     state = sim.simulator.state
     asked = replace(state.options, effects=parse_effects(effects), **options)
     recorder = TapeRecorder(state, backend(chip).simulator.chip, asked)

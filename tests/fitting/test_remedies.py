@@ -9,6 +9,7 @@ from fitting_bench import DELAYS, applied, delay_line, first_draft, lab_for, rat
 from pynn_neuromorph.fitting.building import build_design
 from pynn_neuromorph.fitting.player import Player
 from pynn_neuromorph.fitting.remedies.adaptation import Adaptation
+from pynn_neuromorph.fitting.remedies.fresh_input import FreshInput
 from pynn_neuromorph.fitting.remedies.matching import Matching
 from pynn_neuromorph.fitting.remedies.relays import Relays
 from pynn_neuromorph.fitting.remedies.shared_values import SharedValues, descend
@@ -210,3 +211,25 @@ def test_populations_whose_weights_clash_get_steps_of_their_own():
     made = draft.rounding.codes(draft).total * draft.rounding.unit_of_links(draft)
     sums = partial(np.bincount, draft.links.target - 12)
     assert sums(made) == pytest.approx(sums(wanted), rel=0.05)
+
+
+def test_fresh_input_takes_away_the_bias_that_matching_leaves():
+    def layer(sim):
+        inputs = sim.Population(120, sim.SpikeSourcePoisson(rate=40.0))
+        cells = sim.Population(20, sim.IF_curr_exp(cm=0.25, tau_syn_E=1.0, tau_refrac=2.0))
+        sim.Projection(inputs, cells, sim.AllToAllConnector(), sim.StaticSynapse(weight=0.04))
+        cells.record("spikes")
+        sim.run(1000.0)
+
+    def rate_error(draft):
+        return abs(unseen.run(draft).counts[120:140].sum() / unseen.taped.counts[120:].sum() - 1)
+
+    lab, fresh, unseen = (lab_for(layer, "dls", rng_seed=seed) for seed in range(3))
+    matched = applied(lab, Thinning(), SpareSynapses(0), Matching(30))
+    mended = FreshInput(fresh).apply(matched, lab).draft
+    assert rate_error(mended) < 0.7 * rate_error(matched)
+
+
+def test_fresh_input_leaves_a_network_that_does_as_well_on_it():
+    lab, fresh = (lab_for(rate_layer, "dls_full", effects="none", rng_seed=n) for n in range(2))
+    assert FreshInput(fresh).apply(first_draft(lab), lab) is None

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Bools, Floats
 from ..draft import Draft
-from ..knobs import Knob, knobs_of
+from ..knobs import knobs_of, turned
 from ..lab import Lab
 from .base import Applied, Remedy, rounds
 
@@ -31,8 +31,8 @@ class SharedValues(Remedy):
         heard = lab.as_heard(draft, lab.targets(draft))
 
         def errors_of(turns: Floats) -> Floats:
-            turned = _turned(draft, knobs, turns)
-            trains = lab.replay(turned, heard) if self._replayed else lab.run(turned)
+            tried = turned(draft, knobs, turns)
+            trains = lab.replay(tried, heard) if self._replayed else lab.run(tried)
             return lab.yardstick.errors(trains, replayed=self._replayed)
 
         steady = None if self._replayed else lab.yardstick.is_steady
@@ -46,14 +46,7 @@ class SharedValues(Remedy):
             "with the input from software replayed" if self._replayed else "in the running network"
         )
         action = f"Values that whole populations share were tuned {how}: {', '.join(names)}."
-        return Applied(_turned(draft, knobs, turns), action)
-
-
-def _turned(draft: Draft, knobs: list[Knob], turns: Floats) -> Draft:
-    for knob, amount in zip(knobs, turns):
-        if amount:
-            draft = knob.turn(draft, float(amount))
-    return draft
+        return Applied(turned(draft, knobs, turns), action)
 
 
 def descend(

@@ -82,7 +82,11 @@ def findings(
             side: _cost(results[side]) if side in results else None for side in ("chip", "fitted")
         },
         "speed": 1 / chosen.draft.stretch if chosen.draft else 1.0,
-        "search": {"runs": lab.n_runs, "silicon_time_s": lab.silicon_ms / 1000, "seconds": seconds},
+        "search": {
+            "runs": sum(one.n_runs for one in search.labs),
+            "silicon_time_s": sum(one.silicon_ms for one in search.labs) / 1000,
+            "seconds": seconds,
+        },
         "still_wrong": _still_wrong(lab, chosen),
         "notes": _notes(outcomes, search, interrupted=interrupted),
         "populations": _populations(results),
