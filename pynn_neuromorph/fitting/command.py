@@ -91,6 +91,7 @@ def fit(
         assert software.tape
         fresh = runs.with_other_input(software.tape)
         search = Search(Lab(software.tape), Lab(fresh) if fresh else None)
+        search.notes += runs.notes
         interrupted = _search(search)
         chosen, fitted = runs.choose(search, software, as_written, interrupted=interrupted)
     outcomes = Outcomes(software, as_written, fitted)
@@ -140,6 +141,7 @@ class _Runs:
     def __init__(self, job: Job, runner: Runner, folder: Path) -> None:
         self._job, self._runner, self._folder = job, runner, folder
         self._taped = self._named("software", taped_on=_MOST_MODELS)  # changes with what works
+        self.notes: list[str] = []
 
     def _named(self, name: str, **changes: Any) -> Job:
         return replace(self._job, folder=self._folder / "runs" / name, **changes)
@@ -155,6 +157,11 @@ class _Runs:
             exact = replace(self._taped, reference="nest" if find_spec("nest") else "brian2")
             if isinstance(outcome := self._runner.run(exact), Result):
                 self._taped, software = exact, outcome
+            else:
+                self.notes.append(
+                    f"Software here is {_MOST_MODELS} without effects, whose neurons are not quite "
+                    f"the script's. {outcome.message}"
+                )
         software = required(software)
         if not software.tape or not software.tape.network.neuron_populations:
             raise ComparisonError(

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 import shlex
 import warnings
 from pathlib import Path
@@ -9,6 +10,8 @@ from pathlib import Path
 import pytest
 
 from pynn_neuromorph import MappingError, fit
+from pynn_neuromorph.analysis.runs.job import Job, required
+from pynn_neuromorph.analysis.runs.runner import Runner
 from pynn_neuromorph.fitting.remedies.shared_values import SharedValues
 
 # The second neuron fires 8 ms and a little after the first, unless a chip's latency takes over.
@@ -131,3 +134,29 @@ def test_a_network_that_no_remedy_brings_onto_its_chips(tmp_path):
     with pytest.raises(MappingError, match="no remedy"):
         fit(script, "dls", tmp_path / "out", chips=1)
     assert not (tmp_path / "out" / "fit.npz").exists()
+
+
+RECURRING = """
+import pyNN.nest as sim
+sim.setup()
+cell = sim.IF_curr_exp(i_offset=1.0, tau_refrac=2.0)
+sim.Population(2, cell, label="half seen")[:1].record("spikes")
+sim.Population(2, cell, label="unseen")
+sim.run(300.0)
+"""
+
+
+def test_software_has_the_scripts_neurons_where_the_chip_lacks_them(tmp_path):
+    (tmp_path / "script.py").write_text(RECURRING)
+    job = Job(tmp_path / "script.py", (), "flann", {}, taped_on="dls_full")
+    with Runner(1) as runner:
+        tape = required(runner.run(job)).tape
+    assert (tape.chip.name, tape.software.name) == ("flann", "dls_full")
+    assert tape.steps.min() * 0.1 == pytest.approx(20 * math.log(20 / 5), abs=0.11)
+
+
+def test_the_report_gives_rates_only_for_what_the_script_records(neuromorph):
+    assert neuromorph("fit script.py --chip dls_full --out made", RECURRING).status == 0
+    (population,) = report_in("made")["populations"]
+    assert population["name"] == "half seen"
+    assert population["software"]["rate_hz"] == pytest.approx(10 / 0.3)  # one every 29.8 ms

@@ -27,6 +27,8 @@ class _Execution:
         self._job = job
         backend: Any = import_module(f"pynn_neuromorph.{job.chip}")
         self._backend = backend
+        # Found now, since every chip's name leads to the job's backend while the script runs.
+        self._software = import_module(f"pynn_neuromorph.{job.taped_on or job.chip}").simulator.chip
         self._projections: list[Any] = []
         self._setups = 0
         simulator = self._backend.simulator
@@ -65,17 +67,17 @@ class _Execution:
         chip, asked = state.chip, options
         if self._job.taped_on:
             if self._job.taped_on != chip.name:
-                chip = import_module(f"pynn_neuromorph.{self._job.taped_on}").simulator.chip
                 # No ideal chip waits for its latency, but an imported graph is built around it.
-                chip = replace(chip, latency=state.chip.latency)
+                chip = replace(self._software, latency=state.chip.latency)
             options = replace(options, effects=frozenset(), chips=None)
         simulator.state = (ReferenceState if self._reference else type(state))(
             chip, options, *state.delay_limits
         )
         if self._reference:
             simulator.state.use(self._reference, self._projections)
-        self._observer = Observer(simulator.state, self._projections, nudged=self._job.nudged)
         self._taping = self._job.taped_on and TapeRecorder(simulator.state, state.chip, asked)
+        # After the recorder, or it would take all cells for recorded.
+        self._observer = Observer(simulator.state, self._projections, nudged=self._job.nudged)
 
     def run(self) -> Outcome:
         job = self._job
