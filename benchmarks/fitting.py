@@ -115,7 +115,7 @@ def main() -> None:
     add = parser.add_argument
     add("--networks", nargs="+", choices=SHOWN, default=list(SHOWN))
     add("--chips", nargs="+", choices=CHIPS, default=list(CHIPS))
-    add("--dies", nargs="+", type=int, default=[201, 202])
+    add("--dies", nargs="+", type=int, default=[301, 302])
     add("--inputs", nargs="+", type=int, default=[5, 6])
     add("--jobs", type=int, default=1, help="fits at a time")
     add("--keep", type=Path, metavar="DIR", help="keep the fits here, and reuse those it has")

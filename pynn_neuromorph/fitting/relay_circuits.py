@@ -82,8 +82,8 @@ class Timer(RelayCircuit):
 
     recovery, triggered_by_inhibition = 3.0, True
     # As multiples of the time that the relay takes.
-    _KEEPERS_PAUSE, _KEEPERS_PERIOD, _REFRACTORY = 1.7, 0.4, 1.0
-    _FEWEST_STEPS = 5
+    KEEPERS_PAUSE, _KEEPERS_PERIOD, _REFRACTORY = 1.7, 0.4, 1.0
+    _FEWEST_STEPS = 15  # or the keeper fires in nearly every step, and floods the bus
     _PUSH = 2 * HELPER_SPAN_MV  # so that a weak synapse also reaches the floor
 
     def range(self) -> tuple[float, float]:
@@ -95,8 +95,8 @@ class Timer(RelayCircuit):
         current = HELPER_CHARGE_PC / (batch.takes - self._lab.timestep / 2)
         relay = helper_integrator(current, reset=0.0, tau_refrac=self._REFRACTORY * time)
         draft = draft.with_helpers(f"relays of {time:.3g} ms", relay, batch.source, batch.later)
-        reset = 1 - self._KEEPERS_PERIOD / self._KEEPERS_PAUSE
-        keeper = helper_integrator(current / self._KEEPERS_PAUSE, reset, tau_refrac=0.0)
+        reset = 1 - self._KEEPERS_PERIOD / self.KEEPERS_PAUSE
+        keeper = helper_integrator(current / self.KEEPERS_PAUSE, reset, tau_refrac=0.0)
         label = f"keepers of the relays of {time:.3g} ms"
         draft = draft.with_helpers(label, keeper, batch.source, batch.later, echoes=2)
         push = np.full(size, self._PUSH)

@@ -14,6 +14,7 @@ from .lab import Lab
 from .remedies.adaptation import Adaptation
 from .remedies.base import Remedy
 from .remedies.fresh_input import FreshInput
+from .remedies.keepers import Keepers
 from .remedies.matching import Matching
 from .remedies.relays import Relays
 from .remedies.shared_values import SharedValues
@@ -29,6 +30,7 @@ _SHARES_OF_SPARE = (1.0, 0.75, 0.3, 0.1, 0.0)
 _SHARES_OF_FAN_IN = (0.85, 0.7, 0.5, 0.35, 0.25, 0.17, 0.1)
 _GOALS = (0.04, 0.1, 0.1)  # distances beyond chance that end the search, at the 1st to 3rd speed
 _MOST_EFFORT = 45.0  # after this, no further plan is begun
+_STILL_POOR = 0.15  # a distance beyond chance
 _WORTH_A_CHANGE = 0.9  # of the distance as written
 
 
@@ -99,7 +101,7 @@ class Search:
         for choice, goal in enumerate(_GOALS):
             before = self.best.distance
             for relays in ways:
-                if self._candidates and self._can_stop(goal):
+                if self._candidates and self._can_stop(goal, is_plain=not (relays or choice)):
                     return
                 remedies = [Speed(with_relays=relays, choice=choice), *[Relays()] * relays]
                 draft, steps = self._applied(remedies, *start)
@@ -109,9 +111,11 @@ class Search:
             if choice and self._candidates and self.best.distance > _WORTH_A_CHANGE * before:
                 return
 
-    def _can_stop(self, goal: float) -> bool:
-        is_near = self.lab.yardstick.beyond_chance(self.best.distance) < goal
-        return is_near or self.lab.effort > _MOST_EFFORT
+    def _can_stop(self, goal: float, *, is_plain: bool) -> bool:
+        """Relays can do more harm than good, so time never rules out the plan without them."""
+        left = self.lab.yardstick.beyond_chance(self.best.distance)
+        is_owed = is_plain and left > _STILL_POOR
+        return left < goal or (self.lab.effort > _MOST_EFFORT and not is_owed)
 
     def _build_and_tune(self, plan: Draft, planned: list[Step]) -> None:
         """Try ever cheaper networks, and tune the first that fits."""
@@ -176,7 +180,8 @@ class Search:
 
     def _tune(self, current: Candidate) -> None:
         foreign = self._has_foreign_neurons() or any(s.cause == "capacity" for s in current.steps)
-        # The first two may make the running network worse, and still prepare it for the others.
+        current = self._after(Keepers(), current)
+        # The next two may make the running network worse, and still prepare it for the others.
         if foreign:
             current = self._after(SharedValues(4, replayed=True, of_the_model=True), current)
         current = self._after(Matching(30), current)

@@ -10,6 +10,7 @@ from pynn_neuromorph.fitting.building import build_design
 from pynn_neuromorph.fitting.player import Player
 from pynn_neuromorph.fitting.remedies.adaptation import Adaptation
 from pynn_neuromorph.fitting.remedies.fresh_input import FreshInput
+from pynn_neuromorph.fitting.remedies.keepers import Keepers
 from pynn_neuromorph.fitting.remedies.matching import Matching
 from pynn_neuromorph.fitting.remedies.relays import Relays
 from pynn_neuromorph.fitting.remedies.shared_values import SharedValues, descend
@@ -233,3 +234,21 @@ def test_fresh_input_takes_away_the_bias_that_matching_leaves():
 def test_fresh_input_leaves_a_network_that_does_as_well_on_it():
     lab, fresh = (lab_for(rate_layer, "dls_full", effects="none", rng_seed=n) for n in range(2))
     assert FreshInput(fresh).apply(first_draft(lab), lab) is None
+
+
+def test_hurried_keepers_let_fewer_timers_fire_unasked():
+    def lines(sim):
+        cell = sim.IF_curr_delta(tau_refrac=6.0)
+        ear = sim.Population(1, sim.SpikeSourceArray(spike_times=[50.0, 250.0, 450.0]))
+        first, last = sim.Population(300, cell), sim.Population(300, cell)
+        sim.Projection(ear, first, sim.AllToAllConnector(), sim.StaticSynapse(weight=25.0))
+        late = sim.StaticSynapse(weight=25.0, delay=10.0)
+        sim.Projection(first, last, sim.OneToOneConnector(), late)
+        sim.run(600.0)
+
+    def unasked(draft):
+        return np.maximum(lab.run(draft).counts[draft.is_timer & (draft.echoes == 1)] - 3, 0).sum()
+
+    lab = lab_for(lines, "flann", chip_seed=1)
+    draft = applied(lab, Relays(), SpareSynapses(1.0))
+    assert unasked(Keepers().apply(draft, lab).draft) < 0.5 * unasked(draft)
