@@ -83,11 +83,13 @@ class Timer(RelayCircuit):
     recovery, triggered_by_inhibition = 3.0, True
     # As multiples of the time that the relay takes.
     KEEPERS_PAUSE, _KEEPERS_PERIOD, _REFRACTORY = 1.7, 0.4, 1.0
-    _FEWEST_STEPS = 15  # or the keeper fires in nearly every step, and floods the bus
+    _FEWEST_STEPS = 5
+    _SHORTEST_MS = 1.5  # on the chip; the keepers of quicker timers flood the bus
     _PUSH = 2 * HELPER_SPAN_MV  # so that a weak synapse also reaches the floor
 
     def range(self) -> tuple[float, float]:
-        return self._FEWEST_STEPS * self._lab.timestep, np.inf
+        shortest = max(self._FEWEST_STEPS * self._lab.timestep, self._SHORTEST_MS / self._stretch)
+        return shortest, np.inf
 
     def add(self, draft: Draft, batch: Batch) -> tuple[Draft, Ints, Floats]:
         time, size = float(batch.takes.max()), len(batch.takes)
