@@ -36,7 +36,7 @@ class NirNetwork:
         The `Population` of each input and neuron node, by its name. A nested node is called
         "graph.node". The cells are in the order of the flattened shape.
     projections
-        For each linear node, the list of `Projection`s that it is folded into: one for each sign,
+        For each linear node, a list of each `Projection` that it is folded into: one for each sign,
         each pair of layers and the bias. For a layer, all that lead to it.
     bias
         The spike source that brings the biases by firing once in every step, or None.
@@ -70,7 +70,7 @@ class NirNetwork:
         Parameters
         ----------
         x
-            Spike counts as [sample, step, *input shape], in a NumPy array or a torch tensor; or
+            Spike counts as `[sample, step, *input shape]`, in a NumPy array or a torch tensor; or
             `Events`, alone or in a list. A graph with several inputs takes a dictionary by name.
         pause
             Leave the neurons alone for this many steps after each sample, as one would on the
