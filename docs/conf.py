@@ -13,6 +13,8 @@ extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_co
 html_theme = "furo"
 html_title = project
 html_show_copyright = False
+html_static_path = ["site/static"]
+html_css_files = ["output.css"]
 
 myst_heading_anchors = 3
 smartquotes_action = "qe"  # two hyphens start an option, and are no dash
