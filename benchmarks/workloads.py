@@ -21,7 +21,7 @@ def _poisson(sim, size, rate):
 
 
 def full_dls(sim):
-    """a: 2048 synapses with sensors, under the paper's STDP program."""
+    """2048 synapses with sensors, under the paper's STDP program."""
     from pynn_neuromorph import ppu
 
     cells = _neurons(sim, 64, sim.IF_curr_exp(**LEAKY))
@@ -31,7 +31,7 @@ def full_dls(sim):
 
 
 def full_rolls(sim):
-    """b: 65,536 learning and 65,536 depressing synapses, and 1 kHz on each virtual one."""
+    """65,536 learning and 65,536 depressing synapses, and 1 kHz on each virtual one."""
     adex = sim.EIF_curr_exp_isfa_ista(
         **LEAKY, v_rest=-65.0, v_reset=-65.0, v_thresh=-52.0, a=4.0, b=0.01, tau_w=100.0
     )
@@ -51,7 +51,7 @@ def full_rolls(sim):
 
 
 def full_sc28(sim, size=64):
-    """c: 8192 learning synapses on rows with short-term plasticity."""
+    """8192 learning synapses on rows with short-term plasticity."""
     cells = _neurons(sim, size, sim.IF_curr_exp(**LEAKY))
     x = _random(sim, "uniform", (0, 1), 2)
     synapse = sim.StopLearningSynapse(w_min=0.3, w_max=0.6, x=x, U=0.5, alpha=0.2)
@@ -60,7 +60,7 @@ def full_sc28(sim, size=64):
 
 
 def full_flann(sim):
-    """d: 16,384 learning synapses, half of them recurrent."""
+    """16,384 learning synapses, half of them recurrent."""
     neuron = sim.IF_constant_leak(i_leak=0.2, tau_refrac=2.0, b=0.01, i_offset=0.4)
     cells, everyone = _neurons(sim, 128, neuron), sim.AllToAllConnector()
     x = _random(sim, "uniform", (0, 1), 2)
@@ -70,7 +70,7 @@ def full_flann(sim):
 
 
 def feed_forward(sim, size=64, input_duration=1e10):
-    """e and f: 32 inputs to 64 neurons."""
+    """32 inputs to 64 neurons."""
     cells = _neurons(sim, size, sim.IF_curr_exp(**LEAKY))
     inputs = sim.Population(32, sim.SpikeSourcePoisson(rate=20.0, duration=input_duration))
     synapse = sim.StaticSynapse(weight=_random(sim, "uniform", (0.1, 0.6), 2), delay=1.0)
@@ -80,7 +80,7 @@ def feed_forward(sim, size=64, input_duration=1e10):
 
 
 def recurrent(sim):
-    """e: 256 inputs to 256 recurrent neurons, with 128 synapses from each."""
+    """256 inputs to 256 recurrent neurons, with 128 synapses from each."""
     cells = _neurons(sim, 256, sim.IF_curr_exp(**LEAKY))
     for sources, weights, receptor in (
         (_poisson(sim, 256, 20.0), (0.0, 0.2), "excitatory"),
@@ -115,7 +115,7 @@ def many_sc28s(sim):
 
 
 def train(sim, cells, rounds):
-    """f: the loop of a training script."""
+    """The loop of a training script."""
     rates = np.random.default_rng(0).uniform(0, 40, (rounds, 32))
     for pattern in rates:
         cells.inputs.set(rate=pattern)
