@@ -50,6 +50,12 @@ def native_neurons(population: PopulationSpec, chip: Chip) -> Native:
     return Native(cell_type_of(parameters), dict(sorted(parameters.items())), gains, cells)
 
 
+def standard_parameters(population: PopulationSpec, chip: Chip) -> dict[str, Floats]:
+    """As PyNN's integrate-and-fire types name them. Izhikevich's `a` and `b` mean other things."""
+    equivalent = translate(population, chip).izhikevich
+    return equivalent.parameters if equivalent else population.parameters
+
+
 def cell_type_of(parameters: dict[str, Floats]) -> str:
     if "i_leak" in parameters:
         return "IF_constant_leak"

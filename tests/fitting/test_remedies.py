@@ -252,3 +252,18 @@ def test_hurried_keepers_let_fewer_timers_fire_unasked():
     lab = lab_for(lines, "flann", chip_seed=1)
     draft = applied(lab, Relays(), SpareSynapses(1.0))
     assert unasked(Keepers().apply(draft, lab).draft) < 0.5 * unasked(draft)
+
+
+@pytest.mark.parametrize("dead", ["neuron", "population"])
+def test_vanishing_weights_do_not_decide_the_step(dead):
+    def layers(sim):
+        inputs = sim.Population(12, sim.SpikeSourcePoisson(rate=100.0))
+        weights = np.random.default_rng(0).uniform(0.1, 0.4, (2, 12, 4))
+        weights[1, :, 0 if dead == "neuron" else slice(None)] *= 1e-9
+        for own in weights:
+            cells = sim.Population(4, sim.IF_curr_exp())
+            sim.Projection(inputs, cells, sim.AllToAllConnector(), sim.StaticSynapse(weight=own))
+        sim.run(1000.0)
+
+    lab = lab_for(layers, "dls_full", effects="weights")
+    assert count_error(lab, lab.run(applied(lab, SpareSynapses(0.5)))) < 0.05

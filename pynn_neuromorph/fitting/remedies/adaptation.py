@@ -6,6 +6,7 @@ fires in proportion to that sum, and inhibits its neuron.
 
 import numpy as np
 
+from ...fitted.native import standard_parameters
 from ..draft import HELPER_CHARGE_PC, Draft, Links, helper_neuron
 from ..lab import Lab
 from .base import Applied, Remedy, count
@@ -24,9 +25,9 @@ class Adaptation(Remedy):
             return None
         charge, tau = np.zeros((2, draft.n_cells))
         for population in lab.tape.network.neuron_populations:
-            if "b" in population.parameters:
-                tau[population.cells] = population.parameters["tau_w"]
-                charge[population.cells] = population.parameters["b"] * tau[population.cells]
+            if "b" in (values := standard_parameters(population, lab.chip)):
+                tau[population.cells] = values["tau_w"]
+                charge[population.cells] = values["b"] * values["tau_w"]
         strength = np.nan_to_num(charge / draft.charge_of_a_spike)
         adapting = strength > _NOTICEABLE
         groups = [

@@ -13,6 +13,8 @@ from ..weight_steps import StepChooser
 from .base import Applied, Remedy, count
 from .thinning import free_synapses, should_share_signs
 
+_FAINT_IN_POPULATION, _FAINT_IN_KIND = 0.1, 1e-3  # shares of the mean squared input
+
 
 class SpareSynapses(Remedy):
     name = "spare synapses"
@@ -83,6 +85,11 @@ def _importance(draft: Draft, counts: Floats) -> Floats:
     owner = 2 * links.target + links.inhibitory
     inputs = np.bincount(owner, importance * links.weight**2, 2 * draft.n_cells).reshape(-1, 2)
     inputs = inputs + 0.1 * inputs.sum(axis=1, keepdims=True)  # a faint sign matters little
+    # Training leaves dead neurons, whose vanishing weights must not decide the step.
+    for peers, share in ((draft.population_of, _FAINT_IN_POPULATION), (draft.kind, _FAINT_IN_KIND)):
+        group = np.unique(peers, return_inverse=True)[1]
+        mean = np.bincount(group, inputs.min(axis=1)) / np.bincount(group)
+        inputs = np.maximum(inputs, share * mean[group, None])
     size = np.bincount(draft.population_of)[draft.population_of]
     return np.asarray(importance / (inputs.ravel()[owner] * size[links.target]))
 

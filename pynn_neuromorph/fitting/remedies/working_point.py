@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import Floats
-from ...fitted.native import native_neurons
+from ...fitted.native import native_neurons, standard_parameters
 from ...network import PopulationSpec, ProjectionSpec
 from ..draft import Draft
 from ..lab import Lab
@@ -37,10 +37,8 @@ class _Kind:
     def __init__(self, members: list[PopulationSpec], lab: Lab) -> None:
         self._members, self._lab = members, lab
         self._cells = np.concatenate([population.cells for population in members])
-        self._script = {
-            name: np.concatenate([population.parameters[name] for population in members])
-            for name in members[0].parameters
-        }
+        each = [standard_parameters(population, lab.chip) for population in members]
+        self._script = {name: np.concatenate([own[name] for own in each]) for name in each[0]}
 
     def _is_lost(self, name: str, draft: Draft) -> bool:
         """Whether the script has this parameter, and the chip does not."""
