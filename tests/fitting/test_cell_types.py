@@ -20,6 +20,7 @@ WEIGHTS = {
 }
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("chip", [chip for chip in CHIPS if chip != "dls_full"])
 @pytest.mark.parametrize("name", WEIGHTS)
 def test_a_fit_comes_near_the_count_of_spikes(name, chip):
