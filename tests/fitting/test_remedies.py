@@ -247,7 +247,7 @@ def test_hurried_keepers_let_fewer_timers_fire_unasked():
         sim.run(600.0)
 
     def unasked(draft):
-        return np.maximum(lab.run(draft).counts[draft.is_timer & (draft.echoes == 1)] - 3, 0).sum()
+        return np.maximum(lab.run(draft).counts[draft.is_timer] - 3, 0).sum()
 
     lab = lab_for(lines, "flann", chip_seed=1)
     draft = applied(lab, Relays(), SpareSynapses(1.0))

@@ -19,7 +19,7 @@ class Keepers(Remedy):
     cause = "mismatch"
 
     def apply(self, draft: Draft, lab: Lab) -> Applied | None:
-        keepers = np.flatnonzero(draft.is_timer & (draft.echoes > 1))
+        keepers = np.flatnonzero((draft.echoes > 1) & np.isnan(draft.value("tau_m")))  # no leak
         if len(keepers) == 0:
             return None
         trains = lab.replay(draft, lab.as_heard(draft, lab.targets(draft)))
