@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from contextlib import contextmanager
 
 import brian2
 from brian2 import Hz, ms, mV, nA, nF, uS
@@ -35,6 +36,20 @@ def _neurons(spec: RandomNetwork):
     return neurons
 
 
+@contextmanager
+def timed_program():
+    """The seconds of its best run, and of compiling. Its monitors can be read within the block."""
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.perf_counter()
+        brian2.device.build(directory=folder, run=False, with_output=False)
+        compiling = time.perf_counter() - began
+        seconds = []
+        for _ in range(3):
+            brian2.device.run(folder, with_output=False)
+            seconds.append(brian2.device._last_run_time)
+        yield min(seconds), compiling
+
+
 def run(spec: RandomNetwork, duration: float):
     """The seconds to run and to compile, and the mean rate."""
     brian2.set_device("cpp_standalone", build_on_run=False)
@@ -62,12 +77,5 @@ def run(spec: RandomNetwork, duration: float):
             network.run(spec.input_duration * ms, namespace={})
             inputs.active = False
     network.run(duration * ms, namespace={})
-    with tempfile.TemporaryDirectory() as folder:
-        began = time.perf_counter()
-        brian2.device.build(directory=folder, run=False, with_output=False)
-        compiling = time.perf_counter() - began
-        seconds = []
-        for _ in range(3):
-            brian2.device.run(folder, with_output=False)
-            seconds.append(brian2.device._last_run_time)
-        return min(seconds), compiling, monitor.num_spikes / spec.size / float(network.t)
+    with timed_program() as times:
+        return *times, monitor.num_spikes / spec.size / float(network.t)

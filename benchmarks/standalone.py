@@ -4,9 +4,6 @@ It is built as a Brian2 user would build it for speed: Poisson spikes are drawn 
 used, there are no buses or input delays, and the processor sweeps all rows at once.
 """
 
-import tempfile
-import time
-
 import brian2
 import numpy as np
 
@@ -14,6 +11,8 @@ from brian2_models import hashing
 from brian2_models.model import join
 from pynn_neuromorph.engines.brian import brian_neurons
 from pynn_neuromorph.engines.units import si_value_of_unit
+
+from .plain_brian2 import timed_program
 
 # The same cheap hash as ours, which is faster than Brian2's randn().
 _KEYED_NORMAL = f"""
@@ -102,12 +101,5 @@ def run(sim, duration):
         rates = rate_of_cell[sources]
         network.add(_pathway(pathway, sources, rates, circuit, neurons, state.chip.cycle))
     network.run(duration * brian2.ms, namespace={"keyed_normal": keyed_normal})
-    with tempfile.TemporaryDirectory() as folder:
-        began = time.perf_counter()
-        brian2.device.build(directory=folder, run=False, with_output=False)
-        compiling = time.perf_counter() - began
-        seconds = []
-        for _ in range(3):
-            brian2.device.run(folder, with_output=False)
-            seconds.append(brian2.device._last_run_time)
-        return min(seconds), compiling, monitor.num_spikes / len(neurons) / duration * 1000
+    with timed_program() as times:
+        return *times, monitor.num_spikes / len(neurons) / duration * 1000

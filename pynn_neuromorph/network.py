@@ -86,6 +86,10 @@ class Network:
         return self.populations[-1].first + self.populations[-1].size if self.populations else 0
 
     @property
+    def has_random_sources(self) -> bool:
+        return any(p.is_source and p.cell_type != "SpikeSourceArray" for p in self.populations)
+
+    @property
     def neuron_populations(self) -> list[PopulationSpec]:
         return [population for population in self.populations if not population.is_source]
 

@@ -173,8 +173,7 @@ class _Runs:
 
     def with_other_input(self, tape: Tape) -> Tape | None:
         """A second tape of the same network, if it has random spike sources."""
-        sources = {p.cell_type for p in tape.network.populations if p.is_source}
-        if sources <= {"SpikeSourceArray"}:
+        if not tape.network.has_random_sources:
             return None
         outcome = self._runner.run(replace(self._taped, other_input=True, folder=None))
         other = outcome.tape if isinstance(outcome, Result) else None

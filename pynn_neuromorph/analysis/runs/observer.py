@@ -149,13 +149,10 @@ class Observer:
     def finish(self) -> Observation:
         state = self._state
         self._read_weights()
-        random_sources = any(
-            p.is_source and p.cell_type != "SpikeSourceArray" for p in state.network.populations
-        )
         noisy = any(waveform.kind == "NoisyCurrentSource" for waveform in state.inputs.waveforms)
         observation = Observation(
             trial_ends=[state.time_of(int(n)) for n in np.cumsum([*self._trial_steps.values()])],
-            random_input=random_sources or noisy,
+            random_input=state.network.has_random_sources or noisy,
             first_network=self._first_network,
             whole_task=f"{self._input_sum % 2**64} {_digest(state)}",
         )
