@@ -9,8 +9,8 @@ import numpy as np
 
 from brian2_models import hashing
 from brian2_models.model import join
-from pynn_neuromorph.engines.brian import brian_neurons
-from pynn_neuromorph.engines.units import si_value_of_unit
+from pynn_neuromorph.emulator.engines.brian import brian_neurons
+from pynn_neuromorph.emulator.engines.units import si_value_of_unit
 
 from .plain_brian2 import timed_program
 

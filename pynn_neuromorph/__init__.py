@@ -6,18 +6,22 @@ Import one as you would any PyNN backend: ``import pynn_neuromorph.rolls as sim`
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .analysis.errors import ComparisonError
 from .errors import MappingError, MappingWarning
+from .tools.errors import ComparisonError
 
 if TYPE_CHECKING:
-    from .analysis.comparison import compare
-    from .fitting.command import fit
     from .nir_import import from_nir
+    from .tools.compare.comparison import compare
+    from .tools.fit.command import fit
 
 __all__ = ["ComparisonError", "MappingError", "MappingWarning", "compare", "fit", "from_nir"]
 
 # These are imported on first use, so that importing a backend stays quick.
-_MODULES = {"compare": ".analysis.comparison", "fit": ".fitting.command", "from_nir": ".nir_import"}
+_MODULES = {
+    "compare": ".tools.compare.comparison",
+    "fit": ".tools.fit.command",
+    "from_nir": ".nir_import",
+}
 
 
 def __getattr__(name: str) -> Any:

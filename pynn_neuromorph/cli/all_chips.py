@@ -7,10 +7,10 @@ from collections import Counter
 from importlib import import_module
 from typing import Any
 
-from ..analysis.runs.job import Job
-from ..analysis.survey import survey
-from ..hardware.facts import facts_of
+from ..chips.hardware.facts import facts_of
 from ..scripts import CHIPS
+from ..tools.compare.survey import survey
+from ..tools.runs.job import Job
 from .arguments import UsageError, setup_overrides
 from .studies import job_from
 from .tables import printable, table

@@ -36,8 +36,8 @@ def _backend(arguments: argparse.Namespace) -> Iterator[Any]:
 
 
 def _draw_as_when_fitted(arguments: argparse.Namespace) -> None:
-    from ..analysis.runs.randomness import pin_randomness  # late, so that --help is quick
-    from ..fitted.file import read_fit
+    from ..runtime.fitted.file import read_fit
+    from ..tools.runs.randomness import pin_randomness  # late, so that --help is quick
 
     if read_fit(Path(arguments.fit), arguments.chip).unseeded:
         pin_randomness(arguments.script)

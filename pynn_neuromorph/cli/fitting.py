@@ -15,8 +15,8 @@ def add_fit(parser: argparse.ArgumentParser) -> None:
 
 
 def fit(arguments: argparse.Namespace) -> None:
-    from ..fitting.command import fit
-    from ..fitting.report.findings import table_rows
+    from ..tools.fit.command import fit
+    from ..tools.fit.report.findings import table_rows
 
     job = job_from(arguments, arguments.chip, setup_overrides(arguments))
     options = {"arguments": job.arguments, "score": job.scores, "jobs": arguments.jobs}

@@ -8,15 +8,15 @@ from pathlib import Path
 from statistics import median
 from typing import TYPE_CHECKING, Any
 
-from ..analysis.measures import DEFAULT_TOLERANCE
-from ..analysis.references import REFERENCES
 from ..options import EFFECTS, parse_effects
+from ..tools.measures.distances import DEFAULT_TOLERANCE
+from ..tools.references import REFERENCES
 from .arguments import UsageError, add_score_argument, add_script_arguments, setup_overrides
 from .tables import printable, table
 
 if TYPE_CHECKING:
-    from ..analysis.runs.job import Job
-    from ..analysis.sweep.tables import Group
+    from ..tools.runs.job import Job
+    from ..tools.sweep.tables import Group
 
 
 def _count(text: str) -> int:
@@ -95,7 +95,7 @@ def _add_common(parser: argparse.ArgumentParser) -> None:
 
 
 def job_from(arguments: argparse.Namespace, chip: str, options: dict[str, Any]) -> "Job":
-    from ..analysis.study import checked_job
+    from ..tools.study import checked_job
 
     score = getattr(arguments, "score", None)  # which map does not take
     try:
@@ -110,8 +110,8 @@ def add_compare(parser: argparse.ArgumentParser) -> None:
 
 
 def compare(arguments: argparse.Namespace) -> None:
-    from ..analysis.comparison import compare
-    from ..analysis.findings import score_rows
+    from ..tools.compare.comparison import compare
+    from ..tools.compare.findings import score_rows
 
     job = job_from(arguments, arguments.chip, setup_overrides(arguments))
     report = compare(
@@ -158,7 +158,7 @@ def add_sweep(parser: argparse.ArgumentParser) -> None:
 
 
 def _scores_across_dies(groups: list["Group"], names: tuple[str, ...]) -> str:
-    from ..analysis.runs.scores import score_text
+    from ..tools.runs.scores import score_text
 
     lines = [(*groups[0].point, "score", "without effects", "dies", "lowest", "median", "highest")]
     for group in groups:
@@ -173,9 +173,9 @@ def _scores_across_dies(groups: list["Group"], names: tuple[str, ...]) -> str:
 
 
 def sweep(arguments: argparse.Namespace) -> None:
-    from ..analysis.runs.job import Failure
-    from ..analysis.sweep.sweep import RESULT_FILES, plan, sweep
-    from ..analysis.sweep.tables import group_by_point, write_results
+    from ..tools.runs.job import Failure
+    from ..tools.sweep.sweep import RESULT_FILES, plan, sweep
+    from ..tools.sweep.tables import group_by_point, write_results
 
     grid, folder = dict(arguments.grid), arguments.out.absolute()
     if len(grid) < len(arguments.grid):

@@ -7,7 +7,7 @@ from pyNN import common, connectors, errors, random, space
 from pyNN.network import Network
 from pyNN.parameters import Sequence
 
-from ..hardware.chip import Chip
+from ..chips.hardware.chip import Chip
 from . import cells
 from .control import Control
 from .current_sources import current_sources

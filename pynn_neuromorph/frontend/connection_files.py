@@ -12,9 +12,9 @@ from pyNN.recording.files import StandardTextFile
 
 from ..arrays import Floats
 from ..replacing import replacing
-from ..tables import Layout, LineError, decode_text, read_table
 from .checks import WEIGHT_NAMES
 from .synapse_checks import NEED_NOT_BE_FINITE
+from .tables import Layout, LineError, decode_text, read_table
 
 _ENDS = ("i", "j")
 _USUAL_COLUMNS = (*_ENDS, "weight", "delay")

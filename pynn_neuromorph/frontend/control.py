@@ -10,13 +10,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ..configuration.archive import write_archive
-from ..configuration.loading import load
-from ..configuration.saving import gather
-from ..hardware.facts import with_assumptions
+from ..chips.hardware.facts import with_assumptions
 from ..mapper.report import MappingReport
 from ..options import Options, as_text, is_number, parse_effects
 from ..runtime.chip_view import ChipImage
+from ..runtime.configuration.archive import write_archive
+from ..runtime.configuration.loading import load
+from ..runtime.configuration.saving import gather
 from .files import write_pending_files
 from .simulator import FittedState, Simulator, State
 

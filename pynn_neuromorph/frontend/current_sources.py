@@ -8,7 +8,7 @@ from pyNN.parameters import ParameterSpace, Sequence
 from pyNN.standardmodels import StandardCurrentSource, electrodes
 
 from ..arrays import NO_INTS, Floats
-from ..stimulus.currents import Waveform
+from ..emulator.stimulus.currents import Waveform
 from .cells import same_names, standard_name
 from .checks import check_numbers
 from .populations import cell_numbers

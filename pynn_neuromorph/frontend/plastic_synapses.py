@@ -7,7 +7,7 @@ import numpy as np
 from pyNN.errors import InvalidParameterValueError
 from pyNN.standardmodels import StandardSynapseType
 
-from ..hardware.bistable import GATE_ALWAYS_OPEN_MV
+from ..chips.hardware.bistable import GATE_ALWAYS_OPEN_MV
 from ..options import is_number
 from ..ppu.nodes import Mode
 from ..ppu.program import Program

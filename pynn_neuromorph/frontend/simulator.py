@@ -10,16 +10,16 @@ import numpy as np
 
 from .. import limits
 from ..arrays import Array
+from ..chips.hardware.chip import Chip
+from ..emulator.stimulus.spikes import peak_rates
 from ..errors import MappingWarning
-from ..fitted.file import read_fit
-from ..fitted.session import FittedSession
-from ..hardware.chip import Chip
 from ..limits import check_input_rate, check_recording_size
 from ..network import PopulationSpec
 from ..options import Options
+from ..runtime.fitted.file import read_fit
+from ..runtime.fitted.session import FittedSession
 from ..runtime.notices import levels_to_user
 from ..runtime.session import Session
-from ..stimulus.spikes import peak_rates
 from .generators import GeneratorWatch
 
 _MOST_VARIABLES = 8  # that one cell or synapse records

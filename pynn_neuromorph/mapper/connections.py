@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints, compact, concatenate, is_repeated
+from ..chips.hardware.chip import Chip
+from ..chips.hardware.request import Connections
+from ..chips.hardware.synapses import NativeSynapses
 from ..errors import MappingError
-from ..hardware.chip import Chip
-from ..hardware.request import Connections
-from ..hardware.synapses import NativeSynapses
 from ..network import Network
 from ..options import Options
 from .neurons import NeuronPlan

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..hardware.biases import Sharing
-from ..hardware.image import NO_CELL
+from ..chips.hardware.biases import Sharing
+from ..chips.hardware.image import NO_CELL
 from ..network import Network, PopulationSpec
 from .deviations import Deviation, differs, summarise
 from .mapping import Mapping

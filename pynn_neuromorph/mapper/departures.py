@@ -5,8 +5,8 @@ from collections.abc import Callable, Container, Iterable, Iterator
 import numpy as np
 
 from ..arrays import Bools
-from ..hardware.biases import Sharing
-from ..hardware.synapses import Note
+from ..chips.hardware.biases import Sharing
+from ..chips.hardware.synapses import Note
 from ..network import ProjectionSpec
 from .deviations import Deviation, differs, summarise
 from .mapping import Mapping

@@ -6,9 +6,9 @@ from itertools import combinations
 import numpy as np
 
 from ..arrays import Floats
-from ..hardware.biases import Sharing
-from ..hardware.chip import Chip
-from ..hardware.levels import fit_levels
+from ..chips.hardware.biases import Sharing
+from ..chips.hardware.chip import Chip
+from ..chips.hardware.levels import fit_levels
 from ..network import PopulationSpec
 from .translation import NativeCells
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Floats
+from ..chips.hardware.biases import Bias
 from ..errors import MappingError
-from ..hardware.biases import Bias
 from ..network import PopulationSpec
 from .deviations import Deviation, differs, summarise
 

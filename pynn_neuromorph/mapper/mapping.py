@@ -9,11 +9,11 @@ import numpy as np
 from brian2_models.stop_learning import THETA_X
 
 from ..arrays import Bools, Floats, Ints, positions_by_value
-from ..hardware.bistable import BistableChip
-from ..hardware.chip import Chip
-from ..hardware.image import Image
-from ..hardware.synapses import Note
-from ..hardware.writer import NO_ROOM
+from ..chips.hardware.bistable import BistableChip
+from ..chips.hardware.chip import Chip
+from ..chips.hardware.image import Image
+from ..chips.hardware.synapses import Note
+from ..chips.hardware.writer import NO_ROOM
 from ..network import Network, ProjectionSpec
 from ..options import Options
 from ..ppu.views import ADDRESS, ADDRESS_BITS

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..hardware.bistable import BistableChip
-from ..hardware.image import NO_CELL
+from ..chips.hardware.bistable import BistableChip
+from ..chips.hardware.image import NO_CELL
 from ..network import ProjectionSpec
 from .deviations import Deviation, differs, summarise
 from .mapping import Mapping

@@ -8,8 +8,8 @@ from enum import Enum, auto
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..hardware.bistable import BistableChip, WeightSample
-from ..hardware.image import NO_CELL
+from ..chips.hardware.bistable import BistableChip, WeightSample
+from ..chips.hardware.image import NO_CELL
 from .families import Family
 from .mapping import Mapping
 from .neuron_programming import NeuronProgrammer

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..hardware.image import NO_CELL, Image, Register
-from ..hardware.levels import nearest_level
-from ..hardware.writer import ImageWriter
+from ..chips.hardware.image import NO_CELL, Image, Register
+from ..chips.hardware.levels import nearest_level
+from ..chips.hardware.writer import ImageWriter
 from ..network import Network
 from .neurons import NeuronPlan
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import NO_FLOATS, Floats, Ints
-from ..hardware.biases import Bias, Scale, Sharing
-from ..hardware.chip import Chip
-from ..hardware.levels import on_levels
-from ..hardware.synapses import NativeSynapses
+from ..chips.hardware.biases import Bias, Scale, Sharing
+from ..chips.hardware.chip import Chip
+from ..chips.hardware.levels import on_levels
+from ..chips.hardware.synapses import NativeSynapses
 from ..network import Network, PopulationSpec, ProjectionSpec
 from ..options import Options
 from .deviations import Deviation, differs, summarise

@@ -11,8 +11,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MultipleLocator
 
 from ..arrays import Floats, run_starts
-from ..hardware.chip import Chip
-from ..hardware.image import NO_CELL, Image
+from ..chips.hardware.chip import Chip
+from ..chips.hardware.image import NO_CELL, Image
 from .mapping import Mapping
 
 MOST_ARRAYS = 64

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import NO_INTS, Bools, Ints, concatenate, first_of_each, stable_order
+from ..chips.hardware.image import NO_CELL, Image
+from ..chips.hardware.request import Connections, Request
+from ..chips.hardware.writer import NO_ROOM, ImageWriter
 from ..errors import MappingError
-from ..hardware.image import NO_CELL, Image
-from ..hardware.request import Connections, Request
-from ..hardware.writer import NO_ROOM, ImageWriter
 from ..network import Network
 from ..options import Options
 from .connections import name_projections

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Ints, compact
+from ..chips.hardware.bistable import BistableChip
+from ..chips.hardware.chip import Chip
+from ..chips.hardware.image import EventRoutes, Image
+from ..chips.hardware.request import Connections, Request
+from ..chips.hardware.trims import NO_TRIMS, Trims
+from ..chips.hardware.writer import NO_ROOM
 from ..errors import MappingError
-from ..hardware.bistable import BistableChip
-from ..hardware.chip import Chip
-from ..hardware.image import EventRoutes, Image
-from ..hardware.request import Connections, Request
-from ..hardware.trims import NO_TRIMS, Trims
-from ..hardware.writer import NO_ROOM
 from ..network import Network, ProjectionSpec
 from ..options import Options
 from .connections import input_gains, native_connections, within_fan_in

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Ints, concatenate, positions_by_value
-from ..hardware.image import NO_CELL
-from ..hardware.trims import Outcome
-from ..hardware.writer import NO_ROOM
+from ..chips.hardware.image import NO_CELL
+from ..chips.hardware.trims import Outcome
+from ..chips.hardware.writer import NO_ROOM
 from ..options import EFFECTS
 from .deviations import Deviation, format_change, format_value
 from .mapping import Mapping

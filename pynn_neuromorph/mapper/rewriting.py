@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints, concatenate, positions_by_value
-from ..hardware.bistable import BistableChip
-from ..hardware.image import NO_CELL
-from ..hardware.request import Connections, Request
-from ..hardware.synapses import NativeSynapses
-from ..hardware.writer import NO_ROOM
+from ..chips.hardware.bistable import BistableChip
+from ..chips.hardware.image import NO_CELL
+from ..chips.hardware.request import Connections, Request
+from ..chips.hardware.synapses import NativeSynapses
+from ..chips.hardware.writer import NO_ROOM
 from ..network import PopulationSpec, ProjectionSpec
 from ..ppu.views import WEIGHT
 from .connections import Weigher, input_gains, native_connections

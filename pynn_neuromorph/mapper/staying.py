@@ -13,11 +13,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..arrays import NO_INTS, Bools, Ints, concatenate, positions_by_value
+from ..chips.hardware.biases import Sharing
+from ..chips.hardware.image import NO_CELL, Image
+from ..chips.hardware.request import Connections, Past, Request
+from ..chips.hardware.writer import NO_ROOM
 from ..errors import MappingError
-from ..hardware.biases import Sharing
-from ..hardware.image import NO_CELL, Image
-from ..hardware.request import Connections, Past, Request
-from ..hardware.writer import NO_ROOM
 from ..network import Network, PopulationSpec
 from .connections import within_fan_in
 from .edits import Edits, Parts, Populations

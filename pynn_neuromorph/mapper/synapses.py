@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 
 from ..arrays import Floats
-from ..hardware.chip import Chip
-from ..hardware.synapses import NativeSynapses
+from ..chips.hardware.chip import Chip
+from ..chips.hardware.synapses import NativeSynapses
 from ..network import Network, ProjectionSpec
 from ..options import Options
 from .translation import NativeCells

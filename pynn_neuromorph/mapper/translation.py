@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Floats
-from ..hardware.chip import Chip
+from ..chips.hardware.chip import Chip
 from ..network import PopulationSpec
 from .deviations import Deviation, Value, summarise
 from .izhikevich import Equivalent, nearest_neuron

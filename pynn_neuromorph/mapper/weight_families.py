@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..arrays import Floats, Ints, positions_by_value
-from ..hardware.bistable import BistableChip, WeightSample
-from ..hardware.request import Connections
-from ..hardware.synapses import NativeSynapses
+from ..chips.hardware.bistable import BistableChip, WeightSample
+from ..chips.hardware.request import Connections
+from ..chips.hardware.synapses import NativeSynapses
 from ..network import Network, PopulationSpec
 from .families import Family
 

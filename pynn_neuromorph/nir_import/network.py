@@ -12,10 +12,10 @@ from pyNN.parameters import Sequence
 from tqdm import tqdm
 
 from ..arrays import Array, Floats, Ints, concatenate, first_of_each
+from ..emulator.stimulus.spikes import stamps_of
 from ..errors import MappingWarning
 from ..events.checks import amount, whole_number
 from ..limits import check_recording_size
-from ..stimulus.spikes import stamps_of
 from .cells import REST_MV, Cells
 from .folding import BIAS, Folded, Signal
 from .inputs import Raster, read_input

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..chips.hardware.bias_rules import OF_SYNAPSES
+from ..chips.hardware.bistable import BistableChip
+from ..chips.hardware.chip import Chip
+from ..chips.hardware.image import Image
 from ..errors import MappingWarning
-from ..hardware.bias_rules import OF_SYNAPSES
-from ..hardware.bistable import BistableChip
-from ..hardware.chip import Chip
-from ..hardware.image import Image
 from ..mapper.deviations import differs
 from ..mapper.edits import Edits
 from ..mapper.mapping import Mapping

@@ -3,8 +3,7 @@
 from collections.abc import Callable, Container
 
 from ..arrays import NO_INTS, Array, Bools, Floats, Ints
-from ..calibration.adjusting import Calibration
-from ..hardware.chip import Chip
+from ..chips.hardware.chip import Chip
 from ..mapper.currents import write_offsets
 from ..mapper.departures import Departures, Topic
 from ..mapper.deviations import Deviation, differs
@@ -17,6 +16,7 @@ from ..mapper.staying import Footing
 from ..network import Network, PopulationSpec, ProjectionSpec
 from ..options import Options
 from .bias_writes import BiasWrites
+from .calibration.adjusting import Calibration
 from .changes import Changes, Stale
 from .tuning import Tuning
 from .writes import Written, write_again

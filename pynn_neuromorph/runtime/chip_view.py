@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Bools, read_only
-from ..hardware.bias_rules import BiasRule, in_use, settable
-from ..hardware.image import Image
+from ..chips.hardware.bias_rules import BiasRule, in_use, settable
+from ..chips.hardware.image import Image
 from .bias_writes import biases_of
 from .board import Board
 

@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..circuit.build import build_circuit, seed_noise
-from ..circuit.circuit import Circuit
-from ..circuit.currents import Drive
-from ..circuit.refresh import Refresher
-from ..engines import create_engine
-from ..engines.base import NO_SPIKES, UNSHAPED, Currents, Engine, Probe, Spikes
+from ..emulator.circuit.build import build_circuit, seed_noise
+from ..emulator.circuit.circuit import Circuit
+from ..emulator.circuit.currents import Drive
+from ..emulator.circuit.refresh import Refresher
+from ..emulator.engines import create_engine
+from ..emulator.engines.base import NO_SPIKES, UNSHAPED, Currents, Engine, Probe, Spikes
 from ..mapper.mapping import Mapping
 from ..mapper.neurons import Observable
 from ..memory import release_free_memory

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import NO_INTS, Array, Ints, first_of_each, ranges
-from ..circuit.circuit import Routes
-from ..engines.base import NO_SPIKES, Spikes
+from ..emulator.circuit.circuit import Routes
+from ..emulator.engines.base import NO_SPIKES, Spikes
 
 
 class Arrivals(NamedTuple):

@@ -11,9 +11,9 @@ import numpy as np
 from brian2_models.hashing import mix
 
 from ..arrays import NO_INTS, Array, Floats, Ints, concatenate, look_up
-from ..circuit.circuit import NO_SYNAPSE, Circuit, synapse_keys
-from ..circuit.hearing import Histories
-from ..hardware.writer import NO_ROOM
+from ..chips.hardware.writer import NO_ROOM
+from ..emulator.circuit.circuit import NO_SYNAPSE, Circuit, synapse_keys
+from ..emulator.circuit.hearing import Histories
 from ..mapper.mapping import Mapping
 from .flight import Arrivals, SpikesInFlight, summed
 

@@ -7,13 +7,13 @@ import numpy as np
 from brian2_models.hashing import mix
 
 from ..arrays import Ints
-from ..engines.base import Currents
+from ..emulator.engines.base import Currents
+from ..emulator.stimulus.currents import Waveform, currents_between
+from ..emulator.stimulus.sources import create_stream
+from ..emulator.stimulus.spikes import SourceSpikes, SpikeStream, peak_rates
 from ..mapper.deviations import Deviation
 from ..network import Network, PopulationSpec
 from ..options import Options
-from ..stimulus.currents import Waveform, currents_between
-from ..stimulus.sources import create_stream
-from ..stimulus.spikes import SourceSpikes, SpikeStream, peak_rates
 
 _CURRENT_STREAMS = 1 << 40  # keeps the keys of current sources apart from those of cells
 

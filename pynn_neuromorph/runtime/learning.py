@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints, look_up, positions_by_value
-from ..circuit.circuit import SLOTS_PER_CORE, Circuit, Pathway, synapse_keys
+from ..emulator.circuit.circuit import SLOTS_PER_CORE, Circuit, Pathway, synapse_keys
 from ..evaluation import evaluate, variables_in
 from ..mapper.mapping import Mapping
 from ..network import ProjectionSpec

@@ -7,8 +7,8 @@ from sys import _getframe
 
 import pyNN
 
+from ..chips.hardware.chip import Chip
 from ..errors import MappingError, MappingWarning
-from ..hardware.chip import Chip
 from ..mapper.departures import ROUNDING, Topic
 from ..mapper.deviations import Deviation
 

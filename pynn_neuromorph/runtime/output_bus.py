@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..arrays import positions_by_value
-from ..engines.base import NO_SPIKES, Spikes
-from ..hardware.image import NO_CELL
+from ..chips.hardware.image import NO_CELL
+from ..emulator.engines.base import NO_SPIKES, Spikes
 from ..mapper.mapping import Mapping
 from .flight import merged
 

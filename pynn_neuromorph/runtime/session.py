@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints, concatenate
-from ..engines.base import Spikes
-from ..hardware.chip import Chip
+from ..chips.hardware.chip import Chip
+from ..emulator.engines.base import Spikes
 from ..mapper.currents import current_deviations
 from ..mapper.departures import Topic
 from ..mapper.deviations import Deviation

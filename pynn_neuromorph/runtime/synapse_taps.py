@@ -7,7 +7,7 @@ import numpy as np
 from brian2_models.processor import top_code
 
 from ..arrays import Floats
-from ..engines.base import Probe
+from ..emulator.engines.base import Probe
 from ..evaluation import variables_in
 from ..mapper.mapping import Mapping
 from ..network import ProjectionSpec

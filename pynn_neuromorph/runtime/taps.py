@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..circuit.circuit import Circuit
-from ..engines.base import Probe
+from ..emulator.circuit.circuit import Circuit
+from ..emulator.engines.base import Probe
 from ..errors import MappingError
 from ..mapper.neurons import Observable
 from ..network import PopulationSpec

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Ints
-from ..engines.base import Spikes
+from ..emulator.engines.base import Spikes
 from ..mapper.mapping import Mapping
 from ..network import Network, ProjectionSpec
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pynn_neuromorph.analysis.measures import (
+from pynn_neuromorph.tools.measures.distances import (
     SPIKE_TAU_MS,
     distances,
     irregularity,
@@ -9,7 +9,7 @@ from pynn_neuromorph.analysis.measures import (
     spike_distance,
     worst,
 )
-from pynn_neuromorph.analysis.runs.observation import (
+from pynn_neuromorph.tools.runs.observation import (
     Activity,
     Learning,
     Membranes,

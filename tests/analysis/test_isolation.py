@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from pynn_neuromorph.analysis.runs.job import Failure, Job, required
-from pynn_neuromorph.analysis.runs.runner import Runner
+from pynn_neuromorph.tools.runs.job import Failure, Job, required
+from pynn_neuromorph.tools.runs.runner import Runner
 
 NETWORK = """
     sim.setup()

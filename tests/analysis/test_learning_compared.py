@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from pynn_neuromorph import ComparisonError, compare
-from pynn_neuromorph.analysis.measures import distances
-from pynn_neuromorph.analysis.runs.job import Job, required
-from pynn_neuromorph.analysis.runs.runner import Runner
+from pynn_neuromorph.tools.measures.distances import distances
+from pynn_neuromorph.tools.runs.job import Job, required
+from pynn_neuromorph.tools.runs.runner import Runner
 
 # The cell fires once, at 20·ln 2 ms. Four inputs fire before that, and all again much later, since
 # NEST changes a weight only when it is used.

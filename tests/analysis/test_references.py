@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from pynn_neuromorph.analysis.measures import distances
-from pynn_neuromorph.analysis.runs.job import Job, required
-from pynn_neuromorph.analysis.runs.runner import Runner
+from pynn_neuromorph.tools.measures.distances import distances
+from pynn_neuromorph.tools.runs.job import Job, required
+from pynn_neuromorph.tools.runs.runner import Runner
 
 BUSY_SCRIPT = """
     import os, random, time

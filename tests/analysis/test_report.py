@@ -6,7 +6,7 @@ from html.parser import HTMLParser
 import pytest
 
 from pynn_neuromorph import ComparisonError, MappingError, compare
-from pynn_neuromorph.analysis import comparison
+from pynn_neuromorph.tools.compare import comparison
 
 LABEL = '<script>alert("x")</script> $\\frac$ {{ 7*7 }} → é'
 DRIVEN = f"""
@@ -168,4 +168,4 @@ def test_importing_a_backend_does_not_import_the_comparison():
     check = "import sys, pynn_neuromorph.dls; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", check], text=True).split()
     assert "pynn_neuromorph.dls" in modules
-    assert not {"pynn_neuromorph.analysis.comparison", "matplotlib", "brian2"} & set(modules)
+    assert not {"pynn_neuromorph.tools.compare.comparison", "matplotlib", "brian2"} & set(modules)

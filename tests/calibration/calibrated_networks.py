@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pynn_neuromorph.calibration.bench import Bench
+from pynn_neuromorph.runtime.calibration.bench import Bench
 
 WEIGHTS = np.random.default_rng(0).uniform(0.2, 1.0, (8, 12))
 

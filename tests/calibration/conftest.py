@@ -1,6 +1,6 @@
 import pytest
 
-from pynn_neuromorph.calibration import cache
+from pynn_neuromorph.runtime.calibration import cache
 
 
 @pytest.fixture(scope="session")

@@ -7,11 +7,11 @@ import pytest
 from calibrated_networks import are_same, build, contents, programmed, spikes
 
 from pynn_neuromorph import dls
-from pynn_neuromorph.calibration.bench import TAU_M, TIMESTEP, Bench, Experiment
-from pynn_neuromorph.circuit import build as circuit_builder
-from pynn_neuromorph.hardware.die import Die
-from pynn_neuromorph.hardware.trims import NO_TRIMS
+from pynn_neuromorph.chips.hardware.die import Die
+from pynn_neuromorph.chips.hardware.trims import NO_TRIMS
+from pynn_neuromorph.emulator.circuit import build as circuit_builder
 from pynn_neuromorph.runtime import emulation
+from pynn_neuromorph.runtime.calibration.bench import TAU_M, TIMESTEP, Bench, Experiment
 
 pytestmark = pytest.mark.filterwarnings("ignore::pynn_neuromorph.MappingWarning")
 

@@ -4,7 +4,7 @@ import pytest
 from calibrated_networks import are_same, build, contents, forbid_measuring, programmed, spikes
 
 from pynn_neuromorph import MappingWarning, dls
-from pynn_neuromorph.configuration.archive import read_archive, write_archive
+from pynn_neuromorph.runtime.configuration.archive import read_archive, write_archive
 
 pytestmark = pytest.mark.filterwarnings("ignore::pynn_neuromorph.MappingWarning")
 

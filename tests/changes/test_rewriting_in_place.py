@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from pynn_neuromorph import MappingWarning, sc28
-from pynn_neuromorph.hardware.levels import fit_levels
-from pynn_neuromorph.rolls.levels import fit_biases, levels_of, nearest_code
+from pynn_neuromorph.chips.hardware.levels import fit_levels
+from pynn_neuromorph.chips.rolls.levels import fit_biases, levels_of, nearest_code
 
 
 def network(sim, weights, **parameters):

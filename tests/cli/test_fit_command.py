@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 
 from pynn_neuromorph import MappingError, fit
-from pynn_neuromorph.analysis.runs.job import Job, required
-from pynn_neuromorph.analysis.runs.runner import Runner
-from pynn_neuromorph.fitting.remedies.shared_values import SharedValues
+from pynn_neuromorph.tools.fit.remedies.shared_values import SharedValues
+from pynn_neuromorph.tools.runs.job import Job, required
+from pynn_neuromorph.tools.runs.runner import Runner
 
 # The second neuron fires 8 ms and a little after the first, unless a chip's latency takes over.
 DELAY_LINE = """

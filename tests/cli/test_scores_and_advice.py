@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from pynn_neuromorph import compare
-from pynn_neuromorph.analysis.runs.scores import ScoreError, read_scores
 from pynn_neuromorph.scripts import naming_flags
+from pynn_neuromorph.tools.runs.scores import ScoreError, read_scores
 
 # The second neuron fires 20 ms after the first, or 1 ms after it with the latency of dls.
 DELAY_LINE = """

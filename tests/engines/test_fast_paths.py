@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from pynn_neuromorph import dls, dls_full, engines, flann, rolls, sc28
+from pynn_neuromorph import dls, dls_full, flann, rolls, sc28
 from pynn_neuromorph.cli.main import main
+from pynn_neuromorph.emulator import engines
 
 
 def spikes_of(cells):
@@ -47,7 +48,7 @@ def test_shortcuts_agree_with_brian2_also_when_a_bus_fills(input_rate, overloade
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("depressing", [False, True])
 def test_threads_change_no_bit(depressing, monkeypatch):
-    monkeypatch.setattr(engines, "available_cores", lambda: 3)
+    monkeypatch.setattr(engines, "available_cpus", lambda: 3)
     spikes, v = sparse_network(rolls, 3001, 500.0, depressing)
     shared_spikes, shared_v = sparse_network(rolls, 3001, 500.0, depressing, threads=8)
     assert rolls.simulator.state._emulation.engine._fabric.n_parts == 3

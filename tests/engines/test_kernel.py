@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from pynn_neuromorph import dls, ppu, rolls
-from pynn_neuromorph.engines.base import NO_CURRENTS, Currents, Probe, Spikes
-from pynn_neuromorph.engines.compiled.engine import CompiledEngine
+from pynn_neuromorph.emulator.engines.base import NO_CURRENTS, Currents, Probe, Spikes
+from pynn_neuromorph.emulator.engines.compiled.engine import CompiledEngine
 
 
 def learn(sim):

@@ -8,8 +8,12 @@ from pathlib import Path
 
 import pytest
 
-from pynn_neuromorph.engines.compiled import toolchain
-from pynn_neuromorph.engines.compiled.toolchain import CompilerError, build_command, library_suffix
+from pynn_neuromorph.emulator.engines.compiled import toolchain
+from pynn_neuromorph.emulator.engines.compiled.toolchain import (
+    CompilerError,
+    build_command,
+    library_suffix,
+)
 
 
 @pytest.fixture
@@ -74,7 +78,7 @@ def test_mingw_gets_its_runtime_linked_in_and_no_wide_vectors(pretend):
 
 def test_on_windows_a_study_says_where_it_can_run(monkeypatch):
     from pynn_neuromorph import ComparisonError
-    from pynn_neuromorph.analysis.runs.runner import Runner
+    from pynn_neuromorph.tools.runs.runner import Runner
 
     with monkeypatch.context() as patch, pytest.raises(ComparisonError, match="WSL"):
         patch.setattr(sys, "platform", "win32")

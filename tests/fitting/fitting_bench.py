@@ -5,13 +5,13 @@ from importlib import import_module
 
 import numpy as np
 
-from pynn_neuromorph.analysis.runs.tape import TapeRecorder
-from pynn_neuromorph.fitted.file import write_fit
-from pynn_neuromorph.fitting.command import fit_of
-from pynn_neuromorph.fitting.draft import Draft
-from pynn_neuromorph.fitting.lab import Lab
-from pynn_neuromorph.fitting.search import Search
 from pynn_neuromorph.options import parse_effects
+from pynn_neuromorph.runtime.fitted.file import write_fit
+from pynn_neuromorph.tools.fit.command import fit_of
+from pynn_neuromorph.tools.fit.draft import Draft
+from pynn_neuromorph.tools.fit.lab import Lab
+from pynn_neuromorph.tools.fit.search import Search
+from pynn_neuromorph.tools.runs.tape import TapeRecorder
 
 
 def backend(chip):

@@ -3,8 +3,8 @@
 import pytest
 from fitting_bench import lab_for
 
-from pynn_neuromorph.fitting.search import Search
 from pynn_neuromorph.scripts import CHIPS
+from pynn_neuromorph.tools.fit.search import Search
 
 # With a weight that makes it fire, from ten sources at 100 Hz.
 WEIGHTS = {

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from fitting_bench import delay_line, lab_for, rate_layer
 
-from pynn_neuromorph.fitting.player import Player
-from pynn_neuromorph.fitting.remedies.matching import Matching
-from pynn_neuromorph.fitting.search import Search
-from pynn_neuromorph.hardware.die import Die
+from pynn_neuromorph.chips.hardware.die import Die
 from pynn_neuromorph.options import EFFECTS
 from pynn_neuromorph.runtime.session import Session
+from pynn_neuromorph.tools.fit.player import Player
+from pynn_neuromorph.tools.fit.remedies.matching import Matching
+from pynn_neuromorph.tools.fit.search import Search
 
 
 def design_found(network, chip, die):

@@ -6,19 +6,19 @@ import numpy as np
 import pytest
 from fitting_bench import DELAYS, applied, delay_line, first_draft, lab_for, rate_layer
 
-from pynn_neuromorph.fitting.building import build_design
-from pynn_neuromorph.fitting.player import Player
-from pynn_neuromorph.fitting.remedies.adaptation import Adaptation
-from pynn_neuromorph.fitting.remedies.fresh_input import FreshInput
-from pynn_neuromorph.fitting.remedies.keepers import Keepers
-from pynn_neuromorph.fitting.remedies.matching import Matching
-from pynn_neuromorph.fitting.remedies.relays import Relays
-from pynn_neuromorph.fitting.remedies.shared_values import SharedValues, descend
-from pynn_neuromorph.fitting.remedies.spare_synapses import SpareSynapses
-from pynn_neuromorph.fitting.remedies.speed import Speed
-from pynn_neuromorph.fitting.remedies.thinning import Thinning
-from pynn_neuromorph.fitting.remedies.working_point import WorkingPoint
-from pynn_neuromorph.fitting.rounding import nearest_codes
+from pynn_neuromorph.tools.fit.building import build_design
+from pynn_neuromorph.tools.fit.player import Player
+from pynn_neuromorph.tools.fit.remedies.adaptation import Adaptation
+from pynn_neuromorph.tools.fit.remedies.fresh_input import FreshInput
+from pynn_neuromorph.tools.fit.remedies.keepers import Keepers
+from pynn_neuromorph.tools.fit.remedies.matching import Matching
+from pynn_neuromorph.tools.fit.remedies.relays import Relays
+from pynn_neuromorph.tools.fit.remedies.shared_values import SharedValues, descend
+from pynn_neuromorph.tools.fit.remedies.spare_synapses import SpareSynapses
+from pynn_neuromorph.tools.fit.remedies.speed import Speed
+from pynn_neuromorph.tools.fit.remedies.thinning import Thinning
+from pynn_neuromorph.tools.fit.remedies.working_point import WorkingPoint
+from pynn_neuromorph.tools.fit.rounding import nearest_codes
 
 
 def count_error(lab, trains):

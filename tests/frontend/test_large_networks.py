@@ -10,7 +10,7 @@ import quantities as pq
 
 from pynn_neuromorph import dls
 from pynn_neuromorph.arrays import stable_order
-from pynn_neuromorph.dls import wide_rows
+from pynn_neuromorph.chips.dls import wide_rows
 from pynn_neuromorph.frontend import connectors
 
 

@@ -33,7 +33,7 @@ def spread_of_host_currents(sim):
     of_weight, of_tau = {
         dls: (0.025, 0.05),
         dls_full: (0.025, 0.05),
-        rolls: (0.15, rolls.chip.Rolls.neuron_mismatch),
+        rolls: (0.15, rolls.simulator.chip.neuron_mismatch),
         sc28: (0.1, 0.01),
         flann: (0.1, 0.0),
     }[sim]

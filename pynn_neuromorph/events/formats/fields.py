@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from ...arrays import Array
-from ...tables import Layout
+from ...frontend.tables import Layout
 from ..stream import LARGEST_SIDE, MOST_EVENTS
 from .decoded import Decoded
 

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ...tables import LineError, TextTable, decode_text, read_table
+from ...frontend.tables import LineError, TextTable, decode_text, read_table
 from .decoded import Decoded
 from .fields import LAYOUT, POLARITY_VALUES, decode_fields, likely_orders
 

@@ -1,1 +1,0 @@
-"""Compares a chip with a software simulator, and one die with another."""

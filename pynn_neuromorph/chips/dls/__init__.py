@@ -1,0 +1,1 @@
+"""The Heidelberg DLS prototype, and its plasticity processor."""

@@ -1,0 +1,1 @@
+"""The Heidelberg DLS chip at full size."""

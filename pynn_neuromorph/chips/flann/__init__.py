@@ -1,0 +1,1 @@
+"""F-LANN, the final learning attractor neural network."""

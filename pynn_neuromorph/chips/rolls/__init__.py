@@ -1,0 +1,1 @@
+"""ROLLS, the reconfigurable on-line learning spiking processor."""

@@ -1,0 +1,1 @@
+"""The Dresden 28 nm switched-capacitor chip."""

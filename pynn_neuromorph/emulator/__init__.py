@@ -1,0 +1,1 @@
+"""Runs chip images: their `circuit`, the `engines` that integrate it, and its `stimulus`."""

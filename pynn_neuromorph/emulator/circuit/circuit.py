@@ -1,0 +1,212 @@
+"""What an engine runs.
+
+A spike travels from its source along routes, each with a delay, to lines. A line is one wire into
+a synapse array: it waits for its bus and its gate, and then drives all of its synapses at once.
+
+Values are in PyNN's units (ms, mV, nA, nF, µS), which form a coherent system. Time is counted in
+steps: step k leads from time k to time k + 1, and its spikes carry the stamp k + 1.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from brian2_models.model import LineModel, Model, NeuronModel, SynapseModel
+
+from ...arrays import Array, Bools, Floats, Ints, aligned, look_up
+
+BUS_TICKS_PER_STEP = 10**6
+NO_BUS = -1
+LONG_AGO_MS = -1e9
+SLOTS_PER_CORE = 1 << 40
+NO_SYNAPSE = -1  # in place of a key
+NOISE_KEY, RANDOM_KEY = "noise_key", "random_key"  # seed a neuron's and a synapse's random numbers
+
+
+def synapse_keys(core: Ints | int, slots: Ints) -> Ints:
+    """One number for a place on the chips."""
+    return np.asarray(core, dtype=np.int64) * SLOTS_PER_CORE + slots.astype(np.int64)
+
+
+class Elements:
+    """Neurons, lines or synapses of one model. Engines change `values` in place.
+
+    `keys` say which cells or synapses they are. State variables that are not given start at zero.
+    """
+
+    def __init__(self, model: Model, keys: Array, given: Mapping[str, Floats | float]) -> None:
+        self.keys = keys
+        self.state_names = model.state_names
+        self._at_rest = {name: given.get(name, 0.0) for name in self.state_names}
+        if isinstance(model, NeuronModel):
+            self.state_names.append("lastspike")
+            self._at_rest["lastspike"] = LONG_AGO_MS
+        values = {name: given[name] for name in model.parameter_names} | self._at_rest
+        self.values = {name: aligned(len(keys), value) for name, value in values.items()}
+        if isinstance(model, SynapseModel):
+            self._at_rest = {}  # the images have their state
+
+    def come_to_rest(self) -> None:
+        for name, value in self._at_rest.items():
+            self.values[name][:] = value
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+
+@dataclass
+class NeuronGroup:
+    """The neurons' keys are their numbers as sources of spikes."""
+
+    model: NeuronModel
+    neurons: Elements
+
+    def set_parameters(self, given: Mapping[str, Floats]) -> None:
+        values = self.neurons.values
+        values["lastspike"] += _refractory_shift(values["tau_refrac"], given["tau_refrac"])
+        for name in self.model.parameter_names:
+            if name != NOISE_KEY:
+                values[name][:] = given[name]
+
+    def take_state(self, earlier: "NeuronGroup") -> None:
+        """For the neurons that were in that group, whose model may have been another."""
+        there = look_up(earlier.neurons.keys, self.neurons.keys)
+        here, there = np.flatnonzero(there >= 0), there[there >= 0]
+        old, new = earlier.neurons.values, self.neurons.values
+        for name in self.neurons.state_names:
+            # The total of a synaptic current with several parts is, at first, its only part.
+            source = name if name in old else name.removeprefix("total_")
+            if source in earlier.neurons.state_names:
+                new[name][here] = old[source][there]
+        for name in set(earlier.neurons.state_names) - new.keys():
+            whole, _, part = name.rpartition("_")
+            if part.isdigit() and whole in new:  # a part that is gone flows on in the first
+                new[whole][here] += old[name][there]
+        shift = _refractory_shift(old["tau_refrac"][there], new["tau_refrac"][here])
+        new["lastspike"][here] += shift
+
+
+def _refractory_shift(old_period: Floats, new_period: Floats) -> Floats:
+    """What to add to `lastspike`, so that the last refractory period keeps its end, as in NEST."""
+    return old_period - new_period
+
+
+@dataclass
+class Pathway:
+    """Lines of one model, and their synapses of one model onto one neuron group.
+
+    The synapses have their `synapse_keys`, and lie in the order of their lines.
+    """
+
+    line_model: LineModel
+    synapse_model: SynapseModel
+    group: int
+    lines: Elements
+    synapses: Elements
+    first_synapse: Ints  # per line, and the end
+    targets: Ints  # per synapse, the neuron's position in its group
+    period: int = 0  # steps between sweeps
+    turns: tuple[Ints, ...] = ()  # per sweep and line: its step within the period
+
+    @cached_property
+    def line_of_synapse(self) -> Ints:
+        return np.repeat(np.arange(len(self.lines), dtype=np.int32), np.diff(self.first_synapse))
+
+    def locate(self, variable: str, synapses: Ints) -> tuple[Elements, str, Ints]:
+        """Where the synapses find a variable of their model: a table, a name and positions."""
+        if variable.endswith("_pre"):
+            return self.lines, variable.removesuffix("_pre"), self.line_of_synapse[synapses]
+        return self.synapses, variable, synapses
+
+
+@dataclass
+class Routes:
+    """Sorted by source, then delay. Lines are numbered through all pathways in turn."""
+
+    source: Ints
+    delay: Ints  # steps, at least 1
+    line: Ints
+
+    def from_senders(self, senders: Ints) -> "Routes":
+        """The same, but starting at `senders[source]`."""
+        source = senders[self.source].astype(self.source.dtype)
+        order = np.lexsort((self.delay, source))
+        return Routes(source[order], self.delay[order], self.line[order])
+
+
+@dataclass
+class Buses:
+    """Events beyond what a bus carries in one step wait for the next, or are lost."""
+
+    of_line: Ints
+    ticks_per_event: Ints  # per line
+    drops: Bools  # per bus
+    keys: Ints  # per bus: its core and its number there
+    # A line's event can stand for many addresses, so `lost` and `steps_waited` count ticks.
+    ticks_per_address: float = 1.0
+
+    def __post_init__(self) -> None:
+        self.busy_until = np.zeros(len(self.drops), dtype=np.int64)
+        self.lost = np.zeros(len(self.drops))
+        self.steps_waited = np.zeros(len(self.drops))
+
+
+@dataclass
+class Circuit:
+    dt: float
+    n_sources: int
+    groups: list[NeuronGroup]
+    pathways: list[Pathway]
+    routes: Routes
+    buses: Buses
+
+    def __post_init__(self) -> None:
+        self.first_line = np.cumsum([0] + [len(pathway.lines) for pathway in self.pathways])
+        self.pending = np.zeros(self.first_line[-1])  # events that wait on each line
+        self.courier: int | None = None  # see `expect`
+        self.group_of = np.full(self.n_sources, -1)
+        self.position_of = np.zeros(self.n_sources, dtype=np.int64)
+        for index, group in enumerate(self.groups):
+            self.group_of[group.neurons.keys] = index
+            self.position_of[group.neurons.keys] = np.arange(len(group.neurons))
+
+    def locate(self, cells: Ints) -> Iterator[tuple[Elements, Ints, Ints]]:
+        """For each group that holds some of the cells: which ones, and where it keeps them."""
+        groups = self.group_of[cells]
+        for index, group in enumerate(self.groups):
+            which = np.flatnonzero(groups == index)
+            if len(which):
+                yield group.neurons, which, self.position_of[cells[which]]
+
+    def take_state(self, earlier: "Circuit") -> None:
+        """Take over the state of the neurons and the buses."""
+        for group in self.groups:
+            for old_group in earlier.groups:
+                group.take_state(old_group)
+        there = look_up(earlier.buses.keys, self.buses.keys)
+        self.buses.busy_until[there >= 0] = earlier.buses.busy_until[there[there >= 0]]
+
+    def expect(self, lines: Ints, steps: Ints) -> None:
+        """Prepare for events that reach these lines that many steps from now.
+
+        They get routes from one more source, the *courier*, which then has to fire once.
+        """
+        if len(lines) == 0:
+            return
+        self.courier, self.n_sources = self.n_sources, self.n_sources + 1
+        self.group_of = np.append(self.group_of, -1)
+        self.position_of = np.append(self.position_of, 0)
+        order, old = np.argsort(steps, kind="stable"), self.routes
+        added = (np.full(len(lines), self.courier), steps[order], lines[order])
+        columns = zip((old.source, old.delay, old.line), added)
+        self.routes = Routes(*(np.concatenate(pair).astype(np.int32) for pair in columns))
+
+    def come_to_rest(self) -> None:
+        """Go back to the state in which it was built, but for the synapses that learn."""
+        for elements in [g.neurons for g in self.groups] + [p.lines for p in self.pathways]:
+            elements.come_to_rest()
+        buses = self.buses
+        for counts in (self.pending, buses.busy_until, buses.lost, buses.steps_waited):
+            counts[:] = 0

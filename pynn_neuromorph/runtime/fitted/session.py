@@ -1,0 +1,174 @@
+"""A session in which the script builds its own network, and the chips hold a fit's design."""
+
+from collections.abc import Container
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Bools, Floats, Ints
+from ...mapper.departures import Topic
+from ...mapper.deviations import Deviation
+from ...mapper.neurons import Observable
+from ...network import PopulationSpec, ProjectionSpec
+from ..board import Board
+from ..emulation import Emulation
+from ..session import Session
+from ..synapse_taps import SynapseTaps
+from .design import Design, Fit
+from .identity import check_network, check_timestep, other_conditions
+from .twin import Twin
+
+_IN_PLACE_OF_CALIBRATION = Deviation(
+    *("the fit", "calibrate", "calibrated", "fitted"),
+    "the fit's own corrections stand in for the calibration, since it made them on the bare die",
+    "mismatch",
+)
+
+
+class FittedSession(Session):
+    """Inputs and recordings work as ever, since the script's cells keep their numbers.
+
+    The design takes over once the script has built its network: at the first run, or at the first
+    look at the chips. If the fit has no design, this is an ordinary session with one more check.
+    """
+
+    _twin: Twin | None = None
+
+    def use(self, fit: Fit, name: str) -> None:
+        """`name` is the file's, for errors."""
+        self._fit, self._name, self._is_checked = fit, name, False
+        if fit.design:
+            self.stretch = fit.design.stretch
+        self.other_conditions = other_conditions(fit, name, self.chip, self.options)
+
+    def start_from(self, *saved: Any) -> None:
+        super().start_from(*saved)  # which may bring another die
+        self.other_conditions = other_conditions(self._fit, self._name, self.chip, self.options)
+
+    def programmed(self) -> Board:
+        if not self._is_checked:
+            check_timestep(self._fit, self._name, self.options.timestep)
+            check_network(self._fit, self._name, self.network)
+            if self._fit.design:
+                self._take_over(self._fit.design)
+            self._is_checked = True
+        return self.board
+
+    def _take_over(self, design: Design) -> None:
+        twin = Twin(design, self._fit.written, self.network, self.chip, self.options.timestep)
+        # The design's corrections hold for the circuits on which the fit has tried them.
+        chips = self.options.chips or design.chips
+        options = replace(self.options, chips=chips, synapse_loss=design.loses, calibrate=False)
+        revision = self.board.revision
+        self.board = Board(twin.network, self.chip, self._on_the_chips(options))
+        self.board.revision = revision + 1
+        self._twin = twin
+        # So that cells which the script makes later are numbered after the helpers.
+        self.network.populations += twin.helpers
+
+    def retune(self, design: Design) -> None:
+        """Take the values of a design with the same cells and synapses, as a fit's search does."""
+        self.programmed()
+        assert self._twin
+        for population, names in self._twin.retune(design):
+            if names:
+                self.board.neurons_set(population, names, slice(None))
+        self._update_synapses(self._twin)
+
+    # The script's changes
+
+    def add_population(self, population: PopulationSpec) -> None:
+        if self._twin:
+            self._twin.add_population(population)
+        super().add_population(population)
+
+    def add_projection(self, projection: ProjectionSpec) -> None:
+        if self._twin:
+            self._twin.add_projection(projection)
+            if self.options.synapse_loss:
+                self.board.options = replace(self.board.options, synapse_loss=True)
+        super().add_projection(projection)
+
+    def set_synapses(self, projection: ProjectionSpec, parameters: dict[str, Floats]) -> None:
+        twin = self._twin
+        if twin is None:
+            super().set_synapses(projection, parameters)
+        elif projection in twin.kept:
+            super().set_synapses(twin.kept[projection], twin.kept_values(projection, parameters))
+            projection.parameters.update(parameters)
+        else:
+            twin.check_can_follow(projection, parameters)
+            projection.parameters.update(parameters)
+            self.board.revision += 1
+            self._update_synapses(twin)
+
+    def parameters_changed(
+        self, population: PopulationSpec, names: set[str], indices: Ints | slice = slice(None)
+    ) -> None:
+        twin = self._twin
+        if twin is None or population.is_source:
+            super().parameters_changed(population, names, indices)
+            return
+        gains = twin.natives[population].gains
+        if own_names := twin.follow_neurons(population):
+            super().parameters_changed(twin.populations[population], own_names, indices)
+        if not np.array_equal(gains, twin.natives[population].gains):
+            self._update_synapses(twin)
+            for projection, own in twin.kept.items():
+                if projection.is_static:
+                    super().set_synapses(own, twin.kept_values(projection, projection.parameters))
+
+    def _update_synapses(self, twin: Twin) -> None:
+        for part, values in twin.outdated_synapses():
+            super().set_synapses(part, values)
+
+    # What the script reads. A fitted value stands for the script's own, so that is the answer.
+
+    def cell_parameter(self, population: PopulationSpec, name: str) -> Floats:
+        if self._fit.design is None:
+            return super().cell_parameter(population, name)
+        programs = (p.program for p in self.network.projections if p.program)
+        if self._twin and any(name in program.tunes for program in programs):
+            return super().cell_parameter(self._twin.populations[population], name)
+        return population.parameters[name]
+
+    def synapse_parameter(self, projection: ProjectionSpec, name: str) -> Floats:
+        twin = self._twin
+        if self._fit.design is None:
+            return super().synapse_parameter(projection, name)
+        if twin and projection in twin.kept:
+            values = super().synapse_parameter(twin.kept[projection], name)
+            return twin.in_script_units(projection, name, values)
+        if twin is None and not projection.is_static:
+            # The script's own network tells where learning starts from.
+            return super().synapse_parameter(projection, name)
+        return projection.parameters[name]
+
+    def realised(self, projection: ProjectionSpec) -> Bools:
+        if self._fit.design is None:
+            return super().realised(projection)
+        if self._twin and projection in self._twin.kept:
+            return super().realised(self._twin.kept[projection])
+        return np.ones(len(projection), dtype=bool)
+
+    def observable(self, population: PopulationSpec, name: str) -> Observable:
+        if self._twin and population in self._twin.natives:
+            return self._twin.natives[population].cells.observable(name, self.options.timestep)
+        return super().observable(population, name)
+
+    def _synapse_taps(self, emulation: Emulation) -> SynapseTaps:
+        twin = self._twin
+        if twin is None:
+            return super()._synapse_taps(emulation)
+        recorded = self.synapse_recordings
+        units = {twin.kept[p]: twin.in_script_units(p, "weight", np.ones(len(p))) for p in recorded}
+        return SynapseTaps(emulation, {twin.kept[p]: r for p, r in recorded.items()}, units)
+
+    def _planned_deviations(self, told: Container[Topic] = ()) -> list[Deviation]:
+        of_design = super()._planned_deviations(told)
+        natives = self._twin.natives.values() if self._twin else ()
+        of_model = [d for native in natives for d in native.cells.native.deviations]
+        if self._twin and self.options.calibrate:
+            of_model.append(_IN_PLACE_OF_CALIBRATION)
+        return [*self.other_conditions, *self._fit.departures, *of_model, *of_design]

@@ -1,0 +1,1 @@
+"""The tools that run a whole script many times: `compare`, `sweep` and `fit`."""

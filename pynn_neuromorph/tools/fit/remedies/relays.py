@@ -1,0 +1,126 @@
+"""Makes delays out of neurons, which `relay_circuits.py` describes.
+
+A source with several delays gets a tree of relays, from which each link takes the nearest tap.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ....arrays import Floats, Ints, positions_by_value
+from ....runtime.fitted.design import NO_PROJECTION
+from ..draft import Draft, Links
+from ..lab import Lab
+from ..relay_circuits import Batch, RelayCircuit, relay_circuit
+from .base import Applied, Remedy, count
+
+_MOST_IN_A_CHAIN = 8
+_DELAY_TOLERANCE = 0.06  # relative
+_CLASS_RATIO = 1.5  # relays whose times differ by less share their biases
+_RARE = 0.05  # this share of a population's intervals may be too short for its relays
+
+
+class _Relay(NamedTuple):
+    parent: int  # a relay's number, or -1 for the source itself
+    source: int
+    later: float  # when it fires, after the source
+    takes: float  # from the arrival of a spike to its own
+
+
+class Relays(Remedy):
+    name = "relays"
+    cause = "timing"
+
+    def apply(self, draft: Draft, lab: Lab) -> Applied | None:
+        circuit, links = relay_circuit(draft, lab), draft.links
+        lags = circuit.lags(draft)[links.target] * (links.projection != NO_PROJECTION)
+        delays, latency = links.delay + lags, lab.latency(draft.stretch)
+        shortest, ceiling = (latency + takes for takes in circuit.range())
+        late = np.flatnonzero(draft.is_neuron[links.source] & (delays - latency > 0.75 * shortest))
+        if len(late) == 0 or "timing" not in lab.options.effects:
+            return None
+        longest = np.minimum(_brief_intervals(draft, lab) / circuit.recovery + latency, ceiling)
+        relays: list[_Relay] = []
+        tap_of = np.full(len(links), -1)
+        for source, which in positions_by_value(links.source[late]).items():
+            wanted = np.maximum(delays[late[which]] - latency, shortest)
+            hops = (shortest, max(longest[source], wanted.max() / _MOST_IN_A_CHAIN))
+            for moment in np.unique(wanted):
+                tap = _tap(relays, source, moment, hops, latency, lab.timestep)
+                tap_of[late[which[wanted == moment]]] = tap
+        extended, cells = _with_relays(draft, relays, circuit, latency)
+        rerouted = replace(
+            links,
+            source=np.where(tap_of >= 0, cells[tap_of], links.source),
+            delay=np.where(tap_of >= 0, latency, delays),
+        )
+        action = (
+            f"A spike takes {latency:.3g} ms from neuron to neuron, so "
+            f"{count(extended.n_cells - draft.n_cells, 'relay neuron')} give "
+            f"{count(len(late), 'connection')} their delays of up to "
+            f"{links.delay[late].max():.3g} ms."
+        )
+        action += " Spikes arrive later by the time of the lost synaptic current." * bool(
+            lags.any()
+        )
+        return Applied(extended.with_links(rerouted + extended.links[len(links) :]), action)
+
+
+def _brief_intervals(draft: Draft, lab: Lab) -> Floats:
+    """For each source, in ms: a relay must have recovered when its next spike comes."""
+    trains, brief = lab.targets(draft), np.full(draft.n_cells, np.inf)
+    for population in draft.populations:
+        intervals = trains.intervals[np.isin(trains.cells, population.cells)]
+        if len(intervals):
+            brief[population.cells] = np.quantile(intervals, _RARE, method="lower") * lab.timestep
+    return brief
+
+
+def _tap(
+    relays: list[_Relay],
+    source: int,
+    moment: float,
+    hops: tuple[float, float],
+    latency: float,
+    timestep: float,
+) -> int:
+    """The relay that fires at that moment, after adding those that it takes.
+
+    `hops` are the least and the most time from one relay's spike to the next one's.
+    """
+    parent, later = -1, 0.0
+    for number in reversed(range(len(relays))):
+        relay = relays[number]
+        if relay.source != source:
+            break
+        if abs(moment - relay.later) <= max(_DELAY_TOLERANCE * moment, timestep / 2):
+            return number
+        if later < relay.later <= moment - hops[0]:
+            parent, later = number, relay.later
+    n_hops = max(1, int(min(np.ceil((moment - later) / hops[1]), (moment - later) / hops[0])))
+    hop = (moment - later) / n_hops
+    for _ in range(n_hops):
+        later += hop
+        relays.append(_Relay(parent, source, later, hop - latency))
+        parent = len(relays) - 1
+    return parent
+
+
+def _with_relays(
+    draft: Draft, relays: list[_Relay], circuit: RelayCircuit, latency: float
+) -> tuple[Draft, Ints]:
+    """Also return each relay's cell."""
+    parent, source, later, takes = (np.array(column) for column in zip(*relays))
+    classes = np.floor(np.log(takes.max() / takes) / np.log(_CLASS_RATIO) + 1e-9).astype(int)
+    cells, listeners = np.zeros(len(relays), np.int64), []
+    for members in positions_by_value(classes).values():
+        batch = Batch(source[members], later[members], takes[members])
+        draft, targets, weights = circuit.add(draft, batch)
+        cells[members] = targets[0]
+        listeners += [(members, *row) for row in zip(targets, weights)]
+    relay, target, weight = (np.concatenate(column) for column in zip(*listeners))
+    sender = np.where(parent >= 0, cells[parent], source)[relay]
+    sign = circuit.triggered_by_inhibition
+    feeding = Links.for_helpers(sender, target, weight, latency, inhibitory=sign)
+    return draft.with_links(draft.links + feeding), cells

@@ -1,0 +1,97 @@
+"""What `compare` and `sweep` have in common: their input, their folder and their checks."""
+
+import os
+from collections.abc import Iterable, Mapping
+from importlib import import_module
+from itertools import count
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+from ..chips.hardware.facts import with_assumptions
+from ..options import Options, as_text, is_number, parse_effects
+from ..scripts import CHIPS
+from .errors import ComparisonError
+from .runs.job import Job, Result
+from .runs.scores import checked_names
+
+
+def checked_options(chip: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """`setup()` options in plain types. Raises what `setup()` would, before anything is run."""
+    if chip not in CHIPS:
+        raise ValueError(f"unknown chip {chip!r}. Use one of: {', '.join(CHIPS)}.")
+    plain = dict(options)
+    assumptions = dict(plain.pop("assumptions", None) or {})
+    if "effects" in plain:
+        plain["effects"] = sorted(parse_effects(plain["effects"]))
+    if isinstance(path := as_text(plain.get("fit")), str):
+        plain["fit"] = os.path.abspath(path)  # each run has a working folder of its own
+    for name in plain:
+        if name not in Options.__dataclass_fields__:
+            known = ", ".join([*Options.__dataclass_fields__, "assumptions"])
+            raise TypeError(f"{name!r} is not an option. The options are: {known}.")
+    Options(**plain)
+    if assumptions:
+        with_assumptions(import_module(f"pynn_neuromorph.{chip}").simulator.chip, assumptions)
+        plain["assumptions"] = assumptions
+    return plain
+
+
+def checked_job(
+    script: str | os.PathLike[str],
+    arguments: Iterable[Any],
+    chip: str,
+    options: Mapping[str, Any],
+    score: str | Iterable[str] | None = None,
+) -> Job:
+    if not Path(script).is_file():
+        raise FileNotFoundError(f"there is no script at {os.fspath(script)!r}")
+    if isinstance(arguments, str):
+        raise TypeError(f"arguments must be a list of words, not the string {arguments!r}.")
+    words = tuple(map(str, arguments))
+    options = checked_options(chip, options)
+    if options.get("fit"):
+        from ..runtime.fitted.file import read_fit  # late, since the mapper is slow to import
+
+        read_fit(Path(options["fit"]), chip)
+    return Job(Path(script).absolute(), words, chip, options, scores=checked_names(score))
+
+
+def check_tolerance(tolerance: float) -> None:
+    if not is_number(tolerance) or not 0 <= tolerance <= 1:
+        raise ValueError(f"tolerance must be a number from 0 to 1, not {tolerance!r}.")
+
+
+def check_jobs(jobs: int | None) -> None:
+    if jobs is not None and (not isinstance(jobs, int) or jobs < 1):
+        raise ValueError(f"jobs must be a whole number of 1 or more, not {jobs!r}.")
+
+
+def check_repeatable(job: Job, first: Result, second: Result) -> None:
+    """The two runs must have had the same options, up to their first run()."""
+    if first.observation.first_network != second.observation.first_network:
+        raise ComparisonError(
+            f"{job.script} builds a different network each time, so its runs can't be compared. "
+            "Unseeded generators are held fixed, but the date, a process ID or a changing file is "
+            "not. Use a fixed seed."
+        )
+
+
+def set_aside(folder: Path, names: Iterable[str]) -> None:
+    """Move earlier results into a new subfolder, so that nothing is overwritten."""
+    folder.mkdir(parents=True, exist_ok=True)
+    present = [folder / name for name in names if os.path.lexists(folder / name)]
+    if present:
+        earlier = next(p for n in count(1) if not (p := folder / f"earlier-{n}").exists())
+        earlier.mkdir()
+        for path in present:
+            path.rename(earlier / path.name)
+
+
+def write_whole(path: Path, content: str | bytes) -> None:
+    """A reader finds all of the file or none of it, even if this process is killed."""
+    data = content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
+    partial = path.with_name(f".{uuid4().hex}.partial")
+    partial.parent.mkdir(parents=True, exist_ok=True)
+    partial.write_bytes(data)
+    partial.replace(path)
