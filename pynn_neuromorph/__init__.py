@@ -6,6 +6,7 @@ Import one as you would any PyNN backend: ``import pynn_neuromorph.rolls as sim`
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .backends import load_backend
 from .errors import MappingError, MappingWarning
 from .tools.errors import ComparisonError
 
@@ -14,7 +15,15 @@ if TYPE_CHECKING:
     from .tools.compare.comparison import compare
     from .tools.fit.command import fit
 
-__all__ = ["ComparisonError", "MappingError", "MappingWarning", "compare", "fit", "from_nir"]
+__all__ = [
+    "ComparisonError",
+    "MappingError",
+    "MappingWarning",
+    "compare",
+    "fit",
+    "from_nir",
+    "load_backend",
+]
 
 # These are imported on first use, so that importing a backend stays quick.
 _MODULES = {

@@ -1,8 +1,6 @@
 """F-LANN: 128 constant-leak neurons with 128 synapses each."""
 
 from .chips.flann.chip import Flann
-from .frontend.backend import pynn_names
+from .frontend.backend import define_backend
 
-_public, _other = pynn_names(Flann(), __name__)
-globals().update(_public | _other)
-__all__ = sorted(_public)
+define_backend(Flann(), __name__)

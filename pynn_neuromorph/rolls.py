@@ -1,8 +1,6 @@
 """ROLLS: 256 AdEx neurons with programmable and virtual synapses."""
 
 from .chips.rolls.chip import Rolls
-from .frontend.backend import pynn_names
+from .frontend.backend import define_backend
 
-_public, _other = pynn_names(Rolls(), __name__)
-globals().update(_public | _other)
-__all__ = sorted(_public)
+define_backend(Rolls(), __name__)

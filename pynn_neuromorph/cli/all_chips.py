@@ -4,11 +4,10 @@ import argparse
 import json
 import sys
 from collections import Counter
-from importlib import import_module
 from typing import Any
 
+from ..backends import backend_modules, load_backend
 from ..chips.hardware.facts import facts_of
-from ..scripts import CHIPS
 from ..tools.compare.survey import survey
 from ..tools.runs.job import Job
 from .arguments import UsageError, setup_overrides
@@ -22,8 +21,8 @@ def _jobs(arguments: argparse.Namespace) -> dict[str, Job]:
     asked = options["assumptions"]
     if "fit" in options:
         raise UsageError("a fit is for one chip, so --fit can't go with --chip all")
-    for chip in CHIPS:
-        facts = facts_of(import_module(f"pynn_neuromorph.{chip}").simulator.chip) if asked else []
+    for chip in backend_modules():
+        facts = facts_of(load_backend(chip).simulator.chip) if asked else []
         own = {f.name: asked[f.name] for f in facts if f.name in asked and not f.published}
         jobs[chip] = job_from(arguments, chip, options | {"assumptions": own})
     for name in asked:

@@ -4,8 +4,9 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from ..backends import backend_modules
 from ..options import EFFECTS, ENGINES, PRECISIONS, Options, parse_effects
-from ..scripts import CHIPS, flag
+from ..scripts import flag
 
 _SETUP_OPTIONS = (
     *("timestep", "effects", "chip_seed", "rng_seed"),
@@ -53,11 +54,16 @@ def _assumption(text: str) -> tuple[str, float]:
 
 
 def add_script_arguments(
-    parser: argparse.ArgumentParser, chips: tuple[str, ...] = CHIPS, *, takes_fit: bool = True
+    parser: argparse.ArgumentParser, chips: tuple[str, ...] = (), *, takes_fit: bool = True
 ) -> None:
     parser.epilog = "Arguments after -- go to the script."
     parser.add_argument("script", type=_script, help="a PyNN script, which needs no editing")
-    parser.add_argument("--chip", required=True, choices=chips, help="the chip to emulate")
+    parser.add_argument(
+        "--chip",
+        required=True,
+        choices=chips or tuple(backend_modules()),
+        help="the chip to emulate",
+    )
     add = parser.add_argument_group("options that win over the script's setup()").add_argument
     add("--effects", type=_effects, help=f"all (the default), none, or some of {','.join(EFFECTS)}")
     add("--chip-seed", type=int, metavar="N", help="which die (default 0)")

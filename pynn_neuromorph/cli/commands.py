@@ -7,13 +7,13 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
+from ..backends import backend_modules, load_backend
 from ..errors import MappingWarning
-from ..scripts import CHIPS, StopScript, run_script, stop_script
+from ..scripts import StopScript, run_script, stop_script
 from .arguments import UsageError, add_script_arguments, output_file, setup_overrides
 
 _PICTURE_FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".tiff", ".webp")
@@ -22,7 +22,7 @@ _PICTURE_FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".t
 @contextmanager
 def _backend(arguments: argparse.Namespace) -> Iterator[Any]:
     """The chip's backend, with the command line's options in force."""
-    backend: Any = import_module(f"pynn_neuromorph.{arguments.chip}")
+    backend: Any = load_backend(arguments.chip)
     with patch.multiple(backend.simulator, overrides=setup_overrides(arguments), before_run=None):
         try:
             # For a script that never calls it. One that does may choose the die that a fit wants.
@@ -105,7 +105,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def add_map(parser: argparse.ArgumentParser) -> None:
-    add_script_arguments(parser, (*CHIPS, "all"))
+    add_script_arguments(parser, (*backend_modules(), "all"))
     parser.add_argument("--json", action="store_true", help="print the report as JSON")
     parser.add_argument(
         "--plot", type=_picture_file, metavar="FILE", help="save a picture of each chip's matrix"

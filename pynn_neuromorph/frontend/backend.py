@@ -1,5 +1,6 @@
 """Makes the names of a PyNN backend module for one chip."""
 
+import sys
 from functools import partial
 from typing import Any
 
@@ -96,3 +97,23 @@ def pynn_names(chip: Chip, module_name: str) -> tuple[dict[str, Any], dict[str, 
     names |= _procedural_calls(simulator, names)
     missing = partial(missing_name, module_name, chip.name)
     return names, {"simulator": simulator, "set": common.set, "__getattr__": missing}
+
+
+def define_backend(chip: Chip, module_name: str) -> Simulator:
+    """Make a module the PyNN backend of a chip.
+
+    Parameters
+    ----------
+    chip : Chip
+        With the default values of its assumptions.
+    module_name : str
+        The ``__name__`` of the module, which gets PyNN's names and an ``__all__``.
+
+    Returns
+    -------
+    Simulator
+        The backend's state, which the module also has as ``simulator``.
+    """
+    public, other = pynn_names(chip, module_name)
+    vars(sys.modules[module_name]).update(public | other, __all__=sorted(public))
+    return other["simulator"]

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from types import SimpleNamespace
+from typing import cast
 
 import numpy as np
 
@@ -88,6 +89,8 @@ def _best_codes(chip: DlsFacts, options: Options, n_chips: int) -> Ints:
 
 
 def calibration_routine(simulator: Simulator) -> Callable[[], None]:
+    """For the backend of a chip with the correlation sensors of DLS."""
+
     def calibrate_sensors() -> None:
         """Bring each correlation sensor as near to its settings as its four bits allow.
 
@@ -97,10 +100,9 @@ def calibration_routine(simulator: Simulator) -> Callable[[], None]:
         state, images = simulator.state, Control(simulator).get_chips()
         if not images:
             raise RuntimeError("no chip is in use yet. Build the network, and then calibrate.")
-        assert isinstance(state.chip, DlsFacts)
         # Without the capacity effect, the arrays may have grown.
         rows, neurons = (shape := images[0].registers[_REGISTERS[0]].shape)[-2:]
-        chip = replace(state.chip, inputs=rows, neurons=neurons)
+        chip = replace(cast(DlsFacts, state.chip), inputs=rows, neurons=neurons)
         for register, codes in zip(_REGISTERS, _best_codes(chip, state.options, len(images))):
             for image, own in zip(images, codes):
                 image.write(register, ..., own.reshape(shape))

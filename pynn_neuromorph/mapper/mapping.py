@@ -9,7 +9,6 @@ import numpy as np
 from brian2_models.stop_learning import THETA_X
 
 from ..arrays import Bools, Floats, Ints, positions_by_value
-from ..chips.hardware.bistable import BistableChip
 from ..chips.hardware.chip import Chip
 from ..chips.hardware.image import Image
 from ..chips.hardware.synapses import Note
@@ -130,15 +129,15 @@ class Mapping:
 
     def weight_range(self, projection: ProjectionSpec) -> tuple[Floats, Floats]:
         """The weights of a synapse that learns, at the two ends of its state."""
-        chip = self.chip
-        if not isinstance(chip, BistableChip):
+        scheme = self.chip.weight_scheme
+        if not scheme.is_bistable:
             full = self.plan.synapses[projection].weight * self._script_sign(projection)
             return np.zeros(len(full)), full
 
         def end(side: int, name: str) -> Floats:
             return self._in_script_units(
                 projection,
-                lambda image, slots: chip.pair(image, slots)[side],
+                lambda image, slots: scheme.held(image, slots)[side],
                 projection.parameters[name],
             )
 

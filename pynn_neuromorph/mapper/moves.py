@@ -5,22 +5,21 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..chips.hardware.bistable import BistableChip
 from ..chips.hardware.image import NO_CELL
 from ..network import ProjectionSpec
 from .deviations import Deviation, differs, summarise
+from .incremental import LastLayout
 from .mapping import Mapping
 from .neighbours import uses_host
-from .staying import Footing
 
 _SHARED_BY_LEARNERS = ("period", "turn", "learning")  # settings that no projection asks for
 
 
-def moves(old: Mapping, new: Mapping, footing: Footing) -> list[Deviation]:
+def moves(old: Mapping, new: Mapping, layout: LastLayout) -> list[Deviation]:
     """`old` has run. Without mismatch one place is as good as another, and a move is no news."""
-    found = list(_of_places(old, new, footing)) if "mismatch" in new.options.effects else []
+    found = list(_of_places(old, new, layout)) if "mismatch" in new.options.effects else []
     is_named = np.zeros(new.network.n_cells, dtype=bool)
-    for population in footing.named:
+    for population in layout.named:
         is_named[population.cells] = True
     for spec in old.core:
         protected = ~is_named[spec.targets] & old.realised(spec) & new.realised(spec)
@@ -35,10 +34,10 @@ def _moved(subject: str, parameter: str, which: Bools, things: str) -> Iterator[
         yield Deviation(subject, parameter, "as in the last run", "moved", reason, "mismatch")
 
 
-def _of_places(old: Mapping, new: Mapping, footing: Footing) -> Iterator[Deviation]:
+def _of_places(old: Mapping, new: Mapping, layout: LastLayout) -> Iterator[Deviation]:
     before, after = _seats(old), _seats(new)
     has_moved = (before != after).any(axis=0)
-    is_driven = uses_host(new, footing.driven)
+    is_driven = uses_host(new, layout.driven)
     has_other_host = is_driven & ~has_moved
     if has_other_host.any():
         has_other_host &= (_host_inputs(old) != _host_inputs(new)).any(axis=0)
@@ -83,7 +82,7 @@ def _of_shared_values(
     for name in (*native.settings, *_SHARED_BY_LEARNERS * native.learns):
         effect = "timing" if name in ("period", "turn") else "parameters"
         values[name] = (old.setting(spec, name), new.setting(spec, name), effect)
-    if isinstance(new.chip, BistableChip) and "weights" in new.options.effects:
+    if new.chip.weight_scheme.shared_levels and "weights" in new.options.effects:
         for name in native.shares or ["weight"]:
             values[name] = (old.parameter(spec, name), new.parameter(spec, name), "weights")
     for name, (before, after, effect) in values.items():

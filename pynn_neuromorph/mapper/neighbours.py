@@ -1,6 +1,6 @@
 """Judges whether the cells of a core can go on living together after a change.
 
-`staying.py` explains which populations are named, and which protected.
+`incremental.py` explains which populations are named, and which protected.
 """
 
 from enum import Enum, auto
@@ -8,8 +8,8 @@ from enum import Enum, auto
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..chips.hardware.bistable import BistableChip, WeightSample
 from ..chips.hardware.image import NO_CELL
+from ..chips.hardware.weight_schemes import SharedLevels, WeightSample
 from .families import Family
 from .mapping import Mapping
 from .neuron_programming import NeuronProgrammer
@@ -58,7 +58,8 @@ class Neighbours:
             return Verdict.UNNOTICED
         self._neurons.program(image)
         self._chip.set_weights(image, request, slots)
-        if isinstance(self._chip, BistableChip) and not self._levels_serve(core, self._chip):
+        shared_levels = self._chip.weight_scheme.shared_levels
+        if shared_levels and not self._levels_serve(core, shared_levels):
             return Verdict.UNFIT
         # A processor that gets another program comes to the old one's rows at other times.
         learns = (request.connections.learns & past.protected).any()
@@ -80,15 +81,15 @@ class Neighbours:
                 return True
         return False
 
-    def _levels_serve(self, core: Core, chip: BistableChip) -> bool:
+    def _levels_serve(self, core: Core, shared_levels: SharedLevels) -> bool:
         """Levels are chosen anew if no protected synapse notices. Else the old ones have to do."""
         image, request, slots = core
         past = request.past
         assert past
-        free, free_others = self._weights(core, chip), self._other_values(core)
+        free, free_others = self._weights(core), self._other_values(core)
         past.holds_levels = True
-        chip.set_weights(image, request, slots)
-        held = self._weights(core, chip)
+        self._chip.set_weights(image, request, slots)
+        held = self._weights(core)
         past.holds_levels = not (
             np.allclose(free[:, past.protected], held[:, past.protected], rtol=1e-12, atol=0)
             and all(map(np.array_equal, free_others, self._other_values(core)))
@@ -97,10 +98,8 @@ class Neighbours:
             return True
         named = ~past.protected
         connections = request.connections[named]
-        wanted = np.array(chip.wanted_pair(request))[:, named]
-        alone = chip.on_shared_levels(
-            WeightSample(wanted, connections.inhibitory, connections.learns)
-        )
+        wanted = np.array(self._chip.weight_scheme.wanted(request))[:, named]
+        alone = shared_levels(WeightSample(wanted, connections.inhibitory, connections.learns))
 
         def norms(values: Floats) -> Floats:
             return np.sqrt(np.bincount(connections.projection, (values**2).sum(axis=0)))
@@ -108,13 +107,14 @@ class Neighbours:
         allowed = norms(alone - wanted) + HARMLESS * norms(wanted)
         return bool((norms(held[:, named] - wanted) <= allowed).all())
 
-    def _weights(self, core: Core, chip: BistableChip) -> Floats:
+    def _weights(self, core: Core) -> Floats:
         """[depressed or potentiated, connection]"""
         image, request, slots = core
         if "weights" not in request.options.effects:
-            return np.array(chip.wanted_pair(request))
+            return np.array(self._chip.weight_scheme.wanted(request))
         learns = request.connections.learns
-        return np.where(learns, chip.pair(image, slots), chip.weights(image, slots))
+        pairs = self._chip.weight_scheme.held(image, slots)
+        return np.where(learns, pairs, self._chip.weights(image, slots))
 
     def _other_values(self, core: Core) -> list[Floats]:
         """What else the protected synapses share, such as the time constant of their rows."""

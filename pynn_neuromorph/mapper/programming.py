@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Ints, compact
-from ..chips.hardware.bistable import BistableChip
 from ..chips.hardware.chip import Chip
 from ..chips.hardware.image import EventRoutes, Image
 from ..chips.hardware.request import Connections, Request
@@ -20,11 +19,11 @@ from .connections import input_gains, native_connections, within_fan_in
 from .currents import write_offsets
 from .deviations import differs
 from .families import Family, cores_needed
+from .incremental import LastLayout, place_as_before
 from .mapping import Mapping
 from .neuron_programming import NeuronProgrammer
 from .neurons import NeuronPlan, plan_neurons
 from .placement import Core, Placer, placing_order
-from .staying import Footing, place_as_before
 from .weight_families import split_by_weights
 
 
@@ -59,10 +58,11 @@ def plan_to_fit(
 def weight_families(mapping: Mapping, connections: Connections) -> list[Family]:
     """Where there are chips to spare, populations get weight levels of their own."""
     plan, chip, options = mapping.plan, mapping.chip, mapping.options
-    if "weights" not in options.effects or not isinstance(chip, BistableChip):
+    levels = chip.weight_scheme.shared_levels
+    if "weights" not in options.effects or levels is None:
         return plan.families
     synapses = list(plan.synapses.values())
-    families = split_by_weights(plan.families, connections, synapses, mapping.network, chip)
+    families = split_by_weights(plan.families, connections, synapses, mapping.network, levels)
     affordable = not options.chips or cores_needed(families, chip) <= options.chips * chip.cores
     return families if affordable else plan.families
 
@@ -94,15 +94,15 @@ def map_network(
     chip: Chip,
     options: Options,
     trims: Callable[[int, Image], Trims] = lambda core, image: NO_TRIMS,
-    footing: Footing | None = None,
+    layout: LastLayout | None = None,
 ) -> Mapping:
     """`trims` gives the calibration of a core, from its number and its image."""
     mapping, connections = begin_mapping(network, plan, chip, options)
     n_connections = len(connections)
     cores = None
-    if footing:
+    if layout:
         families = weight_families(mapping, connections)
-        cores = place_as_before(mapping, connections, families, footing)
+        cores = place_as_before(mapping, connections, families, layout)
         mapping.has_past = cores is not None
     if cores is None:
         cores = _placer(mapping, connections).place()

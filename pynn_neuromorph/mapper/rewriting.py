@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints, concatenate, positions_by_value
-from ..chips.hardware.bistable import BistableChip
 from ..chips.hardware.image import NO_CELL
 from ..chips.hardware.request import Connections, Request
 from ..chips.hardware.synapses import NativeSynapses
@@ -188,7 +187,7 @@ class Rewriter:
     ) -> bool:
         """Whether the populations that share weight levels with these can go on doing so."""
         mapping, parts = self._mapping, self._parts
-        if not isinstance(self._chip, BistableChip) or "weights" not in mapping.options.effects:
+        if not self._chip.weight_scheme.shared_levels or "weights" not in mapping.options.effects:
             return True
         with_inputs = parts.reached_by(mapping.core)
         groups = [g & with_inputs for g in self._bias_groups if g & populations]
@@ -212,12 +211,11 @@ class Rewriter:
             return False
         slots = held.slots[held.request.connections.learns]
         states = {name: chip.load_state(image, name, slots) for name in image.states}
-        before = chip.pair(image, slots) if isinstance(chip, BistableChip) else ()
+        scheme = chip.weight_scheme
+        before = scheme.held(image, slots) if scheme.is_bistable else ()
         program_weights(image, *held, chip)
         chip.store_states(image, slots, {k: states[k] for k in states.keys() & {WEIGHT, "x"}})
-        return isinstance(chip, BistableChip) and not np.array_equal(
-            before, chip.pair(image, slots)
-        )
+        return scheme.is_bistable and not np.array_equal(before, scheme.held(image, slots))
 
     def _write_states(self, spec: ProjectionSpec, edits: Edits) -> bool:
         """Store the learned states that were set or reset. Return whether there were any."""

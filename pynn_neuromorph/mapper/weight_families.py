@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..arrays import Floats, Ints, positions_by_value
-from ..chips.hardware.bistable import BistableChip, WeightSample
 from ..chips.hardware.request import Connections
 from ..chips.hardware.synapses import NativeSynapses
+from ..chips.hardware.weight_schemes import SharedLevels, WeightSample
 from ..network import Network, PopulationSpec
 from .families import Family
 
@@ -18,7 +18,7 @@ def split_by_weights(
     connections: Connections,
     synapses: list[NativeSynapses],
     network: Network,
-    chip: BistableChip,
+    shared_levels: SharedLevels,
 ) -> list[Family]:
     """The parts of a family keep its biases."""
     if all(len(family.members) == 1 for family in families):
@@ -28,7 +28,7 @@ def split_by_weights(
     split = []
     for family in families:
         wanted = [samples.get(number[member.population], []) for member in family.members]
-        for group in _groups(wanted, chip):
+        for group in _groups(wanted, shared_levels):
             split.append(Family([family.members[n] for n in group], family.levels))
     return split
 
@@ -65,12 +65,12 @@ def _spread(positions: Ints, weights: Floats) -> Ints:
     return positions[np.argsort(weights, kind="stable")[ranks]]
 
 
-def _groups(wanted: list[list[WeightSample]], chip: BistableChip) -> list[list[int]]:
+def _groups(wanted: list[list[WeightSample]], shared_levels: SharedLevels) -> list[list[int]]:
     """Each population joins the first group that it does no harm, and that does it none."""
-    allowed = [_errors(samples, chip) + HARMLESS for samples in wanted]
+    allowed = [_errors(samples, shared_levels) + HARMLESS for samples in wanted]
 
     def agree(group: list[int]) -> bool:
-        errors = _errors([sample for n in group for sample in wanted[n]], chip)
+        errors = _errors([sample for n in group for sample in wanted[n]], shared_levels)
         return bool((errors <= np.concatenate([allowed[n] for n in group])).all())
 
     if agree(everyone := list(range(len(wanted)))):
@@ -84,7 +84,7 @@ def _groups(wanted: list[list[WeightSample]], chip: BistableChip) -> list[list[i
     return groups
 
 
-def _errors(samples: list[WeightSample], chip: BistableChip) -> Floats:
+def _errors(samples: list[WeightSample], shared_levels: SharedLevels) -> Floats:
     """Each sample's relative error, when all have to share one set of levels."""
     if not samples:
         return np.zeros(0)
@@ -92,7 +92,7 @@ def _errors(samples: list[WeightSample], chip: BistableChip) -> Floats:
     starts = np.cumsum([0, *(len(sample.learns) for sample in samples[:-1])])
     error, size = (
         np.add.reduceat((values**2).sum(axis=0), starts)
-        for values in (chip.on_shared_levels(joint) - joint.pairs, joint.pairs)
+        for values in (shared_levels(joint) - joint.pairs, joint.pairs)
     )
     # Weights of zero are spoilt by any other level.
     return np.sqrt(np.divide(error, size, out=(error > 0).astype(float), where=size > 0))

@@ -12,7 +12,6 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..chips.hardware.bias_rules import OF_SYNAPSES
-from ..chips.hardware.bistable import BistableChip
 from ..chips.hardware.chip import Chip
 from ..chips.hardware.image import Image
 from ..errors import MappingWarning
@@ -188,7 +187,4 @@ def _store(chip: Chip, image: Image, name: str, values: Floats) -> None:
 
 
 def _coded_weights(chip: Chip, image: Image, slots: Ints) -> Floats:
-    coded = replace(image, exact_weights=None)
-    if isinstance(chip, BistableChip):
-        return np.array(chip.pair(coded, slots))
-    return chip.weights(coded, slots)[None]
+    return np.array(chip.weight_scheme.held(replace(image, exact_weights=None), slots))

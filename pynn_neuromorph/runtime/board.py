@@ -7,12 +7,12 @@ from ..chips.hardware.chip import Chip
 from ..mapper.currents import write_offsets
 from ..mapper.departures import Departures, Topic
 from ..mapper.deviations import Deviation, differs
+from ..mapper.incremental import LastLayout
 from ..mapper.mapping import Mapping
 from ..mapper.moves import moves
 from ..mapper.neurons import NeuronPlan, ProgrammedCells
 from ..mapper.programming import map_network, plan_to_fit
 from ..mapper.rewriting import Rewriter
-from ..mapper.staying import Footing
 from ..network import Network, PopulationSpec, ProjectionSpec
 from ..options import Options
 from .bias_writes import BiasWrites
@@ -26,12 +26,12 @@ class Board:
     """Owns the images: what is programmed, what the user wrote, and what has been learned.
 
     Until the first run, each change maps the network from scratch, so that where things lie
-    depends on the network alone. From then on the board has a *footing*, and things stay in place.
+    depends on the network alone. From then on the mapping is incremental, and things stay in place.
     """
 
     def __init__(self, network: Network, chip: Chip, options: Options) -> None:
         self.network, self.chip, self.options = network, chip, options
-        self.footing: Footing | None = None
+        self.layout: LastLayout | None = None
         self.driven = NO_INTS  # the cells that have a current source
         self.written: Written = {}
         self.bias_writes = BiasWrites()
@@ -126,22 +126,22 @@ class Board:
         """The present mapping is about to run. Later changes must leave it as it lies."""
         assert self._mapping
         self._has_run, self._moves = self._mapping, self._departures.moves
-        self.footing = Footing.of(self._mapping)
+        self.layout = LastLayout.of(self._mapping)
 
     def forget_placement(self) -> None:
         """Until the next run, let the network lie as a new `setup()` would have it."""
-        self.footing, self._moves, self._departures.moves = None, [], []
+        self.layout, self._moves, self._departures.moves = None, [], []
         if self._mapping and self._mapping.has_past:
             self.network_grew()
 
-    def start_afresh(self, options: Options, footing: Footing | None = None) -> None:
+    def start_afresh(self, options: Options, layout: LastLayout | None = None) -> None:
         """Forget all that was learned and written, since the network's values are replaced."""
         self.options, self.written, self.tuning = options, {}, Tuning()
         self.bias_writes = BiasWrites()
         self.calibration = Calibration(self.chip, options)
         self._read_back, self._has_learned = None, False
         self.forget_placement()
-        self.footing, self._has_run = footing, None
+        self.layout, self._has_run = layout, None
         self._changes = Changes()
         self.network_grew()
 
@@ -231,22 +231,22 @@ class Board:
             self.tuning.apply(self._next_plan)
         return self._next_plan
 
-    def _present_footing(self, plan: NeuronPlan) -> Footing | None:
-        if footing := self.footing:
-            footing.note(self._changes.edits, self.network)
-            footing.driven = self.driven
+    def _last_layout(self, plan: NeuronPlan) -> LastLayout | None:
+        if layout := self.layout:
+            layout.note(self._changes.edits, self.network)
+            layout.driven = self.driven
             # With too few chips, one population's new parameters can become another's as well.
             for population, cells in self._has_run.plan.cells.items() if self._has_run else ():
                 new = plan.cells[population].values
                 if any(differs(values, new[name]).any() for name, values in cells.values.items()):
-                    footing.named.add(population)
-        return footing
+                    layout.named.add(population)
+        return layout
 
     def _map(self) -> None:
         earlier, plan = self._mapping, self._planned()
-        footing = self._present_footing(plan)
+        layout = self._last_layout(plan)
         mapping = map_network(
-            self.network, plan, self.chip, self.options, self.calibration.trims, footing=footing
+            self.network, plan, self.chip, self.options, self.calibration.trims, layout=layout
         )
         self._departures.forget(mapping.core, mapping.core)
         if earlier and self.written:
@@ -255,8 +255,8 @@ class Board:
         if earlier and self.bias_writes:
             self._departures.of(mapping)
             self.bias_writes.follow(earlier, mapping)
-        if footing and self._has_run:
-            news = moves(self._has_run, mapping, footing)
+        if layout and self._has_run:
+            news = moves(self._has_run, mapping, layout)
             latest = {(move.subject, move.parameter): move for move in self._moves + news}
             self._departures.moves = list(latest.values())
         self._mapping, self._changes = mapping, Changes()

@@ -33,7 +33,6 @@ class Emulation:
         step: int,
         trial: int,
         engine: str,
-        senders: Ints | None,
         earlier: "Emulation | None",
     ) -> None:
         """Start at rest, or go on from where `earlier` has got to. `trial` picks the noise."""
@@ -43,11 +42,9 @@ class Emulation:
         self._set_time(step)
         self._flight: SpikesInFlight = copy(earlier._flight) if earlier else SpikesInFlight()
         if earlier:
-            handover = Handover(
-                earlier.circuit, earlier.mapping, mapping, self._flight, step, senders
-            )
+            handover = Handover(earlier.circuit, earlier.mapping, mapping, self._flight, step)
         histories = handover.histories() if earlier else None
-        self.circuit: Circuit = build_circuit(images, n_cells, chip, options, histories, senders)
+        self.circuit: Circuit = build_circuit(images, n_cells, chip, options, histories)
         self._flight.longest_delay = int(self.circuit.routes.delay.max(initial=0))
         seed_noise(self.circuit, options, trial)
         if earlier:

@@ -13,7 +13,7 @@ from brian2_models.hashing import mix
 from ..arrays import NO_INTS, Array, Floats, Ints, concatenate, look_up
 from ..chips.hardware.writer import NO_ROOM
 from ..emulator.circuit.circuit import NO_SYNAPSE, Circuit, synapse_keys
-from ..emulator.circuit.hearing import Histories
+from ..emulator.circuit.synaptic_inputs import Histories
 from ..mapper.mapping import Mapping
 from .flight import Arrivals, SpikesInFlight, summed
 
@@ -28,7 +28,6 @@ class Handover:
         new: Mapping,
         flight: SpikesInFlight,
         step: int,
-        senders: Ints | None,
     ) -> None:
         """`circuit` has run `old` up to `step`."""
         self._flight, self._step = flight, step
@@ -43,7 +42,7 @@ class Handover:
                 for mapping, keys in ((old, before), (new, after))
             )
             sources = concatenate([new.sources(spec) for spec in new.core], np.int64)
-            flight.delays_changed(step, sources if senders is None else senders[sources], *delays)
+            flight.delays_changed(step, sources, *delays)
         corrections = flight.corrections.only(flight.corrections.stamp > step)
         if len(corrections.where):
             corrections = corrections._replace(where=_keys_of_connections(new)[corrections.where])

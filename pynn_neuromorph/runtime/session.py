@@ -15,9 +15,9 @@ from ..emulator.engines.base import Spikes
 from ..mapper.currents import current_deviations
 from ..mapper.departures import Topic
 from ..mapper.deviations import Deviation
+from ..mapper.incremental import LastLayout
 from ..mapper.neurons import Observable
 from ..mapper.report import MappingReport
-from ..mapper.staying import Footing
 from ..network import Network, PopulationSpec, ProjectionSpec
 from ..options import Options
 from .board import Board
@@ -27,9 +27,9 @@ from .inputs import Inputs
 from .interrupts import InterruptsDeferred
 from .notices import Notices, event_deviations
 from .pace import Pace
+from .probes import NeuronProbes
 from .recording import Recording
-from .synapse_taps import SynapseTaps
-from .taps import Taps
+from .synapse_probes import SynapseProbes
 from .workload import Workload
 
 _VALUES = Stale.NEURONS | Stale.WEIGHTS | Stale.LEARNERS | Stale.TRIAL
@@ -58,7 +58,6 @@ class Session:
         self._event_counts: Counter[str] = Counter()  # of the trials and circuits that have ended
         self._workload = Workload()
         self._initializations: list[tuple[PopulationSpec, str, Ints]] = []  # for the next run
-        self._senders: Ints | None = None
 
     def _on_the_chips(self, options: Options) -> Options:
         return replace(options, timestep=options.timestep * self.stretch)
@@ -102,12 +101,12 @@ class Session:
             self.board.neurons_set(population, names, indices)
 
     def start_from(
-        self, network: Network, options: Options, footing: Footing | None = None
+        self, network: Network, options: Options, layout: LastLayout | None = None
     ) -> None:
         """Take over a copy of the board's network and options. `reset()` goes back to these."""
         self.options = replace(self.options, chip_seed=options.chip_seed, chips=options.chips)
         self.has_loaded = True
-        self.board.start_afresh(options, footing)
+        self.board.start_afresh(options, layout)
         for own, copy in zip(self.board.network.populations, network.populations):
             own.parameters.update(copy.parameters)
         for projection, twin in zip(self.board.network.projections, network.projections):
@@ -128,16 +127,6 @@ class Session:
     def currents_changed(self) -> None:
         self.board.driven = concatenate([w.cells for w in self.inputs.waveforms], np.int64)
         self.board.stale |= Stale.NOTICES
-
-    def hear_instead(self, senders: Ints | None) -> None:
-        """From the next trial on, the synapses of each cell get the spikes of `senders[cell]`.
-
-        Nothing moves on the chips, and the delays stay. None gives each cell its own spikes back.
-        """
-        if self.running:
-            raise RuntimeError("the senders can only change before a trial. Call reset() first.")
-        self._senders = senders
-        self.board.rewire()
 
     def reset(self, annotations: dict[str, Any]) -> None:
         self.trial += 1
@@ -194,20 +183,20 @@ class Session:
 
     def run_until(self, stop: int, on_progress: Callable[[int], object]) -> None:
         emulation = self._prepare()
-        taps = self._taps(emulation)
+        probes = self._probes(emulation)
         while True:
             n_steps = min(stop - self.step, self.pace.next_chunk(*self.inputs.load))
             n_steps = int(min(n_steps, emulation.learning.steps_until_wake(self.step)))
             began = perf_counter()
             with InterruptsDeferred():
-                self._advance(emulation, *taps, n_steps)
+                self._advance(emulation, *probes, n_steps)
             self.pace.took(n_steps, perf_counter() - began, emulation.engine.name)
             on_progress(n_steps)
             if self.step >= stop:
                 break
             if self.board.stale:  # a program has rewired or tuned something
                 emulation = self._prepare()
-                taps = self._taps(emulation)
+                probes = self._probes(emulation)
         if (
             self._notices.watching_events
             and "timing" in self.options.effects
@@ -215,12 +204,12 @@ class Session:
         ):
             self._notices.tell(self._event_deviations())
 
-    def _taps(self, emulation: Emulation) -> tuple[Taps, SynapseTaps]:
-        taps = Taps(emulation.circuit, self.recordings, self.observable)
-        return taps, self._synapse_taps(emulation)
+    def _probes(self, emulation: Emulation) -> tuple[NeuronProbes, SynapseProbes]:
+        neuron_probes = NeuronProbes(emulation.circuit, self.recordings, self.observable)
+        return neuron_probes, self._synapse_probes(emulation)
 
-    def _synapse_taps(self, emulation: Emulation) -> SynapseTaps:
-        return SynapseTaps(emulation, self.synapse_recordings, {})
+    def _synapse_probes(self, emulation: Emulation) -> SynapseProbes:
+        return SynapseProbes(emulation, self.synapse_recordings, {})
 
     def _prepare(self) -> Emulation:
         """Bring the inputs, the images and then the circuit up to date."""
@@ -279,32 +268,36 @@ class Session:
         counts, heir_of = self._ongoing_event_counts(), earlier if self.running else None
         if not self.running:
             self._emulation = earlier = None  # frees its memory first
-        emulation = Emulation(
-            self.board.mapping, self.step, self.trial, engine, self._senders, heir_of
-        )
+        emulation = Emulation(self.board.mapping, self.step, self.trial, engine, heir_of)
         self._event_counts += counts
         self._workload.follow(emulation.mapping.network)
         return emulation
 
     def _advance(
-        self, emulation: Emulation, taps: Taps, synapse_taps: SynapseTaps, n_steps: int
+        self,
+        emulation: Emulation,
+        neuron_probes: NeuronProbes,
+        synapse_probes: SynapseProbes,
+        n_steps: int,
     ) -> None:
         start, stop = self.step, self.step + n_steps
         sent = self.inputs.spikes_until(stop)
         inputs = [Spikes(s.stamps, s.indices + population.first) for population, s in sent.items()]
         currents = self.inputs.currents(start, stop)
         spikes, samples = emulation.advance(
-            n_steps, inputs, currents, taps.probes + synapse_taps.probes
+            n_steps, inputs, currents, neuron_probes.probes + synapse_probes.probes
         )
-        self._check_finite(emulation, emulation.blown_up_cell(taps.probes, samples), start, stop)
+        self._check_finite(
+            emulation, emulation.blown_up_cell(neuron_probes.probes, samples), start, stop
+        )
         self.step = stop
         self._workload.note(spikes, *inputs)
-        taps.store(start, samples)
+        neuron_probes.store(start, samples)
         if emulation.learning:
             self.board.learning_went_on(partial(emulation.learning.read_back, stop))
             if emulation.learning.circuit_has_changed(stop):
                 self.board.rewire()
-            synapse_taps.store(start, stop, samples[len(taps.probes) :])
+            synapse_probes.store(start, stop, samples[len(neuron_probes.probes) :])
         for recording in self.synapse_recordings.values():
             recording.current.stop = stop
         for population, recording in self.recordings.items():

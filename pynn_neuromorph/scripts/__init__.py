@@ -1,7 +1,7 @@
 """Runs an unedited PyNN script, with one chip in place of whichever backend it asks for."""
 
+from ..backends import CHIPS
 from .flags import as_flags, flag, naming_flags
-from .names import CHIPS
 from .running import StopScript, describe_failure, run_script, stop_script
 from .standing_in import real_backend
 

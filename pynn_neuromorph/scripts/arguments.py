@@ -8,13 +8,13 @@ from functools import partial
 from typing import Any
 from unittest.mock import patch
 
-from .names import SIMULATOR_NAMES
+from .names import simulator_names
 
 _SIMULATOR_ARGUMENTS = ("simulator", "simulator_name", "sim", "backend")
 
 
 def _with_simulator(arguments: list[str], name: str) -> list[str]:
-    return arguments if set(arguments) & set(SIMULATOR_NAMES) else [name, *arguments]
+    return arguments if set(arguments) & set(simulator_names()) else [name, *arguments]
 
 
 def _argument_parsing(name: str) -> Callable[..., Any]:
@@ -24,7 +24,7 @@ def _argument_parsing(name: str) -> Callable[..., Any]:
     def parse_known_args(parser: ArgumentParser, args: Any = None, namespace: Any = None) -> Any:
         first = next((action for action in parser._actions if not action.option_strings), None)
         if args is None and first and first.dest in _SIMULATOR_ARGUMENTS:
-            allowed = [choice for choice in first.choices or () if choice in SIMULATOR_NAMES]
+            allowed = [choice for choice in first.choices or () if choice in simulator_names()]
             args = _with_simulator(sys.argv[1:], allowed[0] if allowed else name)
         return parse(parser, args, namespace)
 

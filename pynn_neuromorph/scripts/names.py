@@ -1,5 +1,9 @@
 """The names under which a script may ask for a backend."""
 
-CHIPS = ("dls", "dls_full", "rolls", "sc28", "flann")
+from ..backends import backend_modules
+
 PYNN_BACKENDS = ("nest", "brian2", "brian", "neuron", "spiNNaker", "arbor", "mock")
-SIMULATOR_NAMES = (*PYNN_BACKENDS, *CHIPS)
+
+
+def simulator_names() -> tuple[str, ...]:
+    return (*PYNN_BACKENDS, *backend_modules())

@@ -2,12 +2,12 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from importlib import import_module
+from contextlib import ExitStack, contextmanager, nullcontext
 from types import ModuleType
 from unittest.mock import patch
 
-from .names import CHIPS, SIMULATOR_NAMES
+from ..backends import backend_modules
+from .names import simulator_names
 from .spinnaker.importing import spinnaker_importable
 
 
@@ -15,7 +15,8 @@ from .spinnaker.importing import spinnaker_importable
 def _importable_as(name: str, module: ModuleType) -> Iterator[None]:
     replaced = sys.modules.get(name)
     package, _, attribute = name.rpartition(".")
-    with patch.object(import_module(package), attribute, module, create=True):
+    parent = sys.modules.get(package)  # another package's is not imported just for this
+    with patch.object(parent, attribute, module, create=True) if parent else nullcontext():
         sys.modules[name] = module
         try:
             yield
@@ -32,8 +33,8 @@ def standing_in(backend: ModuleType) -> Iterator[None]:
 
     Under sPyNNaker's names, it speaks that dialect.
     """
-    aliases = [f"pyNN.{alias}" for alias in SIMULATOR_NAMES if alias != "spiNNaker"]
-    aliases += [f"pynn_neuromorph.{chip}" for chip in CHIPS]
+    aliases = [f"pyNN.{alias}" for alias in simulator_names() if alias != "spiNNaker"]
+    aliases += backend_modules().values()
     with ExitStack() as stack:
         for alias in aliases:
             stack.enter_context(_importable_as(alias, backend))

@@ -2,12 +2,12 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from importlib import import_module
 from itertools import count
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
+from ..backends import load_backend
 from ..chips.hardware.facts import with_assumptions
 from ..options import Options, as_text, is_number, parse_effects
 from ..scripts import CHIPS
@@ -19,7 +19,7 @@ from .runs.scores import checked_names
 def checked_options(chip: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """`setup()` options in plain types. Raises what `setup()` would, before anything is run."""
     if chip not in CHIPS:
-        raise ValueError(f"unknown chip {chip!r}. Use one of: {', '.join(CHIPS)}.")
+        load_backend(chip)  # ours are slow to import, and known to work
     plain = dict(options)
     assumptions = dict(plain.pop("assumptions", None) or {})
     if "effects" in plain:
@@ -32,7 +32,7 @@ def checked_options(chip: str, options: Mapping[str, Any]) -> dict[str, Any]:
             raise TypeError(f"{name!r} is not an option. The options are: {known}.")
     Options(**plain)
     if assumptions:
-        with_assumptions(import_module(f"pynn_neuromorph.{chip}").simulator.chip, assumptions)
+        with_assumptions(load_backend(chip).simulator.chip, assumptions)
         plain["assumptions"] = assumptions
     return plain
 

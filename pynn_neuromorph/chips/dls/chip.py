@@ -16,11 +16,11 @@ from ...options import Options
 from ...ppu.program import Program
 from ...ppu.views import ADDRESS, WEIGHT
 from ..hardware.biases import Bias, Sharing, Steps, converter
-from ..hardware.crossbar import hear_all
+from ..hardware.crossbar import joined
 from ..hardware.die import Die
 from ..hardware.image import NO_CELL, EventRoutes, Image, Register
 from ..hardware.levels import WeightLevels, even_levels, weight_codes
-from ..hardware.reader import ON_CHIP, Bank, Bus, Heard, HostSynapses
+from ..hardware.reader import ON_CHIP, Afferents, Bank, Bus, HostSynapses
 from ..hardware.request import Connections, Request, split_signals
 from ..hardware.short_term import tsodyks_markram_bank
 from ..hardware.synapses import NativeSynapses, Note
@@ -233,7 +233,7 @@ class Dls(DlsFacts):
             np.divide(exact, steps, out=code, where=~np.isnan(exact) & (steps > 0) & fits)
         return code
 
-    def decode(self, image: Image) -> Heard:
+    def decode(self, image: Image) -> Afferents:
         ports = (np.arange(image.width)[:, None] << self.address_bits | image["address"]).ravel()
         routes = image.routes
         order = np.argsort(routes.address, kind="stable")
@@ -241,7 +241,7 @@ class Dls(DlsFacts):
         slot = np.flatnonzero(counts[ports])
         repeats = counts[ports[slot]]
         route = order[ranges((np.cumsum(counts) - counts)[ports[slot]], repeats)]
-        return Heard(np.repeat(slot, repeats), routes.source[route], routes.delay[route], route)
+        return Afferents(np.repeat(slot, repeats), routes.source[route], routes.delay[route], route)
 
     def is_inhibitory(self, image: Image, slots: Ints) -> Bools:
         return image["row_inhibitory"][image.position(slots)[0]] == 1
@@ -266,18 +266,20 @@ class Dls(DlsFacts):
         return self.weights(image, slots)
 
     def banks(self, image: Image, die: Die, options: Options) -> list[Bank]:
-        heard = self.decode(image)
-        program = image.setting("program", heard.slot)
-        short_term = ~np.isnan(image.setting("U", heard.slot))
-        banks = [self.static_bank(image, heard.only(np.isnan(program) & ~short_term), die, options)]
+        afferents = self.decode(image)
+        program = image.setting("program", afferents.slot)
+        short_term = ~np.isnan(image.setting("U", afferents.slot))
+        banks = [
+            self.static_bank(image, afferents.only(np.isnan(program) & ~short_term), die, options)
+        ]
         if short_term.any():
-            bank = self.static_bank(image, heard.only(short_term), die, options)
+            bank = self.static_bank(image, afferents.only(short_term), die, options)
             banks.append(tsodyks_markram_bank(self, image, bank, first_spike_is_full=False))
         for number, task in enumerate(image.tasks):
             # The program also visits the synapses whose address no source has.
-            deaf = np.setdiff1d(processor.program_slots(image, number), heard.slot)
-            nothing = Heard(deaf, *(np.full(len(deaf), n) for n in (NO_CELL, 1, ON_CHIP)))
-            own = hear_all(heard.only(program == number), nothing)
+            deaf = np.setdiff1d(processor.program_slots(image, number), afferents.slot)
+            nothing = Afferents(deaf, *(np.full(len(deaf), n) for n in (NO_CELL, 1, ON_CHIP)))
+            own = joined(afferents.only(program == number), nothing)
             banks.append(sensors.program_bank(self, image, own, task.program, die, options))
         return banks
 

@@ -21,7 +21,7 @@ from ...ppu.program import Program
 from ...ppu.views import WEIGHT, neuron_variable
 from ..hardware.die import Die
 from ..hardware.image import Image
-from ..hardware.reader import Bank, Heard
+from ..hardware.reader import Afferents, Bank
 from .facts import DlsFacts
 from .stdp import MOST_IN_DENDRITE
 
@@ -70,9 +70,9 @@ def _sensors(chip: DlsFacts, image: Image, slots: Ints, die: Die | None) -> dict
 
 
 def program_bank(
-    chip: DlsFacts, image: Image, heard: Heard, program: Program, die: Die, options: Options
+    chip: DlsFacts, image: Image, afferents: Afferents, program: Program, die: Die, options: Options
 ) -> Bank:
-    slots, effects = heard.slot, options.effects
+    slots, effects = afferents.slot, options.effects
     varied = die if "mismatch" in effects else None
     code = program.code(exact="weights" not in effects, noise="noise" in effects)
     lag = np.nan_to_num(image.state(POST_LAG, slots))
@@ -106,7 +106,7 @@ def program_bank(
     if not code.sweeps[0]:
         del sweeps["neurons"]
     return Bank(
-        heard,
+        afferents,
         chip.is_inhibitory(image, slots),
         values,
         partial(

@@ -11,14 +11,14 @@ from brian2_models.neurons import constant_leak
 from ...arrays import Bools, Floats, Ints
 from ...options import Options
 from ..hardware import crossbar
-from ..hardware.bistable import WeightSample
 from ..hardware.die import Die
 from ..hardware.image import EventRoutes, Image, Register
 from ..hardware.levels import WeightLevels, even_levels, fit_levels, on_levels
-from ..hardware.reader import Bank, Bus, Heard, HostSynapses, NeuronMode
+from ..hardware.reader import Afferents, Bank, Bus, HostSynapses, NeuronMode
 from ..hardware.request import Request
 from ..hardware.short_term import make_static
 from ..hardware.synapses import NativeSynapses, Note
+from ..hardware.weight_schemes import WeightSample
 from ..hardware.writer import NO_ROOM, Shortage
 from .facts import FlannFacts
 
@@ -74,6 +74,10 @@ class Flann(FlannFacts):
         slots[kept] = placed
         return slots
 
+    def reroute(self, image: Image, senders: Ints) -> None:
+        crossbar.route_recurrent(image, senders)
+        super().reroute(image, senders)
+
     def shortage(self, request: Request) -> Shortage:
         return Shortage("synapses on one neuron", int(request.fan_in().max()), self.inputs)
 
@@ -100,7 +104,7 @@ class Flann(FlannFacts):
     def set_weights(self, image: Image, request: Request, slots: Ints) -> None:
         weight, inhibitory = request.connections.weight, request.connections.inhibitory
         excitatory_levels, inhibitory_level = self._levels(
-            *self.wanted_pair(request), inhibitory, request.connections.learns
+            *self.weight_scheme.wanted(request), inhibitory, request.connections.learns
         )
         excitatory_levels = request.held("excitatory_levels", ~inhibitory, excitatory_levels)
         inhibitory_level = request.held("inhibitory_level", inhibitory, inhibitory_level)
@@ -139,12 +143,12 @@ class Flann(FlannFacts):
         )
         return [*super().compromises(image, slots), note]
 
-    def decode(self, image: Image) -> Heard:
+    def decode(self, image: Image) -> Afferents:
         recurrent = image["recurrent"] == 1
         listening = np.flatnonzero(~recurrent.flat[image.routes.address])
-        return crossbar.hear_all(
-            crossbar.hear_recurrent(image, recurrent),
-            crossbar.hear_routes(image, listening, image.routes.address[listening]),
+        return crossbar.joined(
+            crossbar.recurrent_afferents(image, recurrent),
+            crossbar.routed_afferents(image, listening, image.routes.address[listening]),
         )
 
     def is_inhibitory(self, image: Image, slots: Ints) -> Bools:
@@ -157,10 +161,10 @@ class Flann(FlannFacts):
 
     def banks(self, image: Image, die: Die, options: Options) -> list[Bank]:
         """The host keeps the state of the excitatory synapses that the script wants static."""
-        heard = self.decode(image)
-        learns = self.learns(image, heard.slot) & ~self.is_inhibitory(image, heard.slot)
+        afferents = self.decode(image)
+        learns = self.learns(image, afferents.slot) & ~self.is_inhibitory(image, afferents.slot)
         static, plastic = (
-            self.static_bank(image, heard.only(w), die, options) for w in (~learns, learns)
+            self.static_bank(image, afferents.only(w), die, options) for w in (~learns, learns)
         )
         return (
             [static, self.learning_bank(image, plastic, die, options)] if learns.any() else [static]

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from .image import Image
 from .reader import Bank, NeuronMode, voltage_span
 from .request import Request
 from .synapses import NativeSynapses, Note
+from .weight_schemes import BistablePairs, WeightSample
 
 CALCIUM_WINDOWS = ("ca_up_min", "ca_up_max", "ca_down_min", "ca_down_max")
 NEURON_SIDE = ("theta_v", "tau_ca", *CALCIUM_WINDOWS)
@@ -34,12 +35,6 @@ _JUMPS, _DRIFTS = ("jump_up", "jump_down"), ("drift_up", "drift_down")
 SYNAPSE_SIDE = (*_JUMPS, *_DRIFTS)
 _ASKS_TO_LEARN = "asks_to_learn"
 GATE_ALWAYS_OPEN_MV = -1000.0
-
-
-class WeightSample(NamedTuple):
-    pairs: Floats  # [depressed or potentiated, connection]; the two are equal if it is static
-    inhibitory: Bools
-    learns: Bools
 
 
 def has_short_term(native: NativeSynapses) -> bool:
@@ -162,14 +157,9 @@ class BistableChip(Chip):
         native.parameters["tau_nmda"] = tau_syn  # NaN for a jump, since set() would refuse a zero
         native.change("v_gate", GATE_ALWAYS_OPEN_MV, reason)
 
-    def wanted_pair(self, request: Request) -> tuple[Floats, Floats]:
-        """Each connection's weights when depressed and potentiated: equal if it is static."""
-        weight = request.connections.weight
-        if not request.connections.learns.any():
-            return weight, weight
-        low = request.gather(lambda native: native.shares.get("w_min", 1.0))
-        high = request.gather(lambda native: native.shares.get("w_max", 1.0))
-        return weight * low, weight * high
+    @property
+    def weight_scheme(self) -> BistablePairs:
+        return BistablePairs(self.coded_pair, self.on_shared_levels)
 
     @abstractmethod
     def on_shared_levels(self, sample: WeightSample) -> Floats:
@@ -180,7 +170,9 @@ class BistableChip(Chip):
         if request.connections.learns.any():
             assert image.exact_weights is not None
             image.exact_depressed = image.exact_weights.copy()
-            image.exact_depressed[slots], image.exact_weights[slots] = self.wanted_pair(request)
+            image.exact_depressed[slots], image.exact_weights[slots] = self.weight_scheme.wanted(
+                request
+            )
 
     # From an image to behaviour
 
@@ -191,19 +183,11 @@ class BistableChip(Chip):
     def learns(self, image: Image, slots: Ints) -> Bools:
         return ~np.isnan(image.state("x", slots))
 
-    def pair(self, image: Image, slots: Ints) -> tuple[Floats, Floats]:
-        low, high = self.coded_pair(image, slots)
-        if image.exact_weights is None:
-            return low, high
-        lows = image.exact_weights if image.exact_depressed is None else image.exact_depressed
-        known = ~np.isnan(image.exact_weights[slots])
-        return np.where(known, lows[slots], low), np.where(known, image.exact_weights[slots], high)
-
     def _is_potentiated(self, image: Image, slots: Ints) -> Bools:
         return image["potentiated"].take(slots, mode="wrap") == 1
 
     def weights(self, image: Image, slots: Ints) -> Floats:
-        low, high = self.pair(image, slots)
+        low, high = self.weight_scheme.held(image, slots)
         return low if low is high else np.where(self._is_potentiated(image, slots), high, low)
 
     def store_states(self, image: Image, slots: Ints, states: dict[str, Floats]) -> None:
@@ -238,8 +222,8 @@ class BistableChip(Chip):
 
     def learning_bank(self, image: Image, bank: Bank, die: Die, options: Options) -> Bank:
         """Make a static bank's synapses learn."""
-        slots = bank.heard.slot
-        values = dict(zip(("w_min", "w_max"), self.pair(image, slots)))
+        slots = bank.afferents.slot
+        values = dict(zip(("w_min", "w_max"), self.weight_scheme.held(image, slots)))
         rule = {name: self.setting(image, name, slots) for name in SYNAPSE_SIDE}
         frozen = (image.setting("learning", slots) == 0) | (image.state("learning", slots) == 0)
         rule |= {name: np.where(frozen, 0, rule[name]) for name in _JUMPS}

@@ -6,12 +6,18 @@ from ...options import Options
 from .bias_rules import BiasRule
 from .biases import Steps
 from .reader import ImageReader
+from .weight_schemes import SingleWeights, WeightScheme
 from .writer import ImageWriter
 
 
 @dataclass(frozen=True)
 class Chip(ImageWriter, ImageReader):
     """What each chip derives from. Code that needs only one half asks for that half."""
+
+    @property
+    def weight_scheme(self) -> WeightScheme:
+        """How the synapses hold their weights."""
+        return SingleWeights(self.weights)
 
     def bias_rules(self, options: Options) -> dict[str, BiasRule]:
         """For the user's writes. A bias without a rule takes any value that makes sense."""

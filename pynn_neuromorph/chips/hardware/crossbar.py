@@ -1,10 +1,12 @@
 """Arrays in which column j can carry the spikes of the chip's own neuron j: ROLLS and F-LANN."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...arrays import Bools, Ints, look_up, rank_within, run_starts
-from .image import NO_CELL, Image
-from .reader import ON_CHIP, Heard
+from .image import NO_CELL, EventRoutes, Image
+from .reader import ON_CHIP, Afferents
 from .request import Request
 from .writer import NO_ROOM
 
@@ -75,19 +77,33 @@ def broadcast_columns(columns: Ints, request: Request, width: int, in_use: Ints)
     return ~placed & (columns != NO_ROOM)
 
 
-def hear_recurrent(image: Image, selected: Bools, first_input: int = 0, prefix: str = "") -> Heard:
+def recurrent_afferents(
+    image: Image, selected: Bools, first_input: int = 0, prefix: str = ""
+) -> Afferents:
     """The connections that the array's recurrent bits make."""
     column, neuron = np.nonzero(selected[: image.n_neurons] & (image.cells != NO_CELL)[:, None])
     delay = np.rint(image.biases[f"{prefix}recurrent_delay"][column] / image.timestep).astype(
         np.int64
     )
     slot = image.slots(first_input + column, neuron)
-    return Heard(slot, image.cells[column], delay, np.full(len(slot), ON_CHIP))
+    return Afferents(slot, image.cells[column], delay, np.full(len(slot), ON_CHIP))
 
 
-def hear_routes(image: Image, routes: Ints, slots: Ints) -> Heard:
-    return Heard(slots, image.routes.source[routes], image.routes.delay[routes], routes)
+def route_recurrent(image: Image, senders: Ints, prefix: str = "") -> None:
+    """A recurrent synapse that is to get another sender's spikes needs a route to its address."""
+    register = image.registers[f"{prefix}recurrent"]
+    recurrent = recurrent_afferents(image, register.values == 1, register.first_input, prefix)
+    moved = recurrent.only(senders[recurrent.source] != recurrent.source)
+    bits = register.values.copy()
+    bits.flat[moved.slot - register.first_input * image.n_neurons] = 0
+    image.registers[f"{prefix}recurrent"] = replace(register, values=bits)
+    added = EventRoutes(moved.source, moved.delay, moved.slot)
+    image.routes = EventRoutes(*map(np.concatenate, zip(image.routes, added)))
 
 
-def hear_all(*parts: Heard) -> Heard:
-    return Heard(*map(np.concatenate, zip(*parts)))
+def routed_afferents(image: Image, routes: Ints, slots: Ints) -> Afferents:
+    return Afferents(slots, image.routes.source[routes], image.routes.delay[routes], routes)
+
+
+def joined(*parts: Afferents) -> Afferents:
+    return Afferents(*map(np.concatenate, zip(*parts)))

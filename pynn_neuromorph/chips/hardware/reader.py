@@ -22,7 +22,7 @@ ON_CHIP = -1  # in place of a route
 Values = Mapping[str, Floats | float]
 
 
-class Heard(NamedTuple):
+class Afferents(NamedTuple):
     """The connections that an image makes: which synapse hears which source, how late."""
 
     slot: Ints
@@ -30,8 +30,8 @@ class Heard(NamedTuple):
     delay: Ints
     route: Ints  # the image's route that brings the event, or ON_CHIP
 
-    def only(self, which: Array) -> "Heard":
-        return Heard(*(column[which] for column in self))
+    def only(self, which: Array) -> "Afferents":
+        return Afferents(*(column[which] for column in self))
 
 
 class Bus(NamedTuple):
@@ -72,8 +72,8 @@ class NeuronMode(NamedTuple):
 class Bank:
     """Synapses of one kind on one core, as they behave on a given die."""
 
-    heard: Heard
-    inhibitory: Bools  # per entry of `heard`, as are the values
+    afferents: Afferents
+    inhibitory: Bools  # per entry of `afferents`, as are the values
     synapse_values: Values
     synapse_model: Callable[[str], SynapseModel] = static_synapse  # from the neuron's variable
     line_model: LineModel = plain_line()
@@ -124,7 +124,7 @@ class ImageReader(ChipBase):
     # Synapses
 
     @abstractmethod
-    def decode(self, image: Image) -> Heard: ...
+    def decode(self, image: Image) -> Afferents: ...
 
     @abstractmethod
     def is_inhibitory(self, image: Image, slots: Ints) -> Bools: ...
@@ -155,9 +155,9 @@ class ImageReader(ChipBase):
         varies = "mismatch" in options.effects
         return self.vary_weights(image, slots, weights, die) if varies else weights
 
-    def static_bank(self, image: Image, heard: Heard, die: Die, options: Options) -> Bank:
-        weights = self.static_weights(image, heard.slot, die, options)
-        return Bank(heard, self.is_inhibitory(image, heard.slot), {"weight": weights})
+    def static_bank(self, image: Image, afferents: Afferents, die: Die, options: Options) -> Bank:
+        weights = self.static_weights(image, afferents.slot, die, options)
+        return Bank(afferents, self.is_inhibitory(image, afferents.slot), {"weight": weights})
 
     # Currents that the host makes with spike trains
 

@@ -36,7 +36,7 @@ def make_static(native: NativeSynapses, reason: str) -> None:
 def tsodyks_markram_bank(
     chip: ImageReader, image: Image, bank: Bank, *, first_spike_is_full: bool
 ) -> Bank:
-    slots: Ints = bank.heard.slot
+    slots: Ints = bank.afferents.slot
     times = {
         name: np.fmax(chip.setting(image, name, slots), INSTANT_MS)
         for name in ("tau_rec", "tau_facil", "tau_inact")

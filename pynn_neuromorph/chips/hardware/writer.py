@@ -71,6 +71,13 @@ class ImageWriter(ChipBase):
     def connect(self, image: Image, request: Request) -> Ints:
         """Set up a blank image's registers and routes. Return each connection's slot or NO_ROOM."""
 
+    def reroute(self, image: Image, senders: Ints) -> None:
+        """Give the synapses of each cell the spikes of `senders[cell]`, with the same delays.
+
+        It replaces the routes and registers that it changes, so the old ones can be put back.
+        """
+        image.routes = image.routes._replace(source=senders[image.routes.source])
+
     # Writing values
 
     @abstractmethod

@@ -10,14 +10,16 @@ from brian2_models.neurons import integrator
 from ...arrays import Array, Bools, Floats, Ints, is_same_for_each, positions_by_value
 from ...network import Network, ProjectionSpec
 from ...options import Options
-from ..hardware.bistable import GATE_ALWAYS_OPEN_MV, WeightSample
+from ..hardware import crossbar
+from ..hardware.bistable import GATE_ALWAYS_OPEN_MV
 from ..hardware.die import Die
 from ..hardware.image import Image
 from ..hardware.levels import WeightLevels, even_levels, fit_levels
-from ..hardware.reader import Bank, Bus, Heard, HostSynapses, rails_around
+from ..hardware.reader import Afferents, Bank, Bus, HostSynapses, rails_around
 from ..hardware.request import Connections, Request
 from ..hardware.short_term import inactivation_time, make_static, tsodyks_markram_bank
 from ..hardware.synapses import NativeSynapses, Note
+from ..hardware.weight_schemes import WeightSample
 from ..hardware.writer import Shortage
 from . import free_levels, layout
 from .addresses import address_map
@@ -100,6 +102,11 @@ class Rolls(RollsFacts):
     def connect(self, image: Image, request: Request) -> Ints:
         return layout.connect(image, request, self.weight_bits, self.latency_steps(image.timestep))
 
+    def reroute(self, image: Image, senders: Ints) -> None:
+        for array in ("learning_", ""):
+            crossbar.route_recurrent(image, senders, array)
+        super().reroute(image, senders)
+
     def shortage(self, request: Request) -> Shortage:
         rows = int(layout.rows_needed(request, self.inputs).max())
         neurons = int(np.count_nonzero(request.cells >= 0))
@@ -147,7 +154,7 @@ class Rolls(RollsFacts):
         if len(in_use) == 1:
             biases[:] = biases[in_use[0]].copy()
         pair = np.concatenate(
-            [fit_levels(wanted[learns], 1) for wanted in self.wanted_pair(request)]
+            [fit_levels(wanted[learns], 1) for wanted in self.weight_scheme.wanted(request)]
         )
         image.biases |= {
             "weight_biases": biases,
@@ -165,7 +172,7 @@ class Rolls(RollsFacts):
 
     # From an image to behaviour
 
-    def decode(self, image: Image) -> Heard:
+    def decode(self, image: Image) -> Afferents:
         return layout.decode(image)
 
     def _is_learning(self, image: Image, slots: Ints) -> Bools:
@@ -219,15 +226,19 @@ class Rolls(RollsFacts):
         return [own] if in_use and not alike else []
 
     def banks(self, image: Image, die: Die, options: Options) -> list[Bank]:
-        heard = self.decode(image)
-        kinds = 2 * self.learns(image, heard.slot) + (self.setting(image, "U", heard.slot) > 0)
+        afferents = self.decode(image)
+        kinds = 2 * self.learns(image, afferents.slot) + (
+            self.setting(image, "U", afferents.slot) > 0
+        )
         kinds += (
-            4 * self._is_virtual(image, heard.slot) * (1 + self.is_inhibitory(image, heard.slot))
+            4
+            * self._is_virtual(image, afferents.slot)
+            * (1 + self.is_inhibitory(image, afferents.slot))
         )
         banks = []
         for kind, which in positions_by_value(kinds).items():
             virtual, learns, depresses = kind >> 2, kind & 2, kind & 1
-            bank = self.static_bank(image, heard.only(which), die, options)
+            bank = self.static_bank(image, afferents.only(which), die, options)
             if virtual:
                 bank.target, _ = integrator(bank.inhibitory[0], 1)
             elif learns:

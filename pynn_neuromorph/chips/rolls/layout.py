@@ -7,7 +7,7 @@ import numpy as np
 from ...arrays import Bools, Ints, rank_within
 from ..hardware import crossbar
 from ..hardware.image import NO_CELL, EventRoutes, Image, Register
-from ..hardware.reader import Heard
+from ..hardware.reader import Afferents
 from ..hardware.request import Request
 from ..hardware.writer import NO_ROOM
 from .addresses import address_map
@@ -127,16 +127,16 @@ def _connect_array(
     return slots, EventRoutes(routed.source, routed.delay, address)
 
 
-def decode(image: Image) -> Heard:
+def decode(image: Image) -> Afferents:
     address, first_broadcast = image.routes.address, address_map(image).broadcast
     direct = np.flatnonzero(address < first_broadcast)
-    parts = [crossbar.hear_routes(image, direct, address[direct])]
+    parts = [crossbar.routed_afferents(image, direct, address[direct])]
     for prefix, first_column in _arrays(image).items():
         column = address - first_broadcast - first_column
         routes = np.flatnonzero((column >= 0) & (column < image.width))
         which, neuron = np.nonzero(image[f"{prefix}broadcast"][column[routes]])
         slots = image.slots(first_column + column[routes[which]], neuron)
-        parts.append(crossbar.hear_routes(image, routes[which], slots))
+        parts.append(crossbar.routed_afferents(image, routes[which], slots))
         selected = image[f"{prefix}recurrent"] == 1
-        parts.append(crossbar.hear_recurrent(image, selected, first_column, prefix))
-    return crossbar.hear_all(*parts)
+        parts.append(crossbar.recurrent_afferents(image, selected, first_column, prefix))
+    return crossbar.joined(*parts)

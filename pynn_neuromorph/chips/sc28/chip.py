@@ -12,13 +12,14 @@ from brian2_models.neurons import integrator, switched_capacitor
 
 from ...arrays import Bools, Floats, Ints, positions_by_value
 from ...options import Options
-from ..hardware.bistable import WeightSample, has_short_term
+from ..hardware.bistable import has_short_term
 from ..hardware.die import Die
 from ..hardware.image import EventRoutes, Image, Register
 from ..hardware.levels import WeightLevels, even_levels, weight_codes
-from ..hardware.reader import Bank, Heard, HostSynapses, NeuronMode, rails_around
+from ..hardware.reader import Afferents, Bank, HostSynapses, NeuronMode, rails_around
 from ..hardware.request import Past, Request, split_signals
 from ..hardware.synapses import NativeSynapses, Note
+from ..hardware.weight_schemes import WeightSample
 from ..hardware.writer import NO_ROOM, Shortage
 from . import row_notes, rows
 from .facts import Sc28Facts
@@ -162,7 +163,7 @@ class Sc28(Sc28Facts):
             held = owner[request.past.protected]
             steps.ravel()[held] = request.past.image.chosen["weight_step"].take(held)
         image.biases["weight_step"] = np.where(steps > 0, steps, steps[::-1])
-        (low, high), step = self.wanted_pair(request), steps.take(owner)
+        (low, high), step = self.weight_scheme.wanted(request), steps.take(owner)
         image["weight"].ravel()[slots] = codes = weight_codes(low, step, self.weight_bits)
         if high is not low:
             codes = weight_codes(high, step, self.weight_bits)
@@ -230,7 +231,7 @@ class Sc28(Sc28Facts):
         ]
         return [(self.name, note) for note in notes]
 
-    def decode(self, image: Image) -> Heard:
+    def decode(self, image: Image) -> Afferents:
         """Every neuron hears every row, so a weight of zero is the only way to be unconnected."""
         routes = image.routes
         audible = (image["weight"] | image["weight_potentiated"] > 0).ravel()
@@ -238,7 +239,7 @@ class Sc28(Sc28Facts):
             audible |= image.connected
         route, neuron = np.nonzero(audible.reshape(image.width, -1)[routes.address])
         slot = image.slots(routes.address[route], neuron)
-        return Heard(slot, routes.source[route], routes.delay[route], route)
+        return Afferents(slot, routes.source[route], routes.delay[route], route)
 
     def is_inhibitory(self, image: Image, slots: Ints) -> Bools:
         return image["inhibitory"].ravel()[slots] == 1
@@ -286,19 +287,21 @@ class Sc28(Sc28Facts):
         return [np.outer(pair, np.ones(image.n_neurons)) for pair in pairs]
 
     def banks(self, image: Image, die: Die, options: Options) -> list[Bank]:
-        heard, timing = self.decode(image), "timing" in options.effects
-        number, _ = self._integrators(image, heard.slot)
-        extra = (number > 0) * (2 * number + self.is_inhibitory(image, heard.slot))
-        kinds = 2 * self.learns(image, heard.slot) + ~np.isnan(image.setting("U", heard.slot))
+        afferents, timing = self.decode(image), "timing" in options.effects
+        number, _ = self._integrators(image, afferents.slot)
+        extra = (number > 0) * (2 * number + self.is_inhibitory(image, afferents.slot))
+        kinds = 2 * self.learns(image, afferents.slot) + ~np.isnan(
+            image.setting("U", afferents.slot)
+        )
         banks = []
         for kind, which in positions_by_value(4 * extra + kinds).items():
             learns, short_term = kind & 2, kind & 1
-            bank = self.static_bank(image, heard.only(which), die, options)
+            bank = self.static_bank(image, afferents.only(which), die, options)
             if number[which[0]]:
                 bank.target, _ = integrator(bank.inhibitory[0], number[which[0]])
             if short_term:
                 bank.line_model = facilitation_and_depression(self.decay_step if timing else None)
-                bank.line_values = self._short_term(image, bank.heard.slot, die, options)
+                bank.line_values = self._short_term(image, bank.afferents.slot, die, options)
             if learns:
                 bank = self.learning_bank(image, bank, die, options)
             if timing:

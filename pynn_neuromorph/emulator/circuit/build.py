@@ -4,14 +4,13 @@ import numpy as np
 
 from brian2_models.hashing import float_key, mix
 
-from ...arrays import Ints
 from ...chips.hardware.die import Die
 from ...chips.hardware.image import Image
 from ...chips.hardware.reader import ImageReader
 from ...options import Options
 from .circuit import NOISE_KEY, RANDOM_KEY, Circuit, Elements, NeuronGroup
-from .hearing import Histories
 from .neurons import neuron_values
+from .synaptic_inputs import Histories
 from .wiring import build_wiring
 
 
@@ -21,13 +20,9 @@ def build_circuit(
     chip: ImageReader,
     options: Options,
     histories: Histories | None = None,
-    senders: Ints | None = None,
     first_core: int = 0,
 ) -> Circuit:
-    """A circuit at rest. If given, `senders[cell]` is heard in the place of each cell.
-
-    The images lie on the die's cores from `first_core` on.
-    """
+    """A circuit at rest. The images lie on the die's cores from `first_core` on."""
     dies = [Die(chip.name, options.chip_seed, first_core + core) for core in range(len(images))]
     groups = [
         NeuronGroup(model, Elements(model, cells, values))
@@ -36,7 +31,6 @@ def build_circuit(
     pathways, routes, buses = build_wiring(
         images, dies, groups, n_sources, chip, options, histories
     )
-    routes = routes if senders is None else routes.from_senders(senders)
     return Circuit(options.timestep, n_sources, groups, pathways, routes, buses)
 
 

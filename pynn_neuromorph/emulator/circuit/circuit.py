@@ -129,12 +129,6 @@ class Routes:
     delay: Ints  # steps, at least 1
     line: Ints
 
-    def from_senders(self, senders: Ints) -> "Routes":
-        """The same, but starting at `senders[source]`."""
-        source = senders[self.source].astype(self.source.dtype)
-        order = np.lexsort((self.delay, source))
-        return Routes(source[order], self.delay[order], self.line[order])
-
 
 @dataclass
 class Buses:

@@ -75,12 +75,14 @@ class Refresher:
             banks = self._chip.banks(image, die, self._options) if image.states else []
             for number, bank in enumerate(banks):
                 if (core, number) not in self._learners:
-                    self._learners[core, number] = self._find(synapse_keys(core, bank.heard.slot))
+                    self._learners[core, number] = self._find(
+                        synapse_keys(core, bank.afferents.slot)
+                    )
                 for pathway, entries, positions in self._learners[core, number]:
                     for name in bank.synapse_values.keys() & pathway.synapses.values.keys():
                         if name != RANDOM_KEY:
                             values = np.broadcast_to(
-                                bank.synapse_values[name], len(bank.heard.slot)
+                                bank.synapse_values[name], len(bank.afferents.slot)
                             )
                             pathway.synapses.values[name][positions] = values[entries]
                     for name in bank.line_values.keys() & pathway.lines.state_names:

@@ -3,7 +3,7 @@
 A line drives many synapses at once, which is what makes a dense array fast. Synapses share one if
 nothing could tell their lines apart: they hear the same signals on the same bus, need the same
 values of the line, and have the same history. The first synapse of a line is its *leader*, from
-which the line takes its values and its routes. `hearing.py` explains signals and entries.
+which the line takes its values and its routes. `synaptic_inputs.py` explains signals and entries.
 """
 
 from collections import defaultdict
@@ -29,7 +29,7 @@ from ...chips.hardware.image import NO_CELL, Image
 from ...chips.hardware.reader import ImageReader
 from ...options import Options
 from .circuit import Buses, Elements, NeuronGroup, Pathway, Routes
-from .hearing import Entries, Hearing, Histories, Kind, joined, select
+from .synaptic_inputs import Entries, Histories, InputReader, Kind, joined, select
 
 _ROUTE = ("source", "delay", "line")
 
@@ -55,9 +55,9 @@ def build_wiring(
     for number, group in enumerate(groups):
         group_of[group.neurons.keys] = number
         position_of[group.neurons.keys] = np.arange(len(group.neurons))
-    hearing = Hearing(chip, options, histories)
+    reader = InputReader(chip, options, histories)
     parts: dict[tuple[Kind, int, SynapseModel], list[_Part]] = defaultdict(list)
-    for kind, entries in hearing.batches(images, dies):
+    for kind, entries in reader.batches(images, dies):
         entries["position"] = position_of[entries["cell"]]
         inputs = 2 * group_of[entries["cell"]] + entries["inhibitory"]
         for code, which in positions_by_value(inputs).items():
@@ -80,9 +80,9 @@ def build_wiring(
     buses = Buses(
         concatenate(of_line, np.int32),
         concatenate(ticks, np.int64),
-        np.array(hearing.bus_drops, dtype=bool),
-        np.array(hearing.bus_keys, dtype=np.int64),
-        hearing.ticks_per_address,
+        np.array(reader.bus_drops, dtype=bool),
+        np.array(reader.bus_keys, dtype=np.int64),
+        reader.ticks_per_address,
     )
     source, delay, line = (concatenate([r.pop(k) for r in routes], np.int32) for k in _ROUTE)
     order = stable_order(source * np.int64(delay.max(initial=0) + 1) + delay)

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...chips.hardware.bistable import BistableChip
 from ...chips.hardware.chip import Chip
 from ...options import Options
 from .bench import CAPACITANCE, TAU_M, TIMESTEP, Bench, Experiment, Round
@@ -89,8 +88,8 @@ class Weights(Routine):
         """Choose each neuron's two steps, or each group's, and then each synapse's code."""
         chip, image, request, slots = self.chip, panel.image, panel.request, panel.slots
         assert request
-        if isinstance(chip, BistableChip):
-            wanted = np.array(chip.wanted_pair(request))
+        if chip.weight_scheme.is_bistable:
+            wanted = np.array(chip.weight_scheme.wanted(request))
         else:  # a learning rule owns the codes of its synapses
             static = ~request.connections.learns
             panel.leave("learning weight", "its rule sets the code", int((~static).sum()))

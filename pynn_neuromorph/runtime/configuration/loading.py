@@ -13,7 +13,7 @@ from ...chips.hardware.image import NO_CELL, EventRoutes, Image
 from ...chips.hardware.writer import NO_ROOM
 from ...errors import MappingWarning
 from ...mapper.deviations import differs
-from ...mapper.staying import Footing
+from ...mapper.incremental import LastLayout
 from ...network import Network
 from ..bias_writes import biases_of
 from ..board import Board
@@ -62,7 +62,7 @@ def load(session: Session, path: Path) -> None:
         warnings.warn(message, MappingWarning, stacklevel=3)
     if board.options.calibrate and not calibrate:
         warnings.warn(f"{path} {NOT_CALIBRATED}", MappingWarning, stacklevel=3)
-    session.start_from(trial.network, options, trial.footing)
+    session.start_from(trial.network, options, trial.layout)
     board.calibration = trial.calibration
     board.deviations()  # now, since what the file holds is no departure
     board.settle()
@@ -169,7 +169,7 @@ def _as_it_had_grown(archive: Archive, board: Board) -> Board | None:
     if not is_whole or not np.array_equal(np.sort(seated), neurons):
         return None
     grown = Board(board.network, board.chip, options)
-    grown.footing, grown.calibration = Footing(images, cores, slots), board.calibration
+    grown.layout, grown.calibration = LastLayout(images, cores, slots), board.calibration
     return grown if _lies_as_saved(archive, grown) else None
 
 

@@ -14,7 +14,7 @@ from ...network import PopulationSpec, ProjectionSpec
 from ..board import Board
 from ..emulation import Emulation
 from ..session import Session
-from ..synapse_taps import SynapseTaps
+from ..synapse_probes import SynapseProbes
 from .design import Design, Fit
 from .identity import check_network, check_timestep, other_conditions
 from .twin import Twin
@@ -157,13 +157,13 @@ class FittedSession(Session):
             return self._twin.natives[population].cells.observable(name, self.options.timestep)
         return super().observable(population, name)
 
-    def _synapse_taps(self, emulation: Emulation) -> SynapseTaps:
+    def _synapse_probes(self, emulation: Emulation) -> SynapseProbes:
         twin = self._twin
         if twin is None:
-            return super()._synapse_taps(emulation)
+            return super()._synapse_probes(emulation)
         recorded = self.synapse_recordings
         units = {twin.kept[p]: twin.in_script_units(p, "weight", np.ones(len(p))) for p in recorded}
-        return SynapseTaps(emulation, {twin.kept[p]: r for p, r in recorded.items()}, units)
+        return SynapseProbes(emulation, {twin.kept[p]: r for p, r in recorded.items()}, units)
 
     def _planned_deviations(self, told: Container[Topic] = ()) -> list[Deviation]:
         of_design = super()._planned_deviations(told)

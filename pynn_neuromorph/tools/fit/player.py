@@ -1,6 +1,7 @@
 """Plays a tape into a network, and takes down all its spikes."""
 
-from collections.abc import Container
+from collections.abc import Container, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
@@ -137,7 +138,21 @@ class Player:
             senders[: self._n_cells][replaced] += self._n_cells
         if not np.array_equal(senders, self._senders):
             self._senders = senders
-            self.session.hear_instead(None if replaced is None else senders)
+            self.session.board.rewire()
+
+    @contextmanager
+    def _rerouted(self) -> Iterator[None]:
+        """Only for a run, since the mapper builds on the images as it has written them."""
+        is_replay = (self._senders != np.arange(len(self._senders))).any()
+        images = self.session.board.update().images if is_replay else []
+        written = [(image.routes, dict(image.registers)) for image in images]
+        for image in images:
+            self.session.chip.reroute(image, self._senders)
+        try:
+            yield
+        finally:
+            for image, (routes, registers) in zip(images, written):
+                image.routes, image.registers = routes, registers
 
     def _sent(self) -> tuple[Ints, Ints]:
         sent = self._input.only(~self._network.cells_are_neurons())
@@ -168,7 +183,8 @@ class Player:
             self._apply(change)
         if take.waveforms is not None:
             self._inject(take.waveforms)
-        self.session.run_until(take.stop, lambda n_steps: None)
+        with self._rerouted():
+            self.session.run_until(take.stop, lambda n_steps: None)
 
     def _apply(self, change: Change) -> None:
         values = {name: own.copy() for name, own in change.values.items()}

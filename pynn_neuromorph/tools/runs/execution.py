@@ -5,11 +5,11 @@ import warnings
 from contextlib import suppress
 from dataclasses import replace
 from functools import wraps
-from importlib import import_module
 from typing import Any
 
 from pyNN.standardmodels import cells, synapses
 
+from ...backends import load_backend
 from ...errors import MappingError, MappingWarning
 from ...scripts import StopScript, describe_failure, run_script, stop_script
 from ..references.state import ReferenceFailure, ReferenceState, stand_in_for_chip
@@ -25,10 +25,10 @@ _PICTURE_PIXELS = 1400
 class _Execution:
     def __init__(self, job: Job) -> None:
         self._job = job
-        backend: Any = import_module(f"pynn_neuromorph.{job.chip}")
+        backend: Any = load_backend(job.chip)
         self._backend = backend
         # Found now, since every chip's name leads to the job's backend while the script runs.
-        self._software = import_module(f"pynn_neuromorph.{job.taped_on or job.chip}").simulator.chip
+        self._software = load_backend(job.taped_on or job.chip).simulator.chip
         self._projections: list[Any] = []
         self._setups = 0
         simulator = self._backend.simulator

@@ -18,6 +18,7 @@ from multiprocessing.connection import wait
 from pathlib import Path
 from typing import BinaryIO
 
+from ...backends import load_backend
 from .execution import execute
 from .job import Failure, Job
 from .overlay import Overlay
@@ -42,7 +43,7 @@ def _child(job: Job, environment: dict[str, str], overlay: Overlay, scratch: Pat
 
 def _preload(job: Job) -> None:
     with suppress(Exception):  # the job will meet the same error, and report it
-        import_module(f"pynn_neuromorph.{job.chip}")
+        load_backend(job.chip)
         if job.reference:
             import_module(f"pyNN.{job.reference}")
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the caller's to deal with

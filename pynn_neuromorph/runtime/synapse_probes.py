@@ -17,7 +17,7 @@ from .learning import Located, present_values, read_out
 from .recording import Recording, Samples, Trace
 
 
-class _Tap(NamedTuple):
+class _Channel(NamedTuple):
     trace: Trace
     where: Located
     expression: str
@@ -26,7 +26,7 @@ class _Tap(NamedTuple):
     scale: Floats | float
 
 
-class SynapseTaps:
+class SynapseProbes:
     def __init__(
         self,
         emulation: Emulation,
@@ -36,7 +36,7 @@ class SynapseTaps:
         """`weight_factors` give the script's weights, for projections that a fit has scaled."""
         self._weight_factors = weight_factors
         self.probes: list[Probe] = []
-        self._taps: list[_Tap] = []
+        self._channels: list[_Channel] = []
         self._timestep = emulation.circuit.dt
         for projection, recording in recordings.items():
             for name, trace in recording.current.traces.items():
@@ -71,26 +71,28 @@ class SynapseTaps:
                 self.probes.append(
                     Probe(elements, own_name, positions, trace.origin, trace.interval)
                 )
-        self._taps.append(_Tap(trace, where, expression, probes, offset, scale))
+        self._channels.append(_Channel(trace, where, expression, probes, offset, scale))
 
     def store(self, start: int, stop: int, samples: list[Floats]) -> None:
         """Keep the samples taken from step `start` on, and the present state."""
-        for tap in self._taps:
-            tap.trace.latest = []
-        for tap in self._taps:
-            self._store(tap, start, stop, samples)
+        for channel in self._channels:
+            channel.trace.latest = []
+        for channel in self._channels:
+            self._store(channel, start, stop, samples)
 
-    def _store(self, tap: _Tap, start: int, stop: int, samples: list[Floats]) -> None:
-        trace, (pathway, connections, synapses) = tap.trace, tap.where
+    def _store(self, channel: _Channel, start: int, stop: int, samples: list[Floats]) -> None:
+        trace, (pathway, connections, synapses) = channel.trace, channel.where
         present = present_values(pathway, synapses)
 
         def fetch(name: str) -> Floats:
             now = present(name)
-            return np.vstack([samples[tap.probes[name]], now]) if name in tap.probes else now
+            return (
+                np.vstack([samples[channel.probes[name]], now]) if name in channel.probes else now
+            )
 
-        steps = np.append(self.probes[next(iter(tap.probes.values()))].due(start, stop), stop)
-        values = tap.offset + tap.scale * read_out(
-            tap.expression, steps[:, None], self._timestep, fetch
+        steps = np.append(self.probes[next(iter(channel.probes.values()))].due(start, stop), stop)
+        values = channel.offset + channel.scale * read_out(
+            channel.expression, steps[:, None], self._timestep, fetch
         )
         if len(values) > 1:
             trace.parts.append(Samples(trace.sample_number(start), connections, values[:-1]))

@@ -1,4 +1,4 @@
-"""Lists what the synapses of the cores hear, by kind of synapse.
+"""Lists the synaptic inputs of the cores, by kind of synapse.
 
 A *signal* is the spikes of one source after one delay. Most synapses hear one signal, but a virtual
 synapse of ROLLS hears many. The list is a table with an *entry* for each synapse and signal.
@@ -73,7 +73,7 @@ def joined(parts: list[Entries]) -> Entries:
     return columns
 
 
-class Hearing:
+class InputReader:
     """Reads the images core by core, and numbers their buses on the way."""
 
     def __init__(self, chip: ImageReader, options: Options, histories: Histories | None) -> None:
@@ -104,13 +104,13 @@ class Hearing:
                 parts, size = defaultdict(list), 0
 
     def _entries(self, bank: Bank, image: Image, core: int, bus: Bus | None) -> Entries:
-        heard = bank.heard
-        cell = image.cells[image.neuron_of(heard.slot)]
+        afferents = bank.afferents
+        cell = image.cells[image.neuron_of(afferents.slot)]
         entries = {
-            "synapse": synapse_keys(core, heard.slot),
+            "synapse": synapse_keys(core, afferents.slot),
             "cell": cell,
-            "source": heard.source,
-            "delay": heard.delay,
+            "source": afferents.source,
+            "delay": afferents.delay,
             "inhibitory": bank.inhibitory,
             "bus": np.full(len(cell), NO_BUS, dtype=np.int32),
             "ticks": np.zeros(len(cell)),
@@ -121,8 +121,8 @@ class Hearing:
         if self._histories and len(self._histories.keys):
             entries["history"] = self._histories.of(entries["synapse"])
         if bus:
-            routed = np.flatnonzero((heard.route != ON_CHIP) & (cell != NO_CELL))
-            route = heard.route[routed]
+            routed = np.flatnonzero((afferents.route != ON_CHIP) & (cell != NO_CELL))
+            route = afferents.route[routed]
             entries["bus"][routed] = len(self.bus_drops) + bus.of_route[route]
             # The synapses that hear one event share the time for which it holds the bus.
             entries["ticks"][routed] = self.ticks_per_address / np.bincount(route)[route]

@@ -20,14 +20,14 @@ _NEEDS = {
 }
 
 
-class _Tap(NamedTuple):
+class _Channel(NamedTuple):
     trace: Trace
     indices: Ints
     scale: Floats  # zero for a variable that the neuron does not have
     zero: Floats
 
 
-class Taps:
+class NeuronProbes:
     def __init__(
         self,
         circuit: Circuit,
@@ -35,7 +35,7 @@ class Taps:
         observable: Callable[[PopulationSpec, str], Observable],
     ) -> None:
         self.probes: list[Probe] = []
-        self._taps: list[_Tap] = []
+        self._channels: list[_Channel] = []
         for population, recording in recordings.items():
             for name, trace in recording.current.traces.items():
                 variable, scale, zero = observable(population, name)
@@ -54,13 +54,15 @@ class Taps:
                         Probe(neurons, source, positions, trace.origin, trace.interval)
                     )
                     own = indices[which]
-                    self._taps.append(_Tap(trace, own, scale[own] * present, zero[own]))
+                    self._channels.append(_Channel(trace, own, scale[own] * present, zero[own]))
 
     def store(self, start: int, samples: list[Floats]) -> None:
         """Keep the samples taken from step `start` on, and the present state."""
-        for tap in self._taps:
-            tap.trace.latest = []
-        for (trace, indices, scale, zero), probe, values in zip(self._taps, self.probes, samples):
+        for channel in self._channels:
+            channel.trace.latest = []
+        for (trace, indices, scale, zero), probe, values in zip(
+            self._channels, self.probes, samples
+        ):
             now = probe.elements.values[probe.variable][None, probe.positions]
             if not np.all(scale == 1) or zero.any():
                 values, now = values * scale + zero, now * scale + zero  # also makes -0.0 into 0.0

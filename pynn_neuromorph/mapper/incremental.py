@@ -30,7 +30,7 @@ _NEW = -2  # in place of the core of a connection that was not there
 
 
 @dataclass
-class Footing:
+class LastLayout:
     """Where a network lay when it last ran, and what the script has changed since."""
 
     images: list[Image]
@@ -41,7 +41,7 @@ class Footing:
     driven: Ints = field(default_factory=lambda: NO_INTS)  # the cells that have a current source
 
     @classmethod
-    def of(cls, mapping: Mapping) -> "Footing":
+    def of(cls, mapping: Mapping) -> "LastLayout":
         return cls(mapping.images, list(mapping.core.values()), list(mapping.slot.values()))
 
     def note(self, edits: Edits, network: Network) -> None:
@@ -51,36 +51,38 @@ class Footing:
 
 
 def place_as_before(
-    mapping: Mapping, connections: Connections, families: list[Family], footing: Footing
+    mapping: Mapping, connections: Connections, families: list[Family], layout: LastLayout
 ) -> list[Core] | None:
     """`families` may share a bias group. Return None if there is no room without a fresh start."""
-    if not footing.images:
+    if not layout.images:
         return None
     everyone = set(mapping.network.neuron_populations)
     # With too few chips to keep out of each other's way, all can at least keep their places.
-    for named in (footing.named, everyone):
+    for named in (layout.named, everyone):
         with suppress(MappingError):  # the fresh start will raise it, and count all chips
-            keeper = _Keeper(mapping, connections, families, replace(footing, named=named))
-            if cores := keeper.place():
+            placer = _IncrementalPlacer(
+                mapping, connections, families, replace(layout, named=named)
+            )
+            if cores := placer.place():
                 return cores
     return None
 
 
-class _Keeper:
+class _IncrementalPlacer:
     def __init__(
-        self, mapping: Mapping, connections: Connections, families: list[Family], footing: Footing
+        self, mapping: Mapping, connections: Connections, families: list[Family], layout: LastLayout
     ) -> None:
-        self._mapping, self._families, self._footing = mapping, families, footing
+        self._mapping, self._families, self._footing = mapping, families, layout
         network = self._network = mapping.network
         self._chip, self._all_connections = mapping.chip, connections
         self._owner = np.append(network.population_of_cells(), -1)  # NO_CELL picks the last
-        is_old = self._among([image.cells for image in footing.images])
-        self._is_protected = is_old & ~self._among([p.cells for p in footing.named])
-        self._neighbours = Neighbours(mapping, families, self._is_protected, footing.driven)
+        is_old = self._among([image.cells for image in layout.images])
+        self._is_protected = is_old & ~self._among([p.cells for p in layout.named])
+        self._neighbours = Neighbours(mapping, families, self._is_protected, layout.driven)
 
-        n_new = len(connections) - sum(map(len, footing.cores))
-        core = concatenate([*footing.cores, np.full(n_new, _NEW)], np.int32)
-        self._old_slots = concatenate([*footing.slots, np.full(n_new, NO_ROOM)], np.int64)
+        n_new = len(connections) - sum(map(len, layout.cores))
+        core = concatenate([*layout.cores, np.full(n_new, _NEW)], np.int32)
+        self._old_slots = concatenate([*layout.slots, np.full(n_new, NO_ROOM)], np.int64)
         # What was dropped stays dropped, unless its neuron moves.
         wanted = np.flatnonzero(core != NO_ROOM)
         self._inputs_of = {
