@@ -32,7 +32,8 @@ def _recorded_cells(sim: ModuleType, **changes: float) -> Any:
 
 def _membranes(cells: Any) -> Floats:
     """[trial, time step, neuron]"""
-    return np.array([segment.analogsignals[0].magnitude for segment in cells.get_data().segments])
+    segments = cells.get_data("v").segments
+    return np.array([segment.analogsignals[0].magnitude for segment in segments])
 
 
 def thresholds(sim: ModuleType) -> Floats:
@@ -48,7 +49,7 @@ def membrane_times(sim: ModuleType) -> Floats:
     """In ms, from the way back to rest, by its sums over three equal times."""
     cells, steps = _recorded_cells(sim), round(1.5 * TAU_M / TIMESTEP)
     cells.initialize(v=REST - 25.0)
-    for _ in range(16):
+    for _ in range(64):  # enough to average out the noise of dls_full
         sim.run(3 * steps * TIMESTEP)
         sim.reset()
     v = _membranes(cells).mean(axis=0)[1:]

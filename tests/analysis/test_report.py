@@ -42,7 +42,8 @@ class Page(HTMLParser):
 
 
 def test_the_report_and_its_page(script, quick_reference, tmp_path):
-    report = compare(script(DRIVEN), "dls", "out", reference=quick_reference, effects="mismatch")
+    options = {"effects": "mismatch", "assumptions": {"clock": 97.5}}  # at which it draws 32 mW
+    report = compare(script(DRIVEN), "dls", "out", reference=quick_reference, **options)
     assert json.loads((tmp_path / "out/report.json").read_text()) == report
     noise, first, second = report["populations"]
     assert [first["label"], second["label"], second["name"]] == [LABEL, LABEL, f"{LABEL} (2)"]

@@ -29,6 +29,15 @@ def example(name, *arguments):
     return results
 
 
+def test_dls_full_follows_a_real_chip():
+    data = REPOSITORY.parent / "shared" / "data" / "bss2_silicon" / "yin_yang.npz"
+    if not data.exists():
+        pytest.skip("needs the spikes of a BrainScaleS-2 chip")
+    results = example("yin_yang", str(data), "--dies", "1")
+    assert results["correlation"] >= 0.9 and results["median distance (ms)"] <= 0.4
+    assert 0.75 <= results["scatter over the chip's"] <= 1.33
+
+
 def test_figure_13():
     errors = example("figure13")
     assert abs(errors[16, 12]).max() < 3.4e-3

@@ -43,10 +43,6 @@ class Dls(DlsFacts):
     )
     weight_limit: ClassVar[str] = "6-bit weights"
 
-    @property
-    def power(self) -> float | None:
-        return self.digital_power
-
     def fan_in_advice(self, needed: int) -> str:
         return f"use dls_full ({FULL_SIZE_ROWS}), " if needed <= FULL_SIZE_ROWS else ""
 

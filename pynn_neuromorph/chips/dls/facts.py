@@ -25,7 +25,8 @@ class DlsFacts(Chip):
     address_bits: int = published(ADDRESS_BITS, "bits")
     speed_up: float = published(1000.0, "times biological speed")
     top_row_rate: float = published(125e6, "events per second of chip time, at the top clock")
-    digital_power: float = published(32.0, "mW")
+    digital_power: float = published(32.0, "mW at most, at the measured clock")
+    measured_clock: float = published(97.5, "MHz")
     latency: float = assumed(1.0, "ms")
     neuron_mismatch: float = assumed(0.05, "relative standard deviation")
     parameter_bits: int = assumed(10, "bits", positive=True)
@@ -81,6 +82,11 @@ class DlsFacts(Chip):
     def __post_init__(self) -> None:
         if self.clock > self.top_clock:
             raise ValueError(f"clock must be at most {self.top_clock:g} MHz, not {self.clock:g}.")
+
+    @property
+    def power(self) -> float | None:
+        """Most of it goes into the clock, so the paper's bound does not hold for a faster one."""
+        return self.digital_power if self.clock <= self.measured_clock else None
 
     @property
     def row_rate(self) -> float:

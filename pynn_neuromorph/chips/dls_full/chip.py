@@ -4,36 +4,22 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
-from ..dls.chip import FULL_SIZE_ROWS, Dls
+from ..dls.chip import Dls
 from ..dls.translation import SENSOR_SETTINGS
 from ..hardware.biases import Bias, Sharing, Steps, converter
-from ..hardware.facts import assumed, published
+from .facts import DlsFullFacts
 
 
 @dataclass(frozen=True)
-class DlsFull(Dls):
+class DlsFull(DlsFullFacts, Dls):
     name: ClassVar[str] = "dls_full"
     native_neuron: ClassVar[str] = "AdEx with exponential currents or conductances"
-
-    neurons: int = published(256, "neurons per array")
-    inputs: int = published(FULL_SIZE_ROWS, "rows per array")
-    cores: int = published(2, "arrays")
-    vector_bits: int = published(1024, "bits, in eight slices")
-    slope_step: float = assumed(0.01, "mV", positive=True)
-    adaptation_time_step: float = assumed(1.0, "ms", positive=True)
-    adaptation_conductance_step: float = assumed(0.25, "nS", positive=True)
-    adaptation_current_step: float = assumed(0.001, "nA", positive=True)
-    current_step: float = assumed(0.005, "nA", positive=True)
 
     @property
     def own_current(self) -> Bias:
         """A bit makes it flow in or out."""
         largest = self.current_step * (2**self.parameter_bits - 1)
         return Bias(Sharing.NEURON, Steps(-largest, largest, self.current_step))
-
-    @property
-    def power(self) -> None:
-        return None  # the paper measures the prototype only
 
     @cached_property
     def biases(self) -> dict[str, Bias]:
