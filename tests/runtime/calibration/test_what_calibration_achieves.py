@@ -9,7 +9,7 @@ import pytest
 from pynn_neuromorph import dls, dls_full, rolls
 
 pytestmark = pytest.mark.filterwarnings("ignore::pynn_neuromorph.MappingWarning")
-BENCHMARK = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "calibration.py"))
+BENCHMARK = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "calibration.py"))
 # A current that decays in 5 ms, on 1 nF with 10 ms, peaks at 2.5 mV for each nA.
 RESPONSE_TO_3_NA = 7.5
 
