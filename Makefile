@@ -5,6 +5,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/pip --quiet --disable-pip-version-check
 HAS_COMPILER := $(shell c++ --version 2>/dev/null)
 COMMA := ,
+TORCH_VERSION := 2.13.0
 PYNN_VERSION := 0.13.0
 PYNN_SOURCE := .cache/pynn-$(PYNN_VERSION)
 
@@ -41,7 +42,9 @@ $(VENV)/installed: setup.cfg | $(BIN)/pip
 	$(PIP) install --editable '.$(if $(HAS_COMPILER),,[compiler])'
 	touch $@
 
+# The tested torch goes first, or the extras would take the newest, whose build can be gigabytes.
 $(VENV)/installed-dev $(VENV)/installed-docs: $(VENV)/installed-%: setup.cfg | $(BIN)/pip
+	$(PIP) install torch==$(TORCH_VERSION)
 	$(PIP) install --editable '.[$*$(if $(HAS_COMPILER),,$(COMMA)compiler)]'
 	touch $@
 

@@ -84,7 +84,9 @@ def test_the_latency_of_the_chip_is_taken_out(rng):
     assert np.array_equal(build(graph, timestep=0.1, effects="timing").run(x), x / 2)
 
 
-def test_a_tensor_is_read_without_torch(rng):
+def test_a_tensor_is_read_without_torch(rng, monkeypatch):
+    monkeypatch.setitem(sys.modules, "torch", None)  # so that an import of it fails
+
     class Tensor:
         def __array__(self, *_, **__):
             raise RuntimeError("Can't call numpy() on Tensor that requires grad.")
@@ -101,7 +103,6 @@ def test_a_tensor_is_read_without_torch(rng):
 
     network, x = build(chain([3], cells=neurons("IF", 3))), random_spikes(rng, 3)
     assert np.array_equal(network.run(Tensor()), network.run(x))
-    assert "torch" not in sys.modules
 
 
 def test_events_go_to_their_pixel_channel_and_step():
