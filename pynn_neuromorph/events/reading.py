@@ -26,7 +26,7 @@ def read_events(
     ----------
     source
         An AEDAT, Prophesee, N-MNIST, N-Caltech, text, CSV, NumPy or HDF5 file, or an array with
-        the fields `x`, `y`, `t` and `p`.
+        the fields `x`, `y`, `t` and `p`. A cochlea's events need no `y`.
     size
         The sensor's (width, height). By default the file's, or else the least that holds the
         events, which can differ between the recordings of one data set.

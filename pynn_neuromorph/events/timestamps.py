@@ -34,7 +34,7 @@ def steady_clock(raw: Decoded, name: str) -> Decoded:
             f"event {resets[0]}. What follows a reset is joined on without a gap.",
             stacklevel=3,
         )
-    return raw._replace(t=t + np.cumsum(correction))
+    return raw._replace(t=t + np.cumsum(correction) + raw.offset)
 
 
 def in_microseconds(raw: Decoded, given: int | None) -> Decoded:

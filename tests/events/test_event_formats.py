@@ -28,6 +28,8 @@ from event_writers import (
     random_events,
 )
 
+from pynn_neuromorph.events import read_events
+
 pytestmark = pytest.mark.filterwarnings("error")
 DAVIS346 = (346, 260)
 DAVIS_LINE = b"# AEChip: eu.seebetter.ini.chips.davis.Davis346red\n"
@@ -70,6 +72,87 @@ def test_vectors_of_evt21_and_evt3_hold_several_events(read):
     words = np.array([0x8025, 0x6003, 9, 0x3800 | 64, 0x4801, 0x5081], "<u2")  # starts with "%"
     events = read(b"% evt 3.0\n" + words.tobytes(), ".raw")
     assert (events.x.tolist(), events.origin_us) == ([64, 75, 76, 83], 0x25003)
+
+
+@pytest.mark.parametrize("closing", [b"", b"#\n", b"# Serial \0\1\r\n#End Of ASCII Header\r\n"])
+@pytest.mark.parametrize("x", [100, 160, 175])
+def test_a_first_address_that_looks_like_a_comment_is_an_event(x, closing, read):
+    """In jAER's layout, row 140 starts with "#", and columns 160 to 175 go on with a line break."""
+    written = random_events(0, n=3, size=DAVIS346)
+    written["x"][0], written["y"][0] = 345 - x, 259 - 140
+    assert_same(read(davis(written).replace(DAVIS_LINE, DAVIS_LINE + closing), ".aedat"), written)
+
+
+@pytest.mark.parametrize("first", [b"% \n\x80", b"% A\x80"])
+def test_a_first_word_that_looks_like_a_header_line_is_a_timestamp(first, read):
+    events = read(b"% evt 2.0\n" + first + struct.pack("<I", 1 << 28 | 65 << 11 | 266), ".raw")
+    time_high = int.from_bytes(first, "little") % 2**28
+    assert (events.x.tolist(), events.y.tolist(), events.origin_us) == ([65], [266], time_high * 64)
+
+
+@pytest.mark.parametrize(
+    ("order", "header"),
+    [
+        ("legacy", "% format EVT21;endianness=legacy;height=128;width=128\n"),
+        ("little", "% endianness legacy\n% format EVT21;endianness=little\n"),
+        ("legacy", "% evt 2.1\n% system_ID 49\n"),
+        ("little", "% format EVT21\n% system_ID 64\n"),
+        ("little", "% format EVT21\n% system_ID 49\n% integrator_name Other\n"),
+        ("legacy", "% format EVT21\n"),
+        ("little", "% format EVT21\n"),
+    ],
+)
+def test_the_endianness_is_found_where_prophesee_looks_or_else_in_the_events(order, header, read):
+    written = random_events(0)
+    body = evt21(written, order).partition(b"% end\n")[2]
+    assert_same(read(header.encode() + b"% end\n" + body, ".raw"), written)
+
+
+@pytest.mark.parametrize(
+    ("write", "system", "size"),
+    [(evt2, 21, (640, 480)), (evt2, 39, (1280, 720)), (evt3, 48, (1280, 720))],
+)
+def test_an_old_raw_file_is_known_by_its_system(write, system, size, read):
+    written = random_events(0)
+    body = write(written).split(b"\n", 3 if write is evt2 else 1)[-1]
+    events = read(b"%% Date 2019-01-01 10:00:00\n%% system_ID %d\n" % system + body, ".raw")
+    assert_same(events, written)
+    assert (events.width, events.height) == size
+
+
+def test_evt3_events_before_the_first_timestamp_are_left_out(read):
+    pytest.importorskip("evt3")
+    words = np.array([0x6001, 7, 0x2003, 0x8025, 0x6003, 9, 0x2804], "<u2")
+    events = read(b"% evt 3.0\n% end\n" + words.tobytes(), ".raw")
+    assert (events.x.tolist(), events.origin_us) == ([4], 0x25003)
+
+
+def test_the_offset_of_dsec_is_part_of_the_origin(read):
+    e, offset = random_events(0), 49_599_300_000
+    fields = {name: e[name].astype("u4") for name in "xytp"}
+    grouped = {f"events/{name}": values for name, values in fields.items()}
+    for data in (
+        hdf5_bytes(lambda root: root.update(grouped, t_offset=offset)),
+        hdf5_bytes(lambda root: root.update(events=e, t_offset=[offset])),
+        npz_bytes(**fields, t_offset=offset),
+    ):
+        events = read(data, ".x")
+        assert events.origin_us == offset + e["t"][0]
+        assert events.t.tolist() == ((e["t"] - e["t"][0]) / 1000).tolist()
+    with pytest.raises(ValueError, match="t_offset must be one number"):
+        read(npz_bytes(**fields, t_offset=[1, 2]), ".npz")
+
+
+@pytest.mark.parametrize(("size", "width"), [((700, 1, 1), 700), (700, 700), (None, 65)])
+def test_events_without_a_y_are_one_row_as_in_tonics_audio_data_sets(size, width, read):
+    sample = np.array([(1000, 3, 1), (2500, 64, 1)], [("t", int), ("x", int), ("p", int)])
+    fields = {name: sample[name] for name in "txp"}
+    for events in (read_events(sample, size), read(npz_bytes(**fields), ".npz", size=size)):
+        assert (events.width, events.height, events.y.tolist()) == (width, 1, [0, 0])
+        assert (events.x.tolist(), events.t.tolist()) == ([3, 64], [0.0, 1.5])
+    assert len(read_events(sample[:0], (700, 1, 1)).spike_times()) == 700
+    with pytest.raises(ValueError, match="lack y"):
+        read(npz_bytes(**fields, row=sample["x"]), ".npz")
 
 
 def test_evt3_time_goes_on_across_the_wrap(read):

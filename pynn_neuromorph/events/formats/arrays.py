@@ -2,18 +2,20 @@
 
 import math
 import zipfile
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
 from ...arrays import Array
 from .decoded import Decoded
-from .fields import check_count, decode_fields, find_fields, likely_orders
+from .fields import OFFSET, check_count, decode_fields, find_fields, likely_orders
 
 _BEST_COMPRESSION = 1032  # that the deflate method can reach
 
 
-def decode_array(array: Array) -> Decoded:
+def decode_array(array: Array, beside: Mapping[str, Array] | None = None) -> Decoded:
+    """`beside` is what the file has besides the events, such as their `OFFSET`."""
     if array.ndim == 2 and array.shape[1] == 4 and array.dtype.kind in "iuf":
         orders, sure = likely_orders(list(array.T))
         if not sure:
@@ -21,9 +23,11 @@ def decode_array(array: Array) -> Decoded:
                 "its four columns lack x, y, t, p as names, and their values do not show which is "
                 "which. Name them: numpy.rec.fromarrays(array.T, names='t,x,y,p')"
             )
-        return decode_fields(dict(zip(orders[0], array.T)), None)
-    titles, time_power = find_fields(title for title in array.dtype.fields or () if title)
-    return decode_fields({name: array[title] for name, title in titles.items()}, time_power)
+        fields, time_power = dict(zip(orders[0], array.T)), None
+    else:
+        titles, time_power = find_fields(title for title in array.dtype.fields or () if title)
+        fields = {name: array[title] for name, title in titles.items()}
+    return decode_fields({**fields, **(beside or {})}, time_power)
 
 
 def decode_npy(path: Path) -> Decoded:
@@ -55,13 +59,15 @@ def _decode_archive(archive: np.lib.npyio.NpzFile, length: int) -> Decoded:
         shape, dtype = _declared(archive.zip, entry, length)
         if (dtype.names and math.prod(shape)) or shape[1:] == (4,):
             tables.append(entry.filename)
+    offset = {OFFSET: archive[OFFSET]} if OFFSET in archive.files else {}
     try:
         titles, time_power = find_fields(archive.files)
     except ValueError as error:
         if len(tables) == 1:
-            return decode_array(archive[tables[0]])
+            return decode_array(archive[tables[0]], offset)
         raise ValueError(f"{error}. Its arrays are: {', '.join(archive.files[:20])}") from None
-    return decode_fields({name: archive[title] for name, title in titles.items()}, time_power)
+    fields = {name: archive[title] for name, title in titles.items()}
+    return decode_fields(fields | offset, time_power)
 
 
 def _declared(

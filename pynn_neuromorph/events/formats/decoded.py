@@ -22,6 +22,7 @@ class Decoded(NamedTuple):
     clock_bits: int | None = None  # where the timestamps can wrap
     from_camera: bool = True  # in the order of recording, and with a camera's flaws
     time_power: int | None = 0  # as in TIME_UNITS; None if the file does not say
+    offset: float = 0  # from which the timestamps count, in their own unit
     label: int | None = None
     doubts: tuple[str, ...] = ()  # to be warned of
 

@@ -24,16 +24,22 @@ LAYOUT = Layout(
 # As in the Event Camera Dataset, in Prophesee's CSV files, and in tonic.
 _USUAL_ORDERS = ("txyp", "xypt", "xytp")
 POLARITY_VALUES = (-1, 0, 1)
+OFFSET = "t_offset"  # one number beside the fields, from which the times count, as in DSEC
 
 
 def find_fields(titles: Iterable[str]) -> tuple[dict[str, str], int | None]:
-    """The title of each of x, y, t and p, and the unit of time if its title has one."""
+    """The title of each of x, y, t and p, and the unit of time if its title has one.
+
+    The events of a cochlea have no y. That is only believed if no other field could be it.
+    """
     found: dict[str, str] = {}
+    titles = [title for title in titles if title != OFFSET]
     for title in titles:
         name = LAYOUT.column(title).name
         if name and (name == title or name not in found):
             found[name] = title
-    if missing := [name for name in "xytp" if name not in found]:
+    missing = [name for name in "xytp" if name not in found]
+    if missing and not (missing == ["y"] and len(found) == len(titles)):
         raise ValueError(
             f"events need the fields x, y, t and p, and these lack {', '.join(missing)}"
         )
@@ -48,6 +54,10 @@ def check_count(count: int) -> None:
 
 
 def decode_fields(fields: Mapping[str, Array], time_power: int | None) -> Decoded:
+    """Without a y, the events are one row of channels. `fields` may have an `OFFSET` too."""
+    is_row = "y" not in fields
+    if is_row:
+        fields = {**fields, "y": np.zeros(fields["t"].size, int)}
     for name in "xytp":
         if fields[name].dtype.kind not in "biuf" or fields[name].size != fields["t"].size:
             raise ValueError(f"the field {name} must hold one number for each event")
@@ -57,7 +67,13 @@ def decode_fields(fields: Mapping[str, Array], time_power: int | None) -> Decode
     if not np.isin(p, POLARITY_VALUES).all():
         raise ValueError("the polarity p must be 1 for ON, and 0 or -1 for OFF")
     clock_bits = 32 if t.dtype.kind in "iu" and t.dtype.itemsize == 4 else None
-    return Decoded(x, y, t, p, clock_bits=clock_bits, from_camera=False, time_power=time_power)
+    offset = np.ravel(fields.get(OFFSET, 0))
+    if offset.size != 1 or offset.dtype.kind not in "iuf" or not abs(float(offset[0])) < 2.0**62:
+        raise ValueError(f"{OFFSET} must be one number, from which the times count")
+    size = (int(np.clip(float(x.max(initial=0)) + 1, 1, LARGEST_SIDE)), 1) if is_row else None
+    return Decoded(
+        x, y, t, p, size, clock_bits, from_camera=False, time_power=time_power, offset=offset.item()
+    )
 
 
 def likely_orders(columns: list[Array]) -> tuple[list[str], bool]:

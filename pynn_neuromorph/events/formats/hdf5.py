@@ -1,5 +1,7 @@
 """HDF5 files: the Heidelberg spiking data sets, or one recording with an array for each field."""
 
+from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +9,7 @@ import numpy as np
 
 from .arrays import decode_array
 from .decoded import TIME_UNITS, Decoded, require_package
-from .fields import check_count, decode_fields, find_fields
+from .fields import OFFSET, check_count, decode_fields, find_fields
 
 _HEIDELBERG_CHANNELS = 700  # published (Cramer et al. 2020), but not stated in the files
 
@@ -16,6 +18,8 @@ def decode_hdf5(path: Path, sample: int | None) -> Decoded:
     require_package("h5py", "HDF5", path)
     import h5py
 
+    with suppress(ImportError):
+        import_module("hdf5plugin")  # gives h5py the compression that DSEC's files use
     try:
         with h5py.File(path, "r") as file:
             if "spikes/times" in file and "spikes/units" in file:
@@ -24,17 +28,21 @@ def decode_hdf5(path: Path, sample: int | None) -> Decoded:
                 raise ValueError("it has no spikes/times and spikes/units, so leave out sample=")
             events = file.get("events", file)
             if isinstance(events, h5py.Dataset):
-                return decode_array(_whole(events))
+                return decode_array(_whole(events), _offset(file))
             titles, time_power = find_fields(events)
-            return decode_fields(
-                {k: _whole(events[title]) for k, title in titles.items()}, time_power
-            )
+            fields = {name: _whole(events[title]) for name, title in titles.items()}
+            return decode_fields(fields | _offset(file) | _offset(events), time_power)
     except (ValueError, MemoryError):
         raise
     except Exception as error:  # h5py has many kinds for a file that is not as it expects
         raise ValueError(
-            f"the HDF5 file is truncated or damaged, or needs a filter plug-in ({error})"
+            "the HDF5 file is truncated or damaged, or needs a filter plug-in, as from pip install "
+            f"hdf5plugin ({error})"
         ) from error
+
+
+def _offset(group: Any) -> dict[str, np.ndarray]:
+    return {OFFSET: _whole(group[OFFSET])} if OFFSET in group else {}
 
 
 def _whole(dataset: Any) -> np.ndarray:
@@ -67,7 +75,7 @@ def _heidelberg_sample(file: Any, sample: int | None) -> Decoded:
     t, x = np.ravel(times[sample]), np.ravel(units[sample])
     if len(t) != len(x):
         raise ValueError(f"sample {sample} has {len(t)} times for {len(x)} units")
-    fields = {"t": t, "x": x, "y": np.zeros(len(t), int), "p": np.ones(len(t), bool)}
+    fields = {"t": t, "x": x, "p": np.ones(len(t), bool)}
     events = decode_fields(fields, TIME_UNITS["s"])
     size = (_HEIDELBERG_CHANNELS, 1) if np.all(x < _HEIDELBERG_CHANNELS) else None
     label = int(file["labels"][sample]) if "labels" in file else None

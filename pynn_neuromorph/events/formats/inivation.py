@@ -15,8 +15,11 @@ from .arrays import decode_array
 from .decoded import Decoded, are_strays, records, require_package
 
 AEDAT4_MAGIC = b"#!AER-DAT4.0\r\n"
-# An event can start with "#" too, but it then has a zero byte before any line break.
-_HEADER_LINES = re.compile(rb"(?:#[^\0\n]*\n)*")
+# jAER closes its header with a line of its own, and lets any byte into the lines before it.
+_CLOSED_HEADER = re.compile(rb"(?:#[^\n]*\n)*?#End Of ASCII Header\r?\n", re.IGNORECASE)
+# Older files have no such line. An event can start with "#" too, and its fourth byte is zero.
+_OPEN_HEADER = re.compile(rb"(?:#[^\0\n]*\n)*")
+_AEDAT2_EVENT_BYTES = 8
 _SENSOR_LINE = re.compile(rb"^#\s*AEChip:\s*(?:\w+\.)*(\w+)", re.MULTILINE)
 _DAVIS_NAME = re.compile(r"davi?s?_?(\d+)", re.IGNORECASE)  # converters misspell it
 _DAVIS_SIZES = {"128": (128, 128), "240": (240, 180), "346": (346, 260), "640": (640, 480)}
@@ -39,13 +42,23 @@ def _sensor_size(name: str) -> tuple[int, int] | None:
     return _DAVIS_SIZES.get(davis[1]) if davis else None
 
 
-def decode_aedat2(data: bytes, size: tuple[int, int] | None) -> Decoded:
-    """`size` is the user's. A DAVIS needs it if the header does not name the chip."""
-    lines = _HEADER_LINES.match(data)
+def _aedat2_header(data: bytes) -> bytes:
+    if closed := _CLOSED_HEADER.match(data):
+        return closed[0]
+    lines = _OPEN_HEADER.match(data)
     header = lines[0] if lines else b""
     if data.startswith(b"#", len(header)) and data.find(b"\0", len(header)) < 0:
         raise ValueError("the file is truncated within its header")
-    address, t = records(memoryview(data)[len(header) :], 8).view(">u4").astype(np.int64).T
+    # The address of some DAVIS pixels starts like an empty comment. Only the length tells which.
+    shorter = header.removesuffix(b"#\n") if header.endswith(b"\n#\n") else header
+    return header if (len(data) - len(shorter)) % _AEDAT2_EVENT_BYTES else shorter
+
+
+def decode_aedat2(data: bytes, size: tuple[int, int] | None) -> Decoded:
+    """`size` is the user's. A DAVIS needs it if the header does not name the chip."""
+    header = _aedat2_header(data)
+    body = records(memoryview(data)[len(header) :], _AEDAT2_EVENT_BYTES)
+    address, t = body.view(">u4").astype(np.int64).T
     named = _SENSOR_LINE.search(header)
     sensor = named[1].decode() if named else ""
     too_wide = address & ~_DVS128_MARKERS >= 2 * _DVS128_SIDE**2

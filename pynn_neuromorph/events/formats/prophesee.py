@@ -9,16 +9,25 @@ from ...arrays import Array
 from .decoded import Decoded, records, require_package
 from .fields import check_count
 
-# The events can start with "%" too, but hardly go on as a line of text.
-_HEADER_LINE = re.compile(rb"% ([^\x00-\x08\x0a-\x1f]*)\r?\n")
+# The events can start with "% " too. So a line counts if it starts with a word, or if another line
+# or the type and size of a .dat file's events follow it.
+_HEADER_LINE = re.compile(
+    rb"% (?=\s*[A-Za-z]\w+[\s:]|[^\n]*\n(?:% |.\x08))([^\x00-\x08\x0a-\x1f]*)\r?\n"
+)
 _ENCODINGS = {"EVT2": "2.0", "EVT21": "2.1", "EVT3": "3.0"}
-# Older files state no size, but name the sensor's plug-in.
-_SENSOR_SIZES = {
-    "genx320": (320, 320),
-    "gen3": (640, 480),
-    "gen4": (1280, 720),
-    "imx636": (1280, 720),
+_VGA, _HD = (640, 480), (1280, 720)
+# Older files may state neither encoding nor size. Prophesee's own reader (OpenEB) then takes both
+# from the number of the camera system.
+_SYSTEMS = {
+    **dict.fromkeys((21, 23, 25, 28, 29, 33, 34, 35, 41, 151, 153, 161, 162), ("2.0", _VGA)),
+    **dict.fromkeys((26, 31, 39), ("2.0", _HD)),
+    40: ("3.0", _VGA),
+    **dict.fromkeys((30, 46, 48, 49, 50), ("3.0", _HD)),
 }
+_FIRST_LITTLE_ENDIAN_SYSTEM = 55
+_INTEGRATOR_KEYS = ("integrator_name", "camera_integrator_name", "plugin_integrator_name")
+# Failing that, the name of the sensor's plug-in gives the size.
+_SENSOR_SIZES = {"genx320": (320, 320), "gen3": _VGA, "gen4": _HD, "imx636": _HD}
 _DAT_PIXEL_TYPES = (0x00, 0x0C)
 _DAT_EVENT_BYTES = 8
 # The top four bits of an EVT 2 word say what it is.
@@ -34,18 +43,22 @@ def is_prophesee(start: bytes, path: Path) -> bool:
         return False
     if suffix == ".raw" or (_encoding(header) and suffix not in (".csv", ".txt")):
         return True
-    has_event_size = rest[1:2] == bytes([_DAT_EVENT_BYTES])
-    return has_event_size or (suffix == ".dat" and len(rest) < 2)
+    return _has_event_size(rest) or (suffix == ".dat" and len(rest) < 2)
+
+
+def _has_event_size(body: bytes | memoryview) -> bool:
+    return body[1:2] == bytes([_DAT_EVENT_BYTES])
 
 
 def decode_prophesee(path: Path) -> Decoded:
     data = path.read_bytes()
     header, end = _header(data)
     body, encoding = memoryview(data)[end:], _encoding(header)
+    is_dat = path.suffix.lower() == ".dat"
     if re.fullmatch(rb"%( [ -~]*)?", body):
         raise ValueError("the file is truncated within its header")
     # A .dat file that was converted from a .raw one can have kept its header.
-    if path.suffix.lower() == ".dat" and "version" in header:
+    if is_dat and ("version" in header or _has_event_size(body)):
         events = _dat(body, header)
     elif encoding == "2.0":
         events, _ = _evt2(records(body, 4).view("<u4")[:, 0])
@@ -71,13 +84,29 @@ def _header(data: bytes) -> tuple[dict[str, str], int]:
     return header, end
 
 
+def _system(header: dict[str, str]) -> int:
+    """The number of the camera system. It is 0 if there is none, or if it is another maker's."""
+    number = header.get("system_id", "")
+    is_own = all(header.get(key, "Prophesee") == "Prophesee" for key in _INTEGRATOR_KEYS)
+    return int(number) if is_own and number.isdecimal() else 0
+
+
+def _format_options(header: dict[str, str]) -> dict[str, str]:
+    """Those of a line such as "% format EVT21;endianness=legacy;height=320;width=320"."""
+    return dict(re.findall(r";\s*(\w+)=(\w+)", header.get("format", "")))
+
+
 def _encoding(header: dict[str, str]) -> str:
     name = header.get("format", "").partition(";")[0]
-    return _ENCODINGS.get(name) or header.get("evt") or (name if name.startswith("EVT") else "")
+    if name.startswith("EVT"):
+        return _ENCODINGS.get(name, name)
+    if not name and "evt" not in header and _system(header) in _SYSTEMS:
+        return _SYSTEMS[_system(header)][0]
+    return header.get("evt", "")
 
 
 def _sensor_size(header: dict[str, str]) -> tuple[int, int] | None:
-    options = dict(re.findall(r"(width|height)=(\d+)", header.get("format", "")))
+    options = _format_options(header)
     for width, height in (
         (header.get("width", ""), header.get("height", "")),
         (options.get("width", ""), options.get("height", "")),
@@ -85,6 +114,8 @@ def _sensor_size(header: dict[str, str]) -> tuple[int, int] | None:
     ):
         if width.isdecimal() and height.isdecimal():
             return int(width), int(height)
+    if _system(header) in _SYSTEMS:
+        return _SYSTEMS[_system(header)][1]
     plugin = header.get("plugin_name", "").lower()
     return next((size for name, size in _SENSOR_SIZES.items() if name in plugin), None)
 
@@ -122,16 +153,31 @@ def _evt2(words: Array) -> tuple[Decoded, Array]:
 
 def _evt21(body: memoryview, header: dict[str, str]) -> Decoded:
     """An EVT 2.0 word, with a mask that says which of the 32 pixels from its x on have fired."""
-    if (order := header.get("endianness")) not in ("little", "legacy"):
-        raise ValueError("its header does not state the endianness of EVT 2.1: little or legacy")
     halves = records(body, 8).view("<u4").T
-    words, masks = halves if order == "legacy" else halves[::-1]
+    words, masks = halves if _endianness(header, halves) == "legacy" else halves[::-1]
     groups, places = _evt2(words)
     bits = np.unpackbits(masks[places].view(np.uint8), bitorder="little").reshape(-1, 32)
     check_count(int(np.count_nonzero(bits)))
     group, offset = np.nonzero(bits)
     events = groups.only(group)
     return events._replace(x=events.x + offset)
+
+
+def _endianness(header: dict[str, str], halves: Array) -> str:
+    """In the order "legacy", the upper half of each 64-bit word comes first."""
+    order = _format_options(header).get("endianness") or header.get("endianness")
+    if not order and _system(header):
+        order = "legacy" if _system(header) < _FIRST_LITTLE_ENDIAN_SYSTEM else "little"
+    if not order:  # a TIME_HIGH word has an empty lower half, which shows the order
+        first, second = np.count_nonzero((halves >> 28 == _TIME_HIGH) & (halves[::-1] == 0), axis=1)
+        if max(first, second) > 10 * min(first, second):
+            order = "legacy" if first > second else "little"
+    if order not in ("little", "legacy"):
+        raise ValueError(
+            "neither its header nor its events show the endianness of EVT 2.1. The header needs "
+            "a line '% endianness little' or '% endianness legacy'"
+        )
+    return order
 
 
 def _evt3(body: memoryview, path: Path) -> Decoded:
