@@ -9,21 +9,30 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 from ..backends import backend_modules, load_backend
 from ..errors import MappingWarning
-from ..scripts import StopScript, run_script, stop_script
+from ..runtime.observers import Observer
+from ..scripts import StopAtRun, StopScript, run_script
 from .arguments import UsageError, add_script_arguments, output_file, setup_overrides
 
 _PICTURE_FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".tiff", ".webp")
 
 
+class _LastRun(Observer):
+    session: Any = None
+
+    def before_run(self, session: Any) -> None:
+        self.session = session
+
+
 @contextmanager
-def _backend(arguments: argparse.Namespace) -> Iterator[Any]:
+def _backend(arguments: argparse.Namespace, observer: Observer) -> Iterator[Any]:
     """The chip's backend, with the command line's options in force."""
+    from ..frontend.simulator import Launcher  # late, so that --help is quick
+
     backend: Any = load_backend(arguments.chip)
-    with patch.multiple(backend.simulator, overrides=setup_overrides(arguments), before_run=None):
+    with backend.simulator.launched_by(Launcher(setup_overrides(arguments), [observer])):
         try:
             # For a script that never calls it. One that does may choose the die that a fit wants.
             with warnings.catch_warnings(action="ignore", category=MappingWarning):
@@ -82,21 +91,16 @@ def add_run(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     if arguments.report and arguments.report.resolve() == arguments.script.resolve():
         raise UsageError("--report would overwrite the script")
-    states: list[Any] = []
-
-    def note_state() -> None:
-        states[:] = [backend.simulator.state]
-
-    with _backend(arguments) as backend:
-        backend.simulator.before_run = note_state
+    last_run = _LastRun()
+    with _backend(arguments, last_run) as backend:
         try:
             run_script(arguments.script, arguments.script_arguments, backend, arguments.chip)
         except KeyboardInterrupt:
             backend.end()  # writes what was recorded to files so far
             raise
-    if not states and not arguments.report:
+    if not last_run.session and not arguments.report:
         return
-    report = (states[0] if states else backend.simulator.state).report()
+    report = (last_run.session or backend.simulator.state).report()
     if arguments.report:
         arguments.report.write_text(json.dumps(report.to_dict(), indent=2) + "\n", "utf-8")
     if not arguments.quiet:
@@ -119,8 +123,7 @@ def map_(arguments: argparse.Namespace) -> None:
 
         map_all(arguments)
         return
-    with _backend(arguments) as backend, suppress(StopScript), _output_to_stderr():
-        backend.simulator.before_run = stop_script
+    with _backend(arguments, StopAtRun()) as backend, suppress(StopScript), _output_to_stderr():
         run_script(arguments.script, arguments.script_arguments, backend, arguments.chip)
     if not backend.simulator.state.network.populations:
         sys.exit(f"{arguments.script} builds no PyNN network, so there is nothing to map.")

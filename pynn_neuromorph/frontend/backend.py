@@ -73,9 +73,7 @@ def _procedural_calls(simulator: Simulator, names: dict[str, Any]) -> dict[str, 
     }
 
 
-def pynn_names(chip: Chip, module_name: str) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The module's public names, and those that `import *` must leave out."""
-    simulator = Simulator(chip, module_name)
+def pynn_names(simulator: Simulator) -> dict[str, Any]:
     control = Control(simulator)
     names: dict[str, Any] = {
         **{name: getattr(control, name) for name in vars(Control) if not name.startswith("_")},
@@ -94,9 +92,7 @@ def pynn_names(chip: Chip, module_name: str) -> tuple[dict[str, Any], dict[str, 
         "list_standard_models": list_standard_models,
     }
     names |= _network_classes(simulator, names["StaticSynapse"])
-    names |= _procedural_calls(simulator, names)
-    missing = partial(missing_name, module_name, chip.name)
-    return names, {"simulator": simulator, "set": common.set, "__getattr__": missing}
+    return names | _procedural_calls(simulator, names)
 
 
 def define_backend(chip: Chip, module_name: str) -> Simulator:
@@ -114,6 +110,8 @@ def define_backend(chip: Chip, module_name: str) -> Simulator:
     Simulator
         The backend's state, which the module also has as ``simulator``.
     """
-    public, other = pynn_names(chip, module_name)
-    vars(sys.modules[module_name]).update(public | other, __all__=sorted(public))
-    return other["simulator"]
+    simulator = Simulator(chip, module_name)
+    public, missing = pynn_names(simulator), partial(missing_name, module_name, chip.name)
+    left_out_of_all = {"simulator": simulator, "set": common.set, "__getattr__": missing}
+    vars(sys.modules[module_name]).update(public | left_out_of_all, __all__=sorted(public))
+    return simulator

@@ -18,15 +18,13 @@ from ..runtime.configuration.archive import write_archive
 from ..runtime.configuration.loading import load
 from ..runtime.configuration.saving import gather
 from .files import write_pending_files
-from .simulator import FittedState, Simulator, State
+from .simulator import Simulator, State
 
 Callback = Callable[[float], float]
 
 _OWN_ARGUMENTS = (
-    *("timestep", "min_delay", "max_delay", "effects", "chip_seed", "rng_seed", "chips"),
-    *("synapse_loss", "strict", "engine", "assumptions", "temperature", "speed_up", "fit"),
-    "calibrate",
-    *("threads", "precision"),
+    *Options.__dataclass_fields__,
+    *("min_delay", "max_delay", "assumptions", "temperature", "speed_up"),
 )
 _MISSPELT_IN_PYNN = {
     "dt": "timestep",
@@ -159,15 +157,15 @@ class Control:
             "precision": precision,
             "fit": as_text(fit),
             "calibrate": calibrate,
-        } | simulator.overrides
+        } | simulator.launcher.overrides
         conditions = {"temperature": temperature, "speed_up": speed_up}
         changes = {name: value for name, value in conditions.items() if value is not None}
         changes |= {**(assumptions or {}), **chosen.pop("assumptions", {})}
         options = Options(effects=parse_effects(chosen.pop("effects")), **chosen)
         least = _delay_limit("min_delay", min_delay, options.timestep, "the time step")
         most = _delay_limit("max_delay", max_delay, least or options.timestep, "min_delay")
-        kind = State if options.fit is None else FittedState
-        simulator.state = kind(with_assumptions(simulator.chip, changes), options, least, most)
+        chip = with_assumptions(simulator.chip, changes)
+        simulator.state = simulator.launcher.new_state(chip, options, least, most)
         return 0
 
     def end(self, compatible_output: bool = True) -> None:
@@ -196,8 +194,6 @@ class Control:
             raise ValueError(f"Time {time_point:g} is in the past (current time {state.t:g})")
         callbacks = list(callbacks or ())
         due = [self._call(callback) for callback in callbacks]
-        if self._simulator.before_run:
-            self._simulator.before_run()
         with _progress(state, stop - state.step) as on_progress:
             while True:
                 state.run_until(int(min([stop, *due])), on_progress)

@@ -39,7 +39,7 @@ class _Bench:
 
     def __init__(self, chip: DlsFacts, options: Options, n_chips: int) -> None:
         self._chip, self._shape = chip, (chip.inputs, n_chips, chip.cores, chip.neurons)
-        self._sim = sim = SimpleNamespace(**pynn_names(chip, __name__)[0])
+        self._sim = sim = SimpleNamespace(**pynn_names(Simulator(chip, __name__)))
         # The host can fetch the readings row by row, so the processor's memory sets no limit.
         effects = options.effects & {"mismatch", "noise"} | {"weights"}
         seeds = {"chip_seed": options.chip_seed, "rng_seed": options.rng_seed}

@@ -2,7 +2,9 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,7 @@ from ..options import Options
 from ..runtime.fitted.file import read_fit
 from ..runtime.fitted.session import FittedSession
 from ..runtime.notices import levels_to_user
+from ..runtime.observers import Observer
 from ..runtime.session import Session
 from .generators import GeneratorWatch
 
@@ -51,14 +54,14 @@ class State(Session):
         check_input_rate(f"population {population.label!r}", own + others)
         self._input_per_step[population] = own
 
-    def run_until(self, stop: int, on_progress: Callable[[int], object]) -> None:
+    def _run(self, stop: int, on_progress: Callable[[int], object]) -> None:
         def after_chunk(n_steps: int) -> None:
             on_progress(n_steps)
             if self.step < stop:  # the neurons' spikes cannot be foreseen
                 self._check_recordings(self.step)
 
         self._check_recordings(stop)
-        super().run_until(stop, after_chunk)
+        super()._run(stop, after_chunk)
 
     def _check_recordings(self, stop: int) -> None:
         """Skipped while too little can have been recorded to matter, which spares short runs."""
@@ -123,12 +126,31 @@ class FittedState(State, FittedSession):
             warnings.warn(f"{other.reason}.", MappingWarning, stacklevel=levels_to_user())
 
 
+@dataclass
+class Launcher:
+    """Whoever runs a script has a say in each of its `setup()` calls."""
+
+    overrides: dict[str, Any] = field(default_factory=dict)  # these options win over the script's
+    observers: list[Observer] = field(default_factory=list)
+
+    def new_state(self, chip: Chip, options: Options, *delay_limits: float | None) -> State:
+        state = (State if options.fit is None else FittedState)(chip, options, *delay_limits)
+        state.observers += self.observers
+        return state
+
+
 class Simulator:
     """One for each backend module, so that several chips can be in use at once."""
 
     def __init__(self, chip: Chip, name: str) -> None:
         self.chip, self.name = chip, name
         self.state = State(chip, Options(), None, None)
-        # For the command line: values that win over setup()'s, and a call before each run.
-        self.overrides: dict[str, Any] = {}
-        self.before_run: Callable[[], None] | None = None
+        self.launcher = Launcher()
+
+    @contextmanager
+    def launched_by(self, launcher: Launcher) -> Iterator[None]:
+        earlier, self.launcher = self.launcher, launcher
+        try:
+            yield
+        finally:
+            self.launcher, self.state.observers = earlier, []

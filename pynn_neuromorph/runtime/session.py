@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints, concatenate
 from ..chips.hardware.chip import Chip
 from ..emulator.engines.base import Spikes
+from ..emulator.stimulus.spikes import SourceSpikes
 from ..mapper.currents import current_deviations
 from ..mapper.departures import Topic
 from ..mapper.deviations import Deviation
@@ -26,6 +27,7 @@ from .emulation import Emulation
 from .inputs import Inputs
 from .interrupts import InterruptsDeferred
 from .notices import Notices, event_deviations
+from .observers import Change, Observer
 from .pace import Pace
 from .probes import NeuronProbes
 from .recording import Recording
@@ -33,6 +35,11 @@ from .synapse_probes import SynapseProbes
 from .workload import Workload
 
 _VALUES = Stale.NEURONS | Stale.WEIGHTS | Stale.LEARNERS | Stale.TRIAL
+
+
+def numbered(sent: dict[PopulationSpec, SourceSpikes]) -> list[Spikes]:
+    """Under the cells' numbers in the whole network."""
+    return [Spikes(s.stamps, s.indices + population.first) for population, s in sent.items()]
 
 
 class Session:
@@ -48,6 +55,7 @@ class Session:
         self.inputs = Inputs(self.network, options)
         self.recordings: dict[PopulationSpec, Recording] = {}
         self.synapse_recordings: dict[ProjectionSpec, Recording] = {}
+        self.observers: list[Observer] = []
         self.pace = Pace()
         self.step = 0
         self.trial = 0
@@ -91,6 +99,7 @@ class Session:
         else:
             self.board.synapses_set(projection, set(parameters))
         projection.parameters.update(parameters)
+        self._tell_of_change("set_synapses", projection, parameters)
 
     def parameters_changed(
         self, population: PopulationSpec, names: set[str], indices: Ints | slice = slice(None)
@@ -99,6 +108,8 @@ class Session:
             self.inputs.source_changed(population, indices)
         else:
             self.board.neurons_set(population, names, indices)
+            values = {name: population.parameters[name] for name in names}
+            self._tell_of_change("set", population, values, indices)
 
     def start_from(
         self, network: Network, options: Options, layout: LastLayout | None = None
@@ -109,14 +120,23 @@ class Session:
         self.board.start_afresh(options, layout)
         for own, copy in zip(self.board.network.populations, network.populations):
             own.parameters.update(copy.parameters)
-        for projection, twin in zip(self.board.network.projections, network.projections):
-            projection.parameters, projection.picks = twin.parameters, twin.picks
+        for projection, saved in zip(self.board.network.projections, network.projections):
+            projection.parameters, projection.picks = saved.parameters, saved.picks
             projection.learned = {}
 
     def initial_values_changed(self, population: PopulationSpec, name: str, indices: Ints) -> None:
         self.board.stale |= Stale.NOTICES
         if self.running:
             self._initializations.append((population, name, indices))
+        values = {name: population.initial_values[name]}
+        self._tell_of_change("initialize", population, values, indices)
+
+    def _tell_of_change(self, call: Any, owner: Any, *details: Any) -> None:
+        """Not of a population that is still being made, nor of a fit's own network."""
+        owners = self.network.projections if call == "set_synapses" else self.network.populations
+        for observer in self.observers:
+            if owner in owners:
+                observer.changed(Change(call, owners.index(owner), *details))
 
     def _initialize_all(self, population: PopulationSpec) -> None:
         everyone = np.arange(population.size)
@@ -127,8 +147,12 @@ class Session:
     def currents_changed(self) -> None:
         self.board.driven = concatenate([w.cells for w in self.inputs.waveforms], np.int64)
         self.board.stale |= Stale.NOTICES
+        for observer in self.observers:
+            observer.currents_changed()
 
     def reset(self, annotations: dict[str, Any]) -> None:
+        for observer in self.observers:
+            observer.before_reset(self)
         self.trial += 1
         for recording in [*self.recordings.values(), *self.synapse_recordings.values()]:
             recording.next_trial(self.trial, annotations)
@@ -182,6 +206,14 @@ class Session:
     # Running
 
     def run_until(self, stop: int, on_progress: Callable[[int], object]) -> None:
+        start = self.step
+        for observer in self.observers:
+            observer.before_run(self)
+        self._run(stop, on_progress)
+        for observer in self.observers:
+            observer.after_run(self, start)
+
+    def _run(self, stop: int, on_progress: Callable[[int], object]) -> None:
         emulation = self._prepare()
         probes = self._probes(emulation)
         while True:
@@ -282,7 +314,7 @@ class Session:
     ) -> None:
         start, stop = self.step, self.step + n_steps
         sent = self.inputs.spikes_until(stop)
-        inputs = [Spikes(s.stamps, s.indices + population.first) for population, s in sent.items()]
+        inputs = numbered(sent)
         currents = self.inputs.currents(start, stop)
         spikes, samples = emulation.advance(
             n_steps, inputs, currents, neuron_probes.probes + synapse_probes.probes
@@ -292,6 +324,8 @@ class Session:
         )
         self.step = stop
         self._workload.note(spikes, *inputs)
+        for observer in self.observers:
+            observer.spiked(inputs, [spikes])
         neuron_probes.store(start, samples)
         if emulation.learning:
             self.board.learning_went_on(partial(emulation.learning.read_back, stop))

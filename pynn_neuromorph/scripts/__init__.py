@@ -2,11 +2,12 @@
 
 from ..backends import CHIPS
 from .flags import as_flags, flag, naming_flags
-from .running import StopScript, describe_failure, run_script, stop_script
+from .running import StopAtRun, StopScript, describe_failure, run_script
 from .standing_in import real_backend
 
 __all__ = [
     "CHIPS",
+    "StopAtRun",
     "StopScript",
     "as_flags",
     "describe_failure",
@@ -14,5 +15,4 @@ __all__ = [
     "naming_flags",
     "real_backend",
     "run_script",
-    "stop_script",
 ]

@@ -8,7 +8,14 @@ from functools import partial
 from typing import Any
 from unittest.mock import patch
 
-from .names import simulator_names
+from ..backends import backend_modules
+
+PYNN_BACKENDS = ("nest", "brian2", "brian", "neuron", "spiNNaker", "arbor", "mock")
+
+
+def simulator_names() -> tuple[str, ...]:
+    return (*PYNN_BACKENDS, *backend_modules())
+
 
 _SIMULATOR_ARGUMENTS = ("simulator", "simulator_name", "sim", "backend")
 

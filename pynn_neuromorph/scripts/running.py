@@ -10,6 +10,7 @@ from typing import Any
 from unittest.mock import patch
 
 from ..errors import MappingError
+from ..runtime.observers import Observer
 from .arguments import simulator_supplied
 from .standing_in import standing_in
 
@@ -18,9 +19,11 @@ class StopScript(BaseException):
     """Ends a script early. It gets past the script's own `except Exception`."""
 
 
-def stop_script() -> None:
-    """End the script that is running."""
-    raise StopScript
+class StopAtRun(Observer):
+    """Ends the script once its network is built."""
+
+    def before_run(self, session: object) -> None:
+        raise StopScript
 
 
 def run_script(

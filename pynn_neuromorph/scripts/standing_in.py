@@ -7,7 +7,7 @@ from types import ModuleType
 from unittest.mock import patch
 
 from ..backends import backend_modules
-from .names import simulator_names
+from .arguments import simulator_names
 from .spinnaker.importing import spinnaker_importable
 
 

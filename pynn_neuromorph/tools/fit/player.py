@@ -17,8 +17,9 @@ from ...network import PopulationSpec
 from ...options import Options
 from ...runtime.fitted.design import Design, Fit
 from ...runtime.fitted.session import FittedSession
+from ...runtime.observers import Change
 from ...runtime.recording import Recording
-from ..runs.tape import Change, Take, Tape, snapshot
+from ..runs.tape import Take, Tape, snapshot
 from .trains import Trains
 
 _MOST_PROBES, _MOST_SAMPLES = 256, 4000

@@ -68,11 +68,11 @@ class Mirror(ABC):
         """The next trial builds the network anew, as neither reference's reset() is complete."""
         self._populations, self._parts = {}, {}
 
-    def update(self, network: Network, projections: list[Any]) -> None:
+    def update(self, network: Network) -> None:
         for population in network.populations:
             self._update_population(population)
-        for projection in projections:
-            self._update_projection(network, projection._spec, projection.synapse_type)
+        for projection in network.projections:
+            self._update_projection(network, projection)
 
     def _update_population(self, spec: PopulationSpec) -> None:
         if spec.is_source:
@@ -102,10 +102,10 @@ class Mirror(ABC):
         self._used.add(name)
         return getattr(self.sim, name)
 
-    def _update_projection(self, network: Network, spec: ProjectionSpec, synapse: Any) -> None:
+    def _update_projection(self, network: Network, spec: ProjectionSpec) -> None:
         if spec not in self._parts:
             values = self._on_grid(spec.parameters)
-            self._parts[spec] = self._create_parts(network, spec, synapse, values)
+            self._parts[spec] = self._create_parts(network, spec, values)
         elif changed := self._on_grid(_changed(spec.parameters, self._copied[spec])):
             for part in self._parts[spec]:
                 values = {name: _matrix(part, array[part.which]) for name, array in changed.items()}
@@ -118,7 +118,7 @@ class Mirror(ABC):
         return values | {"delay": np.maximum(np.rint(values["delay"] / self._dt), 1) * self._dt}
 
     def _create_parts(
-        self, network: Network, spec: ProjectionSpec, synapse: Any, values: dict[str, Array]
+        self, network: Network, spec: ProjectionSpec, values: dict[str, Array]
     ) -> list[_Part]:
         parts, owner, n = [], network.population_of_cells(), len(network.populations)
         for pair, which in positions_by_value(
@@ -133,22 +133,21 @@ class Mirror(ABC):
                 self._populations[source],
                 self._populations[target],
                 self._connector(pre, post, varied),
-                self._synapse(spec.synapse_type, synapse, first),
+                self._synapse(spec, first),
                 receptor_type="inhibitory" if spec.inhibitory else "excitatory",
                 label=spec.label,
             )
             parts.append(_Part(projection, which, pre, post))
         return parts
 
-    def _synapse(self, kind: str, original: Any, values: dict[str, float]) -> Any:
-        if kind != "STDPMechanism":
-            return self._class(kind)(**values)
+    def _synapse(self, spec: ProjectionSpec, values: dict[str, float]) -> Any:
+        if spec.synapse_type != "STDPMechanism":
+            return self._class(spec.synapse_type)(**values)
+        kinds = {"timing_dependence": "SpikePairRule", "weight_dependence": spec.weight_dependence}
         rules = {}
-        for role in ("timing_dependence", "weight_dependence"):
-            rule = getattr(original, role)
-            rules[role] = self._class(type(rule).__name__)(
-                **{name: values[name] for name in rule.default_parameters}
-            )
+        for role, kind in kinds.items():
+            rule = self._class(kind)
+            rules[role] = rule(**{name: values[name] for name in rule.default_parameters})
         own = {name: values[name] for name in ("weight", "delay", "dendritic_delay_fraction")}
         return self.sim.STDPMechanism(**rules, **own)
 

@@ -7,12 +7,12 @@ from importlib import import_module
 from typing import Any
 
 import numpy as np
-from pyNN.parameters import simplify
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats
 from ...frontend.simulator import State
 from ...network import PopulationSpec, ProjectionSpec
 from ...runtime.recording import Samples, Trace
+from ...runtime.session import numbered
 from ...scripts import real_backend
 from . import REFERENCES
 from .mirror import Mirror
@@ -37,35 +37,18 @@ def _blamed_on(name: str) -> Iterator[None]:
         ) from None
 
 
-def stand_in_for_chip(backend: Any, name: str) -> Mirror:
-    """Make the backend's get() calls answer as the reference would, and not as the chip does."""
+def mirror_in(name: str) -> Mirror:
     with _blamed_on(name):
         mirror: Mirror = import_module(f"{__package__}.{name}_mirror").create()
-    programmed, column = backend.Population._programmed, backend.Projection._column
-
-    def cell_parameter(cells: Any, name: str, shorten: bool) -> Any:
-        if cells._spec.is_source or name not in cells._spec.parameters:
-            return programmed(cells, name, shorten)
-        values = cells._spec.parameters[name][cells._indices]
-        return simplify(values) if shorten else values
-
-    def synapse_parameter(projection: Any, name: str) -> Any:
-        if name == "weight":
-            return projection._state.weights(projection._spec)
-        known = projection._spec.parameters
-        return known[name] if name in known else column(projection, name)
-
-    backend.Population._programmed = backend.PopulationView._programmed = cell_parameter
-    backend.Projection._column = synapse_parameter
     return mirror
 
 
 class ReferenceState(State):
     failure: ReferenceFailure | None = None
 
-    def use(self, mirror: Mirror, projections: list[Any]) -> None:
-        self._mirror, self._projections = mirror, projections
-        self._pending: list[tuple[PopulationSpec, str, Ints]] = []
+    def __init__(self, mirror: Mirror, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._mirror = mirror
 
     @contextmanager
     def _in_reference(self) -> Iterator[Mirror]:
@@ -76,28 +59,34 @@ class ReferenceState(State):
             self.failure = self.failure or failure
             raise
 
-    def weights(self, projection: ProjectionSpec) -> Floats:
-        with self._in_reference() as mirror:
-            return mirror.weights(projection)
+    def cell_parameter(self, population: PopulationSpec, name: str) -> Floats:
+        if name in population.parameters:
+            return population.parameters[name]
+        return super().cell_parameter(population, name)
 
-    def initial_values_changed(self, population: PopulationSpec, name: str, indices: Ints) -> None:
-        if self._mirror.has(population):
-            self._pending.append((population, name, indices))
+    def synapse_parameter(self, projection: ProjectionSpec, name: str) -> Floats:
+        if name == "weight":
+            with self._in_reference() as mirror:
+                return mirror.weights(projection)
+        if name in projection.parameters:
+            return projection.parameters[name]
+        return super().synapse_parameter(projection, name)
 
     def reset(self, annotations: dict[str, Any]) -> None:
-        self._mirror.end_trial()
-        self._pending.clear()
         super().reset(annotations)
+        self._mirror.end_trial()
 
-    def run_until(self, stop: int, on_progress: Callable[[int], object]) -> None:
+    def _run(self, stop: int, on_progress: Callable[[int], object]) -> None:
         self.inputs.apply_changes(self.step)
         with self._in_reference() as mirror:
             if not self.running:
                 mirror.begin_trial(self.dt, max(self.max_delay, self.dt))
-            mirror.update(self.network, self._projections)
-            for population, name, indices in self._pending:
+            # A population that is new to the mirror gets its initial values when it is copied.
+            pending = [entry for entry in self._initializations if mirror.has(entry[0])]
+            self._initializations.clear()
+            mirror.update(self.network)
+            for population, name, indices in pending:
                 mirror.initialize(population, name, indices)
-            self._pending.clear()
             self.running = True
             traces = {
                 (population, name): trace
@@ -115,6 +104,9 @@ class ReferenceState(State):
         currents = self.inputs.currents(start, stop)
         spikes, samples = self._mirror.advance(start, stop, sent, currents, probes)
         self.step = stop
+        self.board.revision += 1  # so that get() asks again for weights that may have learned
+        for observer in self.observers:
+            observer.spiked(numbered(sent), numbered(spikes))
         for key, trace in traces.items():
             first = trace.sample_number(start)
             values = samples[key][trace.origin + first * trace.interval - start : -1]

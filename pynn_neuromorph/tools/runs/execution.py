@@ -1,93 +1,72 @@
-"""Carries out one job. It changes the backend for good, so it needs a process of its own."""
+"""Carries out one job. It pins the random generators for good, so it needs its own process."""
 
 import io
 import warnings
 from contextlib import suppress
 from dataclasses import replace
-from functools import wraps
 from typing import Any
 
 from pyNN.standardmodels import cells, synapses
 
 from ...backends import load_backend
+from ...chips.hardware.chip import Chip
 from ...errors import MappingError, MappingWarning
-from ...scripts import StopScript, describe_failure, run_script, stop_script
-from ..references.state import ReferenceFailure, ReferenceState, stand_in_for_chip
+from ...frontend.simulator import Launcher, State
+from ...options import Options
+from ...scripts import StopAtRun, StopScript, describe_failure, run_script
+from ..references.state import ReferenceFailure, ReferenceState, mirror_in
 from .job import Failure, Job, Outcome, Result
-from .observer import Observer
-from .randomness import pin_randomness
+from .randomness import GeneratorsKept, pin_randomness
+from .recorder import Nudge, ObservationRecorder
 from .scores import ScoreError, read_scores
 from .tape import TapeRecorder
 
 _PICTURE_PIXELS = 1400
 
 
-class _Execution:
+class _Execution(Launcher):
     def __init__(self, job: Job) -> None:
+        super().__init__(job.options | ({"fit": None} if job.as_written else {}))
         self._job = job
-        backend: Any = load_backend(job.chip)
-        self._backend = backend
+        self._backend: Any = load_backend(job.chip)
         # Found now, since every chip's name leads to the job's backend while the script runs.
         self._software = load_backend(job.taped_on or job.chip).simulator.chip
-        self._projections: list[Any] = []
-        self._setups = 0
-        simulator = self._backend.simulator
-        simulator.overrides = job.options | ({"fit": None} if job.as_written else {})
-        simulator.before_run = stop_script if job.map_only else None
-        self._real_setup = self._backend.setup
-        self._backend.setup = wraps(self._real_setup)(lambda *a, **k: self._setup(*a, **k))
-        self._list_projections()
-        self._reference = job.reference and stand_in_for_chip(self._backend, job.reference)
-        self._begin()  # for a script that never calls setup()
+        self._mirror = mirror_in(job.reference) if job.reference else None
+        self._setups = -1  # the script's, which come after ours
 
-    def _list_projections(self) -> None:
-        create = self._backend.Projection.__init__
-
-        @wraps(create)
-        def create_and_list(projection: Any, *arguments: Any, **options: Any) -> None:
-            create(projection, *arguments, **options)
-            self._projections.append(projection)
-
-        self._backend.Projection.__init__ = create_and_list
-
-    def _setup(self, *arguments: Any, **options: Any) -> int:
+    def new_state(self, chip: Chip, options: Options, *delay_limits: float | None) -> State:
+        job = self._job
         self._setups += 1
-        if self._setups > 1 and not self._job.map_only:
+        if self._setups > 1 and not job.map_only:
             raise StopScript
-        self._begin(*arguments, **options)
-        return 0
-
-    def _begin(self, *arguments: Any, **keywords: Any) -> None:
-        self._real_setup(*arguments, **keywords)
-        simulator = self._backend.simulator
-        state, options = simulator.state, simulator.state.options
-        if self._job.other_input:
+        if job.other_input:
             options = replace(options, rng_seed=int(options.rng_seed) ^ 1)
-        self._projections.clear()
-        chip, asked = state.chip, options
-        if self._job.taped_on:
-            if self._job.taped_on != chip.name:
+        self._recorder, self._taping = ObservationRecorder(), TapeRecorder(chip, options)
+        if job.taped_on:
+            if job.taped_on != chip.name:
                 # No ideal chip waits for its latency, but an imported graph is built around it.
-                chip = replace(self._software, latency=state.chip.latency)
+                chip = replace(self._software, latency=chip.latency)
             options = replace(options, effects=frozenset(), chips=None)
-        simulator.state = (ReferenceState if self._reference else type(state))(
-            chip, options, *state.delay_limits
-        )
-        if self._reference:
-            simulator.state.use(self._reference, self._projections)
-        self._taping = self._job.taped_on and TapeRecorder(simulator.state, state.chip, asked)
-        # After the recorder, or it would take all cells for recorded.
-        self._observer = Observer(simulator.state, self._projections, nudged=self._job.nudged)
+        if self._mirror:
+            state: State = ReferenceState(self._mirror, chip, options, *delay_limits)
+        else:
+            state = super().new_state(chip, options, *delay_limits)
+        state.observers += [StopAtRun()] if job.map_only else [GeneratorsKept(), self._recorder]
+        if job.nudged:  # after the recorder has seen the network as the script has built it
+            state.observers.append(Nudge())
+        if job.taped_on:
+            state.observers.append(self._taping)
+        return state
 
     def run(self) -> Outcome:
-        job = self._job
-        if not job.unpinned:
-            pin_randomness(job.script)
-        variables = {}
-        with suppress(StopScript):
+        job, variables = self._job, {}
+        with self._backend.simulator.launched_by(self), suppress(StopScript):
+            self._backend.setup()  # for a script that never calls it
+            if not job.unpinned:
+                pin_randomness(job.script)
             variables = run_script(job.script, list(job.arguments), self._backend, job.chip)
         state = self._backend.simulator.state
-        if self._reference and state.failure:  # the script has caught it
+        if self._mirror and state.failure:  # the script has caught it
             raise state.failure
         if self._setups > 1 and not job.map_only:
             return Failure(
@@ -96,16 +75,15 @@ class _Execution:
             )
         if not state.network.populations:
             return Failure(f"{job.script} builds no PyNN network.")
-        result = Result(self._observer.finish(), speed_up=state.chip.speed_up / state.stretch)
+        result = Result(self._recorder.finish(state), speed_up=state.chip.speed_up / state.stretch)
         if lack := not job.map_only and _nothing_to_compare(result):
             return Failure(f"{job.script} {lack}")
         if not job.map_only:
             result.scores = read_scores(variables, job.scores)
         result.fitted = state.options.fit is not None
-        if self._taping:
-            result.tape = self._taping.finish()
-        if self._reference:
-            result.notes = self._reference.notes()
+        result.tape = self._taping.finish()
+        if self._mirror:
+            result.notes = self._mirror.notes()
         else:
             self._describe_chip(state, result)
         return result

@@ -9,27 +9,28 @@ import random
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from types import FrameType
 from typing import Any
 
 import numpy as np
 
+from ...runtime.observers import Observer
+
 _EPOCH_NS = 1_700_000_000 * 10**9
 _TICK_NS = 10**6
 
 
-@contextmanager
-def global_generators_kept() -> Iterator[None]:
+class GeneratorsKept(Observer):
     """Whatever a simulator draws, the script's next numbers stay the same."""
-    numpy_state, python_state = np.random.get_state(), random.getstate()
-    try:
-        yield
-    finally:
-        np.random.set_state(numpy_state)
-        random.setstate(python_state)
+
+    def before_run(self, session: object) -> None:
+        self._numpy, self._python = np.random.get_state(), random.getstate()
+
+    def after_run(self, session: object, start: int) -> None:
+        np.random.set_state(self._numpy)
+        random.setstate(self._python)
 
 
 class _Entropy:

@@ -3,32 +3,22 @@
 A fit plays it again, many times, without the script.
 """
 
-from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import NO_INTS, Floats, Ints, concatenate
+from ...arrays import NO_INTS, Ints, concatenate
 from ...chips.hardware.chip import Chip
+from ...emulator.engines.base import Spikes
 from ...emulator.stimulus.currents import Waveform
-from ...emulator.stimulus.spikes import stamps_of
-from ...frontend.simulator import State
-from ...network import Network, PopulationSpec, ProjectionSpec
+from ...network import Network
 from ...options import Options
+from ...runtime.observers import Change, Observer
+from ...runtime.session import Session
 
 # A tape ends after this many updates of a neuron or a synapse, which bounds the time of a fit.
 MOST_WORK = 3e8
-
-
-class Change(NamedTuple):
-    """A call of the script's between two runs."""
-
-    call: str  # "set", "initialize" or "set_synapses"
-    owner: int  # the number of the population or projection
-    values: dict[str, Floats]  # all of the owner's, after the call
-    indices: Ints | slice = slice(None)
 
 
 @dataclass
@@ -76,96 +66,56 @@ def snapshot(network: Network) -> Network:
     return Network(populations, projections)
 
 
-class TapeRecorder:
-    def __init__(self, state: State, chip: Chip, options: Options) -> None:
-        self._state, self._asked = state, (chip, options)
+class TapeRecorder(Observer):
+    def __init__(self, chip: Chip, options: Options) -> None:
+        """These are what the script has asked for, whichever chip runs it now."""
+        self._asked = (chip, options)
         self._tape: Tape | None = None
         self._changes: list[Change] = []
         self._currents_changed = True
+        self._of_this_run: list[Spikes] = []
         self._spikes: list[tuple[Ints, Ints]] = []
         self._work = 0.0
         self._fan_out = NO_INTS
-        self._run_until = state.run_until
-        state.run_until = self._run  # type: ignore[method-assign]
-        self._after("parameters_changed", self._parameters_changed)
-        self._after("initial_values_changed", self._initial_values_changed)
-        self._after("set_synapses", self._synapses_changed)
-        self._after("currents_changed", lambda *_: setattr(self, "_currents_changed", True))
 
-    def _after(self, name: str, listener: Callable[..., None]) -> None:
-        method = getattr(self._state, name)
+    def changed(self, change: Change) -> None:
+        if self._tape and not self._tape.ended_early:
+            self._changes.append(deepcopy(change))
 
-        def call_and_tell(*arguments: Any) -> None:
-            method(*arguments)
-            if self._tape and not self._tape.ended_early:
-                listener(*arguments)
+    def currents_changed(self) -> None:
+        self._currents_changed = True
 
-        setattr(self._state, name, call_and_tell)
-
-    def _parameters_changed(self, population: PopulationSpec, names: set[str], *which: Any) -> None:
-        if not population.is_source:
-            values = {name: population.parameters[name].copy() for name in names}
-            owner = self._state.network.populations.index(population)
-            self._changes.append(Change("set", owner, values, *which))
-
-    def _initial_values_changed(self, population: PopulationSpec, name: str, which: Ints) -> None:
-        if population in self._state.network.populations:
-            owner = self._state.network.populations.index(population)
-            values = {name: population.initial_values[name].copy()}
-            self._changes.append(Change("initialize", owner, values, which))
-
-    def _synapses_changed(self, projection: ProjectionSpec, values: dict[str, Floats]) -> None:
-        owner = self._state.network.projections.index(projection)
-        self._changes.append(Change("set_synapses", owner, deepcopy(values)))
-
-    def _run(self, stop: int, on_progress: Callable[[int], object]) -> None:
-        state = self._state
-        tape = self._tape = self._tape or Tape(snapshot(state.network), *self._asked, state.chip)
-        sizes = [(len(n.populations), len(n.projections)) for n in (tape.network, state.network)]
+    def before_run(self, session: Session) -> None:
+        network = session.network
+        tape = self._tape = self._tape or Tape(snapshot(network), *self._asked, session.chip)
+        sizes = [(len(n.populations), len(n.projections)) for n in (tape.network, network)]
         if not tape.ended_early and sizes[0] != sizes[1]:
             tape.ended_early = "the script then adds to its network"
-        if tape.ended_early:
-            self._run_until(stop, on_progress)
+        self._waveforms = deepcopy(session.inputs.waveforms) if self._currents_changed else None
+        self._currents_changed, self._of_this_run = False, []
+
+    def spiked(self, inputs: list[Spikes], neurons: list[Spikes]) -> None:
+        if self._tape and not self._tape.ended_early:
+            self._of_this_run += deepcopy(inputs + neurons)
+
+    def after_run(self, session: Session, start: int) -> None:
+        tape = self._tape
+        if not tape or tape.ended_early:
             return
-        start, offset = state.step, tape.takes[-1].trial_start if tape.takes else 0
-        if tape.takes and state.trial != tape.takes[-1].trial:
+        offset = tape.takes[-1].trial_start if tape.takes else 0
+        if tape.takes and session.trial != tape.takes[-1].trial:
             offset = tape.n_steps + 1
-        waveforms = deepcopy(state.inputs.waveforms) if self._currents_changed else None
-        cells, steps = self._run_and_listen(tape, stop, on_progress)
-        n_steps = self._affordable(tape, cells, stop - start)
+        cells = concatenate([spikes.sources for spikes in self._of_this_run], np.int64)
+        steps = concatenate([spikes.stamps for spikes in self._of_this_run], np.int64)
         self._spikes.append((cells, steps + offset))
-        tape.takes.append(Take(self._changes, waveforms, state.trial, offset, start + n_steps))
-        self._changes, self._currents_changed = [], False
-
-    def _run_and_listen(
-        self, tape: Tape, stop: int, on_progress: Callable[[int], object]
-    ) -> tuple[Ints, Ints]:
-        """Every cell is recorded for the length of the run, and the script sees only its own."""
-        state = self._state
-        heard: list[tuple[Ints, Floats]] = []
-        segments = {p: recording.current for p, recording in state.recordings.items()}
-        wanted = {p: segment.spiking.copy() for p, segment in segments.items()}
-        for number, (population, segment) in enumerate(segments.items()):
-            if segment.has_spikes or segment.traces:
+        stop = start + self._affordable(tape, cells, session.step - start)
+        tape.takes.append(Take(self._changes, self._waveforms, session.trial, offset, stop))
+        self._changes = []
+        for number, recording in enumerate(session.recordings.values()):
+            if recording.current.has_spikes or recording.current.traces:
                 tape.recorded.add(number)
-            if "v" in segment.traces:
+            if "v" in recording.current.traces:
                 tape.traced.add(number)
-
-            def listen(indices: Ints, times: Floats, p: Any = population, s: Any = segment) -> None:
-                heard.append((p.first + indices.astype(np.int64), times))
-                own = wanted[p][indices]
-                type(s).add_spikes(s, indices[own], times[own])
-
-            segment.spiking[:] = True
-            segment.add_spikes = listen  # type: ignore[method-assign]
-        try:
-            self._run_until(stop, on_progress)
-        finally:
-            for population, segment in segments.items():
-                segment.spiking[:] = wanted[population]
-                del segment.add_spikes
-        times = concatenate([times for _, times in heard], float)
-        return concatenate([cells for cells, _ in heard], np.int64), stamps_of(times, state.dt)
 
     def _affordable(self, tape: Tape, cells: Ints, n_steps: int) -> int:
         """How many of the steps of this run go onto the tape."""
@@ -183,7 +133,7 @@ class TapeRecorder:
 
     def finish(self) -> Tape | None:
         """None if the script never ran."""
-        if self._tape:
+        if self._tape and self._tape.takes:
             cells, steps = (concatenate(list(part), np.int64) for part in zip(*self._spikes))
             kept = steps <= self._tape.n_steps
             self._tape.cells, self._tape.steps = cells[kept], steps[kept]

@@ -24,7 +24,8 @@ def lab_for(network, chip, effects="all", software="dls_full", rng_seed=0, **opt
     sim.setup(effects="none", rng_seed=rng_seed)
     state = sim.simulator.state
     asked = replace(state.options, effects=parse_effects(effects), **options)
-    recorder = TapeRecorder(state, backend(chip).simulator.chip, asked)
+    recorder = TapeRecorder(backend(chip).simulator.chip, asked)
+    state.observers.append(recorder)
     network(sim)
     return Lab(recorder.finish())
 

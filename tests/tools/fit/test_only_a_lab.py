@@ -31,7 +31,7 @@ def guarded_die(monkeypatch):
     def guarded(die, *question):
         frame = inspect.currentframe().f_back
         while frame and frame.f_code is not Session.run_until.__code__:
-            assert "fitting" not in Path(frame.f_code.co_filename).parent.parts[-2:], "touched"
+            assert "fit" not in Path(frame.f_code.co_filename).parent.parts[-2:], "touched"
             frame = frame.f_back
         return hidden(die, *question)
 

@@ -2,17 +2,17 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Floats, Ints, concatenate
-from ...frontend.simulator import State
-from ...network import PopulationSpec
+from ...network import PopulationSpec, ProjectionSpec
+from ...runtime.observers import Observer
 from ...runtime.recording import Segment
+from ...runtime.session import Session
 from .observation import Activity, Learning, Membranes, Observation, Spikes
-from .randomness import global_generators_kept
 
 MOST_MEMBRANES = 50  # in a population
 MOST_SAMPLES = 20_000  # of a membrane
@@ -20,7 +20,7 @@ NUDGE_MV = 0.05
 _FIXED_WEIGHTS = ("StaticSynapse", "TsodyksMarkramSynapse", "ShortTermSynapse")
 
 
-def _digest(state: State) -> str:
+def _digest(state: Session) -> str:
     arrays: list[Any] = []
     for population in state.recordings:  # the script's own, without a fit's helpers
         for values in (*population.parameters.values(), *population.initial_values.values()):
@@ -89,66 +89,52 @@ class _History:
         return spikes, membranes
 
 
-class Observer:
-    def __init__(self, state: State, projections: list[Any], *, nudged: bool) -> None:
-        self._state, self._projections, self._nudged = state, projections, nudged
+class Nudge(Observer):
+    """Lowers the initial membranes a little, which sends a chaotic network another way."""
+
+    _is_done = False
+
+    def before_run(self, session: Session) -> None:
+        if not self._is_done:
+            self._is_done, rng = True, np.random.default_rng(0)
+            for population in session.network.neuron_populations:
+                population.initial_values["v"] -= rng.uniform(0, NUDGE_MV, population.size)
+
+
+class ObservationRecorder(Observer):
+    def __init__(self) -> None:
         self._histories: dict[PopulationSpec, _History] = {}
         self._trial_steps: dict[int, int] = defaultdict(int)
         self._first_network = ""
         self._input_sum = 0
-        self._initial_weights: dict[Any, Floats] = {}
-        self._weights: dict[Any, Floats] = {}
-        for owner, name, wrapper in (
-            (state, "run_until", self._run_until),
-            (state, "reset", self._reset),
-            (state.inputs, "spikes_until", self._spikes_until),
-        ):
-            setattr(owner, name, _wrapped(getattr(owner, name), wrapper))
+        self._initial_weights: dict[ProjectionSpec, Floats] = {}
+        self._weights: dict[ProjectionSpec, Floats] = {}
 
-    def _plastic(self) -> list[Any]:
-        return [p for p in self._projections if p._spec.synapse_type not in _FIXED_WEIGHTS]
+    def before_run(self, session: Session) -> None:
+        self._first_network = self._first_network or _digest(session)
+        for p in session.network.projections:
+            if len(p) and p.synapse_type not in _FIXED_WEIGHTS and p not in self._initial_weights:
+                self._initial_weights[p] = session.synapse_parameter(p, "weight").copy()
 
-    def _run_until(self, run_until: Callable[..., None], *arguments: Any) -> None:
-        state = self._state
-        if not self._first_network:
-            self._first_network = _digest(state)
-            if self._nudged:
-                self._nudge()
-        for projection in self._plastic():
-            if projection not in self._initial_weights:
-                self._initial_weights[projection] = projection._column("weight").copy()
-        start, offset = state.step, sum(self._trial_steps.values()) - state.step
-        with global_generators_kept():
-            run_until(*arguments)
-        self._trial_steps[state.trial] = state.step
-        for population, recording in state.recordings.items():
+    def spiked(self, inputs: list[Any], neurons: list[Any]) -> None:
+        self._input_sum += sum(int((stamps * (cells + 1)).sum()) for stamps, cells in inputs)
+
+    def after_run(self, session: Session, start: int) -> None:
+        self._trial_steps[session.trial] = session.step
+        offset = sum(self._trial_steps.values()) - session.step
+        for population, recording in session.recordings.items():
             if population not in self._histories:
                 self._histories[population] = _History(population.size)
             history = self._histories[population]
-            history.note(recording.current, state.step - start, offset, state.dt)
+            history.note(recording.current, session.step - start, offset, session.options.timestep)
 
-    def _nudge(self) -> None:
-        rng = np.random.default_rng(0)
-        for population in self._state.network.neuron_populations:
-            population.initial_values["v"] -= rng.uniform(0, NUDGE_MV, population.size)
+    def before_reset(self, session: Session) -> None:
+        if session.running:
+            learners = self._initial_weights
+            self._weights = {p: session.synapse_parameter(p, "weight").copy() for p in learners}
 
-    def _reset(self, reset: Callable[..., None], *arguments: Any) -> None:
-        self._read_weights()
-        reset(*arguments)
-
-    def _read_weights(self) -> None:
-        if self._state.running:
-            self._weights = {p: p._column("weight").copy() for p in self._initial_weights}
-
-    def _spikes_until(self, spikes_until: Callable[[int], Any], stop: int) -> Any:
-        sent = spikes_until(stop)
-        for population, spikes in sent.items():  # a sum, since runs are cut up by the wall clock
-            self._input_sum += int((spikes.stamps * (spikes.indices + population.first + 1)).sum())
-        return sent
-
-    def finish(self) -> Observation:
-        state = self._state
-        self._read_weights()
+    def finish(self, state: Session) -> Observation:
+        self.before_reset(state)
         noisy = any(waveform.kind == "NoisyCurrentSource" for waveform in state.inputs.waveforms)
         observation = Observation(
             trial_ends=[state.time_of(int(n)) for n in np.cumsum([*self._trial_steps.values()])],
@@ -158,17 +144,12 @@ class Observer:
         )
         names = _unique_names(population.label for population in self._histories)
         for name, (population, history) in zip(names, self._histories.items()):
-            spikes, membranes = history.finish(state.dt)
+            spikes, membranes = history.finish(state.options.timestep)
             if spikes or membranes:
                 observation.populations[name] = Activity(
                     population.label, population.size, population.is_source, spikes, membranes
                 )
-        learners = [p for p in self._weights if len(p._spec)]
-        for name, p in zip(_unique_names(p._spec.label for p in learners), learners):
-            learning = Learning(p._spec.label, self._initial_weights[p], self._weights[p])
+        for name, p in zip(_unique_names(p.label for p in self._weights), self._weights):
+            learning = Learning(p.label, self._initial_weights[p], self._weights[p])
             observation.projections[name] = learning
         return observation
-
-
-def _wrapped(method: Callable[..., Any], wrapper: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda *arguments: wrapper(method, *arguments)
