@@ -15,14 +15,15 @@ from ..errors import MappingWarning
 from ..events.checks import amount, whole_number
 from .backend import Backend
 from .cells import REST_MV, Cells, Choices, design_cells
-from .folding import BIAS, Folded, fold
-from .graph import flatten
+from .exporters import Exporter
+from .folding import BIAS, Folded, fold, refuse_analog_input
+from .graph import Node, flatten
 from .network import NirNetwork
-from .neurons import EXPORTERS, likely_exporter, read_neurons
+from .neurons import READOUT_KINDS, RESETS, read_neurons
+from .origin import Origin
 from .reading import read_graph
 from .schedule import Schedule
 
-RESETS = ("value", "subtract")
 _MOST_SUBSTEPS = 10_000
 
 
@@ -33,7 +34,7 @@ def from_nir(
     *,
     substeps: int = 1,
     exporter: str | None = None,
-    reset: str | Mapping[str, str] = "value",
+    reset: str | Mapping[str, str] | None = None,
     refractory: int | Mapping[str, int] = 0,
     readout_range: float | Mapping[str, float] | None = None,
 ) -> NirNetwork:
@@ -49,15 +50,18 @@ def from_nir(
         A PyNN backend, such as `pynn_neuromorph.dls_full` or `pyNN.nest`.
     dt
         The step with which the graph was trained, in its own unit of time: 1e-4 for snnTorch,
-        1e-6 for Norse 1.1, and 1 for Sinabs.
+        1e-3 for Norse (1e-6 up to its version 1.1), and 1 for Sinabs and Spyx.
     substeps
         How many time steps of `sim` make one step of the graph.
     exporter
-        "norse" and "rockpool" step their neurons as those tools do, and "nir" by NIR's equations.
-        By default this is told from each node's numbers.
+        The tool whose neurons the graph stands for: "snntorch", "norse", "rockpool", "sinabs",
+        "spyx", "spikingjelly" or "lava-dl"; or "nir" for NIR's own equations. By default this is
+        told from the numbers, with a warning where they leave a doubt.
     reset
         "value" goes to the node's `v_reset`. "subtract" is for neurons that were trained to
         subtract their threshold, which NIR can't express, and which a chip can only come near.
+        "none" makes a last layer a read-out of its voltage. The default is "subtract" for
+        Rockpool, Sinabs and Spyx, and else "value".
     refractory
         For how many steps after a spike a neuron ignores its input.
     readout_range
@@ -79,22 +83,31 @@ def from_nir(
     backend, dt = Backend(sim), amount("dt", dt, positive=True)
     if whole_number("substeps", substeps) > _MOST_SUBSTEPS:
         raise ValueError(f"substeps must be at most {_MOST_SUBSTEPS}, not {substeps}.")
-    if exporter is not None and exporter not in EXPORTERS:
-        raise ValueError(f"unknown exporter {exporter!r}. Use one of: {', '.join(EXPORTERS)}.")
     nodes = flatten(read_graph(source) if isinstance(source, (str, os.PathLike)) else source)
-    folded = fold(nodes, dt)
-    choices = _choices(list(folded.heard), int(substeps), reset, refractory, readout_range)
+    origin = Origin(nodes, dt, exporter)
+    origin.mend_wiring(nodes)
+    tools = origin.exporters
+    choices = _choices(tools, int(substeps), reset, refractory, readout_range)
+    resets = {name: own.reset for name, own in choices.items()}
+    spiking = [n for n in tools if nodes[n].kind not in READOUT_KINDS and resets[n] != "none"]
+    folded = fold(nodes, dt, late=[name for name in spiking if tools[name].fires_a_step_late])
+    refuse_analog_input(folded, nodes, resets)
     schedule, cells = Schedule(int(substeps), backend), {}
     for name in folded.shapes.keys() - folded.heard.keys():
         schedule.add_source(name)
     for name, heard in folded.heard.items():
-        node, shape = nodes[name], folded.shapes[name]
-        origin = exporter or likely_exporter(node, shape, dt, folded.notes)
-        neurons = read_neurons(node, shape, dt, origin)
+        shape = folded.shapes[name]
+        neurons = read_neurons(nodes[name], shape, dt, tools[name], resets[name], folded.notes)
         cells[name] = design_cells(neurons, heard, choices[name], backend)
         schedule.add_layer(name, heard, cells[name].phase)
     wirings = list(_wirings(folded, cells, schedule))
-    notes = [*folded.notes, *_subtraction_note(cells, choices), *schedule.notes]
+    settled = [name for name in tools if _is_given(reset, name) or choices[name].refractory]
+    notes = [
+        *folded.notes,
+        *_reset_notes(nodes, resets),
+        *schedule.notes,
+        *origin.doubts(folded.shapes, settled),
+    ]
     with backend.on_grid(notes):  # only now, so that a refused graph leaves nothing behind
         populations = _populations(sim, folded, cells, wirings)
     projections = _projections(backend, populations, wirings)
@@ -103,8 +116,12 @@ def from_nir(
     return NirNetwork(folded, cells, schedule, populations, projections, notes)
 
 
+def _is_given(option: Any, layer: str) -> bool:
+    return layer in option if isinstance(option, Mapping) else option is not None
+
+
 def _choices(
-    layers: list[str], substeps: int, reset: Any, refractory: Any, readout_range: Any
+    layers: dict[str, Exporter], substeps: int, reset: Any, refractory: Any, readout_range: Any
 ) -> dict[str, Choices]:
     def by_layer(option: str, value: Any, default: Any) -> list[Any]:
         if not isinstance(value, Mapping):
@@ -118,28 +135,38 @@ def _choices(
     choices = {}
     for name, own_reset, pause, reach in zip(
         layers,
-        by_layer("reset", reset, "value"),
+        by_layer("reset", reset, None),
         by_layer("refractory", refractory, 0),
         by_layer("readout_range", readout_range, None),
     ):
+        own_reset = layers[name].reset if own_reset is None else own_reset
         if own_reset not in RESETS:
             raise ValueError(f"unknown reset {own_reset!r}. Use one of: {', '.join(RESETS)}.")
         choices[name] = Choices(
             substeps,
-            own_reset == "subtract",
+            own_reset,
             whole_number("refractory", pause, least=0),
             None if reach is None else amount("readout_range", reach, positive=True),
         )
     return choices
 
 
-def _subtraction_note(cells: dict[str, Cells], choices: dict[str, Choices]) -> Iterator[str]:
-    names = [name for name in cells if choices[name].subtracts and not cells[name].is_readout]
-    if names:
+def _reset_notes(nodes: dict[str, Node], resets: dict[str, str]) -> Iterator[str]:
+    def layers_with(reset: str) -> str:
+        names = (name for name in resets if nodes[name].kind not in READOUT_KINDS)
+        return ", ".join(repr(name) for name in names if resets[name] == reset)
+
+    if names := layers_with("subtract"):
         yield (
-            f"A reset goes to a fixed voltage, so the neurons of {', '.join(map(repr, names))} "
-            "keep an estimate of their mean overshoot in place of each spike's own. Three or more "
+            f'The neurons of {names} subtract their threshold (reset="subtract"), but a chip '
+            "resets to a fixed voltage, and fires at most once in a time step. They keep an "
+            "estimate of their mean overshoot in place of each spike's own. Three or more "
             "substeps come nearer to subtraction."
+        )
+    if names := layers_with("none"):
+        yield (
+            f"A chip resets each neuron that fires, so {names} is built as a read-out, and gives "
+            "its voltage. Its spikes are the steps in which that is above its threshold."
         )
 
 
@@ -165,10 +192,10 @@ def _wirings(folded: Folded, cells: dict[str, Cells], schedule: Schedule) -> Ite
                 delays = schedule.delays(source, target, lags)
                 weights = weights * own.weight_scale[targets]
                 yield _Wiring(source, target, part.through, sources, targets, weights, delays)
-        if len(driven := np.flatnonzero(own.drift_weight)):
-            zeros = np.zeros(len(driven), dtype=np.int64)
-            weights, delays = own.drift_weight[driven], schedule.delays(BIAS, target, zeros)
-            yield _Wiring(BIAS, target, frozenset(), zeros, driven, weights, delays)
+        lags, driven = np.nonzero(own.drift_weights)
+        if len(driven):
+            weights, delays = own.drift_weights[lags, driven], schedule.delays(BIAS, target, lags)
+            yield _Wiring(BIAS, target, frozenset(), np.zeros_like(lags), driven, weights, delays)
 
 
 def _populations(

@@ -12,7 +12,8 @@ from scipy.special import exprel
 
 from ..arrays import Floats
 from .backend import Backend
-from .folding import BIAS, Signal
+from .crossing import Crossing
+from .folding import Signal
 from .neurons import Neurons
 
 # The span is from rest to threshold. Training drives membranes far below rest, so rest lies near
@@ -21,9 +22,9 @@ REST_MV, SPAN_MV = 80.0, 20.0
 CAPACITANCE_NF = 1.0
 # In time steps. The first is the brief current that stands in for a jump of the voltage.
 _SHORTEST_TAU, _LONGEST_TAU = 0.1, 1e8
-_TIE_MARGIN = 1e-7  # NIR fires above the threshold, and PyNN already at it
+# Of the span, for a threshold at rest. The remainder of a brief current must stay below it.
+_LOWEST_THRESHOLD = 5e-4
 _READOUT_HORIZON = 1000  # steps for which a read-out without a leak can sum its largest input
-_MOST_OVERSHOOT = 0.5  # of the way to the threshold
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Choices:
     """What the caller of `from_nir` has said of one layer."""
 
     substeps: int
-    subtracts: bool
+    reset: str
     refractory: int
     readout_range: float | None
 
@@ -40,7 +41,8 @@ class Choices:
 class Cells:
     parameters: dict[str, Any]
     weight_scale: Floats  # nA for a weight of 1 in the graph
-    drift_weight: Floats  # nA from the bias source, for a neuron that fires by itself
+    # nA from the bias source as [lag in steps, cell], for neurons that leave rest by themselves
+    drift_weights: Floats
     millivolts: Floats  # for a voltage of 1 in the graph
     rest: Floats  # in the graph's voltage
     is_readout: bool
@@ -58,24 +60,33 @@ def design_cells(neurons: Neurons, heard: Signal, choices: Choices, backend: Bac
         _time_constant(decay, substeps) * timestep
         for decay in (neurons.decay, neurons.synapse_decay)
     )
-    if choices.subtracts and substeps > 1 and not is_gradual and not is_readout:
+    if neurons.subtracts and substeps > 1 and not is_gradual:
         # Input that comes in over the whole step goes on after a spike, which subtracts. The
         # charge is such that steady input holds the membrane where it holds the graph's.
         tau_syn, is_gradual = np.full(len(tau_m), substeps * timestep / 2), True
         rise = tau_syn * exprel(-substeps * timestep / tau_m)
     else:
         rise = _rise(tau_m, tau_syn, substeps if is_gradual else 1, backend)
-    span = neurons.threshold
-    if span is None:
+    # What a brief current still brings after the step in which it came.
+    is_brief = tau_syn <= _SHORTEST_TAU * timestep
+    remainder = np.where(is_brief, np.exp(-(substeps if is_gradual else 1) / _SHORTEST_TAU), 0)
+    if neurons.threshold is None or neurons.reset is None:
         span = np.full(len(tau_m), choices.readout_range or _largest_voltage(neurons, heard))
+        threshold, reset, factor = np.ones(len(span)), np.zeros(len(span)), 1 / (1 + remainder)
+    else:
+        # A threshold at rest gives no scale, so such a neuron borrows that of its layer.
+        has_span = neurons.threshold > 0
+        span = np.where(has_span, neurons.threshold, neurons.threshold.max() or 1.0)
+        threshold, reset = np.where(has_span, 1, _LOWEST_THRESHOLD), neurons.reset / span
+        crossing = Crossing(neurons, heard, span)
+        factor = crossing.tie_factor(remainder)
+        if neurons.subtracts:
+            reset = reset + threshold * crossing.overshoot() / substeps
     millivolts = SPAN_MV / span
-    nanoamps = millivolts * CAPACITANCE_NF / rise * (1 - _TIE_MARGIN)
-    reset = 0.0 if neurons.reset is None else neurons.reset * millivolts
+    nanoamps = millivolts * CAPACITANCE_NF / rise * factor
     refractory = choices.refractory * substeps
     middle = (substeps - 1) // 2 * is_gradual
-    if choices.subtracts and not is_readout:
-        reset = reset + SPAN_MV * _overshoot(neurons, heard) / substeps
-    else:
+    if not neurons.subtracts:
         refractory += middle  # the graph loses all input for the rest of a step with a spike
     parameters = {
         "cm": CAPACITANCE_NF,
@@ -84,18 +95,28 @@ def design_cells(neurons: Neurons, heard: Signal, choices: Choices, backend: Bac
         "tau_syn_I": tau_syn,
         "tau_refrac": 0.0 if is_readout else refractory * timestep,
         "v_rest": REST_MV,
-        "v_thresh": REST_MV + SPAN_MV,
-        "v_reset": REST_MV + reset,
+        "v_thresh": REST_MV + SPAN_MV * threshold,
+        "v_reset": REST_MV + SPAN_MV * reset,
     }
     return Cells(
         parameters,
         weight_scale=neurons.gain * nanoamps,
-        drift_weight=neurons.drift * (1 - neurons.synapse_decay) * nanoamps,
+        drift_weights=_drift_weights(neurons) * nanoamps,
         millivolts=millivolts,
         rest=neurons.rest,
         is_readout=is_readout,
         phase=(substeps - 1) * is_gradual if is_readout else middle,
     )
+
+
+def _drift_weights(neurons: Neurons) -> Floats:
+    """From a source that fires in every step, at lags of 0, 1 and 2 steps.
+
+    The drift and the head start go straight to the membrane. So a later weight takes back what the
+    synapse would keep of an earlier one, and ends the head start after the first step.
+    """
+    first, kept = neurons.drift + neurons.head_start, neurons.synapse_decay
+    return np.array([first, -neurons.head_start - kept * first, kept * neurons.head_start])
 
 
 def _time_constant(decay: Floats, substeps: int) -> Floats:
@@ -110,9 +131,7 @@ def _rise(tau_m: Floats, tau_syn: Floats, n_time_steps: int, backend: Backend) -
     for _ in range(n_time_steps):
         v = v * np.exp(-backend.timestep / tau_m) + added
         added = added * np.exp(-backend.timestep / tau_syn)
-    # A brief current's small remainder must not carry a neuron over a threshold that it just meets.
-    is_brief = tau_syn <= _SHORTEST_TAU * backend.timestep
-    return v * np.where(is_brief, 1 + np.exp(-n_time_steps / _SHORTEST_TAU), 1)
+    return v
 
 
 def _largest_voltage(neurons: Neurons, heard: Signal) -> float:
@@ -124,19 +143,3 @@ def _largest_voltage(neurons: Neurons, heard: Signal) -> float:
             drive = drive / np.maximum(1 - decay, 1 / _READOUT_HORIZON)
         largest = max(largest, float(np.max(drive * np.abs(neurons.gain))))
     return largest * 1.01 or 1.0
-
-
-def _overshoot(neurons: Neurons, heard: Signal) -> float:
-    """How far a membrane passes its threshold on average, as a share of the way there.
-
-    Subtraction would keep that much, so the layer is reset to it. A sum of jumps w passes a
-    distant level by Σw² / 2Σw.
-    """
-    assert neurons.threshold is not None
-    total = squares = 0.0
-    for layer, part in heard.items():
-        if layer is not BIAS:
-            _, targets, _, weights = part.as_list()
-            jumps = np.maximum(weights * (neurons.gain / neurons.threshold)[targets], 0)
-            total, squares = total + jumps.sum(), squares + np.square(jumps).sum()
-    return min(squares / (2 * total), _MOST_OVERSHOOT) if total else 0.0

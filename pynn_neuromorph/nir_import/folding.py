@@ -1,6 +1,7 @@
 """Folds each chain of linear nodes into the synapses between two layers."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
 
@@ -15,6 +16,7 @@ from .linear import LINEAR_KINDS, LinearMap
 from .neurons import NEURON_KINDS, READOUT_KINDS, neuron_shape
 
 BIAS = None  # in place of a layer's name: the source of all biases, which fires in every step
+_PASSING_KINDS = ("Output", "Port", "Identity", "Flatten", "Delay")  # they change no value
 _LONGEST_DELAY = 100_000  # steps
 _WHOLE_STEP_TOLERANCE = 1e-3  # of a step; files hold single precision
 
@@ -62,7 +64,8 @@ class Folded:
     notes: list[str]
 
 
-def fold(nodes: dict[str, Node], dt: float) -> Folded:
+def fold(nodes: dict[str, Node], dt: float, late: Collection[str] = ()) -> Folded:
+    """The layers in `late` answer their input one step later, as their tool's neurons do."""
     shapes, maps = _measure(nodes)
     sizes = {name: math.prod(shape) for name, shape in shapes.items()}
     layers = {name: shape for name, shape in shapes.items() if name not in maps}
@@ -79,9 +82,12 @@ def fold(nodes: dict[str, Node], dt: float) -> Folded:
     for node in nodes.values():
         if node.kind in NEURON_KINDS:
             heard[node.name] = _add([signals[source] for source in node.sources])
+            if node.name in late:
+                for layer in heard[node.name].keys() - {node.name}:
+                    part = heard[node.name][layer]
+                    heard[node.name][layer] = replace(part, lags=part.lags + 1)
             n_synapses += sum(part.weights.nnz for part in heard[node.name].values())
             check_synapse_count(str(node), n_synapses)
-            _refuse_analog_input(node, heard[node.name], nodes)
     outputs = {name: signals[name] for name, node in nodes.items() if node.kind == "Output"}
     return Folded(layers, heard, outputs, {name: sizes[name] for name in outputs}, notes)
 
@@ -203,10 +209,24 @@ def _delayed(part: Synapses, steps: Ints) -> Synapses:
     return Synapses.from_list(len(steps), columns, part.through)
 
 
-def _refuse_analog_input(node: Node, signal: Signal, nodes: dict[str, Node]) -> None:
-    for layer in signal:
-        if layer is not BIAS and nodes[layer].kind in READOUT_KINDS:
-            raise MappingError(
-                f"{nodes[layer]} does not spike, so it can only be read out, but it feeds {node}. "
-                "Neurons hear nothing but spikes."
-            )
+def refuse_analog_input(folded: Folded, nodes: dict[str, Node], resets: dict[str, str]) -> None:
+    """Read-outs give voltages, and so do the layers whose reset is "none"."""
+    for name, signal in (folded.heard | folded.outputs).items():
+        for layer, part in signal.items():
+            if layer is BIAS or layer not in resets:
+                continue
+            if nodes[layer].kind in READOUT_KINDS:
+                if name in folded.heard:
+                    raise MappingError(
+                        f"{nodes[layer]} does not spike, so it can only be read out, but it feeds "
+                        f"{nodes[name]}. Neurons hear nothing but spikes."
+                    )
+            elif resets[layer] == "none":
+                users = {name, *part.through}
+                if users := {n for n in users if nodes[n].kind not in _PASSING_KINDS}:
+                    raise MappingError(
+                        f'A chip resets each neuron that fires, so with reset="none" '
+                        f"{nodes[layer]} can only be read out as a voltage, but "
+                        f"{nodes[min(users)]} needs its spikes. Give the reset for the last layer "
+                        'alone, as in reset={"name": "none"}.'
+                    )

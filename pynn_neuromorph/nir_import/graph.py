@@ -34,6 +34,8 @@ class Node:
     kind: str  # the NIR type; "Port" for the input or output of a nested graph
     original: Any
     sources: list[str] = field(default_factory=list)
+    # Its tool flattens pictures with the channels last, and counts a pooling's padding in total.
+    has_jax_layout: bool = False
 
     def __str__(self) -> str:
         return f"node {self.name!r} ({self.kind})"

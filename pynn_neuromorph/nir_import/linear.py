@@ -1,7 +1,7 @@
 """The linear nodes as sparse matrices. A node's size is known before its matrix is made."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,7 +37,15 @@ def _flatten(node: Node, shape: Shape) -> LinearMap:
     first, last = (axis + len(shape) * (axis < 0) for axis in (first, last))
     if not 0 <= first <= last:  # the exporter has counted a batch axis, and all is flat already
         return LinearMap(shape, 0)
-    return LinearMap((*shape[:first], math.prod(shape[first : last + 1]), *shape[last + 1 :]), 0)
+    flat = (*shape[:first], math.prod(shape[first : last + 1]), *shape[last + 1 :])
+    if not (node.has_jax_layout and len(shape) == 3 and len(flat) == 1):
+        return LinearMap(flat, 0)
+
+    def channels_last() -> sparse.csr_array:
+        order = np.moveaxis(np.arange(flat[0]).reshape(shape), 0, -1).ravel()
+        return sparse.csr_array(sparse.identity(flat[0]))[order]
+
+    return LinearMap(flat, flat[0], channels_last)
 
 
 def _scale(node: Node, shape: Shape) -> LinearMap:
@@ -125,6 +133,11 @@ def _channels_and_picture(node: Node, shape: Shape, n_axes: int) -> tuple[int, S
     return padded[-n_axes - 1], shape[-n_axes:]
 
 
+def _halves(padding: Sequence[int]) -> tuple[Shape, Shape]:
+    """Before and after the picture. As in torch and JAX, an odd pixel goes to the end."""
+    return tuple(n // 2 for n in padding), tuple(n - n // 2 for n in padding)
+
+
 def _convolution(node: Node, shape: Shape) -> LinearMap:
     n_axes, weight = 1 if node.kind == "Conv1d" else 2, node.numbers("weight")
     (groups,) = node.whole_numbers("groups", 1, least=1)
@@ -139,9 +152,12 @@ def _convolution(node: Node, shape: Shape) -> LinearMap:
             raise node.mismatch(f"its input_shape is {declared}", shape)
     stride, dilation = (node.whole_numbers(key, n_axes, least=1) for key in ("stride", "dilation"))
     kernel, padding = weight.shape[2:], node.original.padding
-    if isinstance(padding, str):  # as in torch, an odd amount puts the extra pixel at the end
-        total = [step * (size - 1) * (padding == "same") for size, step in zip(kernel, dilation)]
-        before, after = tuple(n // 2 for n in total), tuple(n - n // 2 for n in total)
+    if isinstance(padding, str):
+        total = [
+            max((size - 1) // step * step + gap * (width - 1) + 1 - size, 0)
+            for size, width, step, gap in zip(picture, kernel, stride, dilation)
+        ]
+        before, after = _halves(total if padding == "same" else [0] * n_axes)
     else:
         before = after = node.whole_numbers("padding", n_axes, least=0)
     window = _Window(picture, kernel, stride, dilation, before, after)
@@ -159,7 +175,8 @@ def _pooling(node: Node, shape: Shape) -> LinearMap:
     channels, picture = _channels_and_picture(node, shape, 2)
     kernel, stride = (node.whole_numbers(key, 2, least=1) for key in ("kernel_size", "stride"))
     padding = node.whole_numbers("padding", 2, least=0)
-    window = _Window(picture, kernel, stride, (1, 1), padding, padding)
+    before, after = _halves(padding) if node.has_jax_layout else (padding, padding)
+    window = _Window(picture, kernel, stride, (1, 1), before, after)
     output = (channels, *window.positions(node))
     share = 1 / math.prod(kernel) if node.kind == "AvgPool2d" else 1.0
     return LinearMap(

@@ -17,6 +17,7 @@ from ..errors import MappingWarning
 from ..events.checks import amount, whole_number
 from ..limits import check_recording_size
 from .cells import REST_MV, Cells
+from .exporters import advice_on_dt
 from .folding import BIAS, Folded, Signal
 from .inputs import Raster, read_input
 from .schedule import Schedule
@@ -107,6 +108,7 @@ class NirNetwork:
                 self._run_with_pauses(batch.n_samples, period)
         activity = {name: self._collect(name, onsets, batch.n_steps) for name in self._cells}
         self._batch = inputs | activity
+        self._warn_of_silence()
         outputs = {
             name: self._output(signal, (batch.n_samples, batch.n_steps, sizes[name]))
             for name, signal in self._folded.outputs.items()
@@ -157,6 +159,22 @@ class NirNetwork:
         if not self._batch:
             raise ValueError("the network has no results yet. Call its run() first.")
         return self._batch
+
+    def _warn_of_silence(self) -> None:
+        """Where spikes went in, and none reached an output or a read-out in the whole batch."""
+        rasters = {k: v for k, v in self._batch.items() if isinstance(v, Raster)}
+        silent = [name for name in self._cells if name in rasters and not len(rasters[name].cells)]
+        readouts = [self._folded.heard[name] for name in self._cells if name not in rasters]
+        ends = [*self._folded.outputs.values(), *readouts]
+        last = {layer for signal in ends for layer in signal if layer in rasters}
+        if last and last <= set(silent) and any(len(rasters[n].cells) for n in self._inputs):
+            warnings.warn(
+                f"The network stayed silent: no neuron of {', '.join(map(repr, silent))} fired in "
+                "the whole batch. If it fires in its own tool, check dt and exporter. "
+                + advice_on_dt(),
+                MappingWarning,
+                stacklevel=3,
+            )
 
     # Into the simulator
 

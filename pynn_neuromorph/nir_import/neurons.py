@@ -1,11 +1,11 @@
-"""The neuron nodes, as the exporters step them.
+"""The neuron nodes, in the one form to which all exporters' steps come.
 
     current = synapse_decay * current + gain * input
     v = decay * v + current + drift
     where v > threshold: fire, and v = reset
 
-That is Euler's method, in which the new current enters the membrane in the same step. Voltages
-are counted from rest.
+The new current enters the membrane in the same step. Voltages are counted from rest, where each
+sample starts.
 """
 
 from dataclasses import dataclass
@@ -13,13 +13,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
-from .graph import Node, Shape, as_array, shapes_agree
+from .exporters import (
+    MEMBRANE_TAU,
+    NIR,
+    SINGLE_PRECISION,
+    Exporter,
+    Gain,
+    advice_on_dt,
+    euler,
+    exponential,
+)
+from .graph import Node, Shape, shapes_agree
 
 READOUT_KINDS = ("LI", "CubaLI", "I")
 NEURON_KINDS = ("LIF", "CubaLIF", "IF", *READOUT_KINDS)
-EXPORTERS = ("norse", "rockpool", "nir")  # the last stands for all that keep to NIR's equations
-_MEMBRANE_TAU = {"LIF": "tau", "LI": "tau", "CubaLIF": "tau_mem", "CubaLI": "tau_mem"}
-_SINGLE_PRECISION = 1e-6  # relative
+RESETS = ("value", "subtract", "none")
+# A subtraction after the decay is built as a larger one before it. This bounds that at four
+# thresholds, which the chips' voltages still hold.
+_LEAST_DECAY_TO_SUBTRACT = 0.25
 
 
 @dataclass(frozen=True)
@@ -31,8 +42,11 @@ class Neurons:
     gain: Floats
     rest: Floats  # in the graph's own voltage
     drift: Floats
-    threshold: Floats | None = None
+    head_start: Floats  # is added to v in the first step, for a start above the threshold
+    threshold: Floats | None = None  # 0 for a neuron that fires at any voltage above rest
     reset: Floats | None = None
+    fires_at_threshold: bool = False  # and not only above it
+    subtracts: bool = False  # so that v keeps its overshoot on top of `reset`
 
 
 def neuron_shape(node: Node, incoming: Shape) -> Shape:
@@ -41,92 +55,91 @@ def neuron_shape(node: Node, incoming: Shape) -> Shape:
     return own if len(own) > len(incoming) > 0 and shapes_agree(own, incoming) else incoming
 
 
-def likely_exporter(node: Node, shape: Shape, dt: float, notes: list[str]) -> str:
-    """Files don't name their exporter, but two that have a step of their own leave a mark."""
-    if _is_from_rockpool(node, shape, dt):
-        return "rockpool"
-    if not _is_from_norse(node):
-        return "nir"
-    notes.append(
-        f"The {node} looks like Norse's, whose synapse adds its input without NIR's factor "
-        'dt/tau_syn, and is built so. Pass exporter="norse" or exporter="nir" to end the doubt.'
-    )
-    return "norse"
-
-
-def read_neurons(node: Node, shape: Shape, dt: float, exporter: str) -> Neurons:
-    decay, gain, leak = _membrane(node, shape, dt)
+def read_neurons(
+    node: Node, shape: Shape, dt: float, exporter: Exporter, reset_kind: str, notes: list[str]
+) -> Neurons:
+    decay, gain, leak = _membrane(node, shape, dt, exporter)
     synapse_decay = nothing = np.zeros(len(gain))
     if node.kind.startswith("Cuba"):
-        synapse_decay, synapse_gain = _leaky(node, "tau_syn", "w_in", shape, dt)
-        if exporter != "norse":  # its synapse adds the input as it is, and w_in is not in use
-            gain = gain * synapse_gain
-    if exporter == "rockpool" and node.kind in _MEMBRANE_TAU:
-        # It decays by exp(-dt/tau), and feeds a synapse before that decays. Its w_in is not in use.
-        decay = np.exp(decay - 1)
-        if node.kind.startswith("Cuba"):
-            gain = synapse_decay = np.exp(synapse_decay - 1)
+        keys = ("tau_syn", "w_in")
+        synapse_decay, synapse_gain = _leaky(node, keys, shape, dt, exporter, exporter.synapse_gain)
+        gain = gain * synapse_gain
     if node.kind in READOUT_KINDS:
-        return Neurons(decay, synapse_decay, gain, leak, nothing)
+        return Neurons(decay, synapse_decay, gain, leak, nothing, nothing)
+    start = node.each("v_reset", shape) if node.kind in exporter.starts_at_reset else leak
+    if reset_kind == "none":
+        return Neurons(decay, synapse_decay, gain, start, (1 - decay) * (leak - start), nothing)
+    threshold, reset = _threshold_and_reset(node, shape, notes)
+    # A neuron that fires by itself rests at its reset, and is driven only while a sample lasts.
+    rest = np.where(start < threshold, start, reset)
+    if exporter is NIR:  # which names no start
+        start = rest
+    subtracts = reset_kind == "subtract"
+    if subtracts and (threshold <= reset).any():
+        notes.append(f"{node}: a threshold of 0 or less can't be subtracted, so it is a reset.")
+    if subtracts and node.kind in exporter.subtracts_after_decay:
+        reset = threshold - (threshold - reset) / np.maximum(decay, _LEAST_DECAY_TO_SUBTRACT)
+    return Neurons(
+        decay,
+        synapse_decay,
+        gain,
+        rest,
+        drift=(1 - decay) * (leak - rest),
+        head_start=decay * (start - rest),
+        threshold=threshold - rest,
+        reset=reset - rest,
+        fires_at_threshold=exporter.fires_at_threshold,
+        subtracts=subtracts,
+    )
+
+
+def _threshold_and_reset(node: Node, shape: Shape, notes: list[str]) -> tuple[Floats, Floats]:
+    """A threshold can be set or learned down to 0 and below, while the reset stays at 0."""
     threshold, reset = node.each("v_threshold", shape), node.each("v_reset", shape)
-    if (reset >= threshold).any():
-        at = np.argmax(reset >= threshold)
+    if (impossible := (reset >= threshold) & (reset != 0)).any():
+        at = np.argmax(impossible)
         raise ValueError(
             f"{node}: v_reset must lie below v_threshold, but neuron {at} has {reset[at]:g} and "
             f"{threshold[at]:g}."
         )
-    # A neuron that fires by itself rests at its reset, and is driven only while a sample lasts.
-    rest = np.where(leak < threshold, leak, reset)
-    drift = (1 - decay) * (leak - rest)
-    return Neurons(decay, synapse_decay, gain, rest, drift, threshold - rest, reset - rest)
+    if n_above := np.count_nonzero(reset > threshold):
+        notes.append(
+            f"{node}: the threshold of {n_above} of its neurons lies below their reset of 0, down "
+            f"to {threshold[reset > threshold].min():g}. No cell can be reset above its "
+            "threshold, so these are reset to it."
+        )
+    return threshold, np.minimum(reset, threshold)
 
 
-def _membrane(node: Node, shape: Shape, dt: float) -> tuple[Floats, Floats, Floats]:
+def _membrane(
+    node: Node, shape: Shape, dt: float, exporter: Exporter
+) -> tuple[Floats, Floats, Floats]:
     """The decay and gain in one step, and the voltage that the leak pulls towards."""
-    if node.kind in ("I", "IF"):
+    if node.kind not in MEMBRANE_TAU:
         r = node.each("r", shape)
-        # Sinabs and Norse write r = 1 for a neuron that adds its input in each step, whatever dt.
-        gain = r if (r == 1).all() else r * dt
+        gain = r if exporter.sums_plainly and (r == 1).all() else r * dt
         return np.ones(len(r)), gain, np.zeros(len(r))
-    return *_leaky(node, _MEMBRANE_TAU[node.kind], "r", shape, dt), node.each("v_leak", shape)
-
-
-def _is_from_norse(node: Node) -> bool:
-    """Norse leaves r and w_in at 1. Unlike a graph made by hand, it has torch's precision."""
-    if not node.kind.startswith("Cuba") or as_array(node.original.r).dtype != np.float32:
-        return False
-    return all((node.numbers(key, may_be_infinite=True) == 1).all() for key in ("r", "w_in"))
-
-
-def _is_from_rockpool(node: Node, shape: Shape, dt: float) -> bool:
-    """Only Rockpool writes r = exp(-dt/tau)·tau/dt."""
-    if node.kind not in _MEMBRANE_TAU:
-        return False
-    if node.kind.startswith("Cuba") and (node.each("w_in", shape, may_be_infinite=True) != 1).any():
-        return False
-    steps = node.each(_MEMBRANE_TAU[node.kind], shape, may_be_infinite=True) / dt
-    r = node.each("r", shape, may_be_infinite=True)
-    # With a very slow leak, that can't be told from snnTorch's r = tau/dt.
-    return bool(
-        steps.max() < 0.1 / _SINGLE_PRECISION
-        and np.allclose(r, np.exp(-1 / steps) * steps, rtol=_SINGLE_PRECISION, atol=0)
-    )
+    rule = exporter.li_gain if node.kind == "LI" else exporter.membrane_gain
+    decay, gain = _leaky(node, (MEMBRANE_TAU[node.kind], "r"), shape, dt, exporter, rule)
+    return decay, gain, node.each("v_leak", shape)
 
 
 def _leaky(
-    node: Node, tau_key: str, factor_key: str, shape: Shape, dt: float
+    node: Node, keys: tuple[str, str], shape: Shape, dt: float, exporter: Exporter, gain: Gain
 ) -> tuple[Floats, Floats]:
-    """The decay and gain of one Euler step of tau·dy/dt = factor·x − y."""
-    tau, factor = (node.each(key, shape, may_be_infinite=True) for key in (tau_key, factor_key))
-    if tau.min() < dt * (1 - _SINGLE_PRECISION):
+    """The decay and gain of one step of tau·dy/dt = factor·x − y. `keys` name tau and factor."""
+    tau, factor = (node.each(key, shape, may_be_infinite=True) for key in keys)
+    steps = tau if exporter.counts_in_steps else tau / dt
+    if exporter.decay is euler and steps.min() < 1 - SINGLE_PRECISION:
         raise ValueError(
-            f"{node}: {tau_key} is {tau.min():g}, which is shorter than the step dt={dt:g}. Give "
-            "dt in the graph's own unit of time, such as 1e-4 for snnTorch, 1 for Sinabs, and 1e-6 "
-            "for Norse 1.1, whose to_nir() multiplies each time constant by its own dt."
+            f"{node}: {keys[0]} is {tau.min():g}, which is shorter than the step dt={dt:g}. "
+            f"{advice_on_dt()} If dt is right, name the exporter."
         )
+    if (impossible := steps <= 0 if exporter.decay is exponential else steps == 0).any():
+        raise ValueError(f"{node}: {keys[0]} must be above 0, but is {tau[impossible][0]:g}.")
     # For a decay of 1, snnTorch writes both as infinite.
     no_leak = np.isposinf(tau) & np.isposinf(factor)
     if np.isinf(factor[~no_leak]).any():
-        raise ValueError(f"{node}: {factor_key} must be finite.")
-    gain = np.divide(factor * dt, tau, out=np.ones(len(tau)), where=~no_leak)
-    return np.maximum(1 - dt / tau, 0), gain
+        raise ValueError(f"{node}: {keys[1]} must be finite.")
+    decay = exporter.decay(steps)
+    return decay, gain(np.divide(factor, steps, out=np.ones(len(tau)), where=~no_leak), decay)

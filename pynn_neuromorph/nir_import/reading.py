@@ -12,7 +12,16 @@ from ..limits import check_synapse_count
 
 _DEEPEST_NESTING = 100
 # What h5py and the constructors of nir raise when they are given nonsense.
-_FAULTS = (OSError, KeyError, ValueError, TypeError, IndexError, AttributeError, RuntimeError)
+_FAULTS = (
+    OSError,
+    KeyError,
+    ValueError,
+    TypeError,
+    IndexError,
+    AttributeError,
+    RuntimeError,
+    ArithmeticError,
+)
 
 
 def nir_package() -> Any:
@@ -65,11 +74,12 @@ def _member(group: Any, key: str) -> Any:
 class _Reader:
     def __init__(self, nir: Any, file_name: str) -> None:
         self._nir, self._file_name = nir, file_name
-        self._n_weights = 0
+        self._n_weights = self._n_nodes = 0
         self._graphs: set[Any] = set()
 
     def node(self, group: Any, path: tuple[str, ...]) -> Any:
         name = ".".join(path)
+        self._n_nodes += 1
         if "type" not in group:  # which nir writes last
             what = f"node {name!r}" if path else "its graph"
             raise ValueError(f"{what} has no type, as when the writing of a file has failed")
@@ -94,6 +104,10 @@ class _Reader:
         self._graphs.add(group)
         members = _member(group, "nodes")
         nodes = {key: self.node(_member(members, key), (*path, key)) for key in members}
+        # An edge may also name a node within a nested graph.
+        n_edges, most = math.prod(_member(group, "edges").shape) // 2, self._n_nodes**2
+        if n_edges > most:
+            raise ValueError(f"it declares {n_edges:,} edges, where its nodes can have {most:,}")
         pairs = self._value(group, "edges", ".".join(path))
         edges = [(_text(source), _text(target)) for source, target in pairs]
         return self._nir.NIRGraph(nodes, edges, type_check=False)

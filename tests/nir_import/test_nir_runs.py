@@ -156,11 +156,18 @@ def test_the_workload_counts_spikes_and_weights_that_are_not_zero():
 
 
 @pytest.mark.parametrize("timestep", [0.1, 1.0])
-@pytest.mark.parametrize("exporter", ["norse", "rockpool"])
-def test_the_papers_neuron_fires_the_exact_spikes(exporter, timestep):
+def test_the_papers_neuron_from_norse_fires_the_exact_spikes(timestep):
     exact = np.loadtxt(shared("nir/lif_exact.csv"), delimiter=",")
-    network = build(shared(f"nir/lif_{exporter}.nir"), timestep=timestep, dt=1e-4)
+    network = build(shared("nir/lif_norse.nir"), timestep=timestep, dt=1e-4)
     assert np.array_equal(network.run(exact[None, :, :1]), exact[None, :, 2:])
+
+
+@pytest.mark.parametrize("timestep", [0.1, 1.0])
+def test_the_papers_neuron_from_rockpool_fires_as_it_did_there(timestep):
+    """By paper/01_lif/lif_rockpool.csv in NIR's repository, where no overshoot reaches 0.006."""
+    x = np.loadtxt(shared("nir/lif_exact.csv"), delimiter=",")[None, :, :1]
+    network = build(shared("nir/lif_rockpool.nir"), timestep=timestep, dt=1e-4, reset="value")
+    assert np.flatnonzero(network.run(x)).tolist() == [450, 500, 710, 760]
 
 
 @pytest.mark.parametrize(
