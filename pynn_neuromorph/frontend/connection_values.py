@@ -1,6 +1,6 @@
 """Reads and sets the values of a projection's connections."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -16,6 +16,7 @@ from ..ppu.views import ADDRESS, ADDRESS_BITS
 from .checks import WEIGHT_NAMES, check_delays, check_weights
 from .connection_files import write_connections
 from .connectors import values_at
+from .signed_parts import SignedParts
 from .simulator import State
 from .synapse_checks import check_together, check_value
 from .synapse_recorder import state_names
@@ -48,6 +49,7 @@ class Connection(common.Connection):
 class ConnectionValues(common.Projection):
     _state: State
     _spec: ProjectionSpec
+    _signed_parts: SignedParts | None = None  # in the network, if the weights have both signs
     _pre: Ints  # per connection, the index in its population or view
     _post: Ints
     _programmed: dict[str, Floats]  # a cache, as of these two revisions of the board:
@@ -57,8 +59,11 @@ class ConnectionValues(common.Projection):
     def _owner(self) -> str:
         return f"projection {self.label!r}"
 
-    def _check(self, changed: dict[str, Floats]) -> None:
-        spec, state = self._spec, self._state
+    def _from_network(self, read: Callable[[ProjectionSpec], Array]) -> Array:
+        return self._signed_parts.gather(read) if self._signed_parts else read(self._spec)
+
+    def _check(self, changed: dict[str, Floats], spec: ProjectionSpec) -> None:
+        state = self._state
         candidate = replace(spec, parameters=spec.parameters | changed)
         for name, values in changed.items():
             if name == "delay":
@@ -94,7 +99,7 @@ class ConnectionValues(common.Projection):
         options = self._state.options
         kept = np.arange(len(self._spec))
         if options.synapse_loss and "capacity" in options.effects:
-            kept = np.flatnonzero(self._state.realised(self._spec))
+            kept = np.flatnonzero(self._from_network(self._state.realised))
         if self._spec.picks is not None:  # a rewired synapse may listen to no one
             kept = kept[self._column(ENDS[0])[kept] < self.pre.size]
         return kept
@@ -112,7 +117,9 @@ class ConnectionValues(common.Projection):
         if self._programmed_at != now:
             self._programmed, self._programmed_at = {}, now
         if name not in self._programmed:
-            self._programmed[name] = self._state.synapse_parameter(self._spec, name)
+            self._programmed[name] = self._from_network(
+                lambda spec: self._state.synapse_parameter(spec, name)
+            )
         return self._programmed[name]
 
     def __len__(self) -> int:
@@ -235,13 +242,17 @@ class ConnectionValues(common.Projection):
 
     def _present(self, name: str) -> Floats:
         """A copy of the script's values, or of where learning has taken them."""
-        values = self._spec.parameters[name]
+        values = self._from_network(lambda spec: spec.parameters[name])
         if name in state_names(self._spec):
-            return np.where(np.isnan(self._column(name)), values, self._column(name))
+            learned = ConnectionValues._column(self, name)  # in the same terms as `values`
+            return np.where(np.isnan(learned), values, learned)
         return values.copy()
 
     def _store(self, parameters: dict[str, Floats]) -> None:
-        self._check(parameters)
+        if self._signed_parts:
+            self._signed_parts.store(parameters, self._check)
+            return
+        self._check(parameters, self._spec)
         self._state.set_synapses(self._spec, {k: compact(v) for k, v in parameters.items()})
 
     def initialize(self, **initial_values: Any) -> None:

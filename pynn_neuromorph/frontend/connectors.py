@@ -42,6 +42,11 @@ def connect(connector: Any, projection: Any) -> None:
         connector.callback(1.0)
 
 
+def may_have_both_signs(connector: Any) -> bool:
+    """PyNN leaves the weights of lists and files unchecked, and all weights if it is asked to."""
+    return isinstance(connector, connectors.FromListConnector) or not connector.safe
+
+
 def _check_shapes(projection: Any) -> None:
     for name, lazy in projection.synapse_type.parameter_space.items():
         if isinstance(lazy.base_value, np.ndarray) and lazy.shape not in ((), projection.shape):
@@ -209,6 +214,10 @@ def _check_of_column(projection: Any, name: str, values: Floats) -> Callable[[st
     state, conductances = projection._state, projection.post.conductance_based
     if name == "delay":
         return partial(check_delays, timestep=state.dt, limits=state.delay_limits)
+    if name in WEIGHT_NAMES and projection._takes_both_signs:
+        return lambda owner, some: check_weights(
+            owner, np.abs(some), inhibitory=False, conductances=False
+        )
     if name in WEIGHT_NAMES:
         # The projection may yet take its receptor type from the sign, and checks again then.
         inhibitory = projection.receptor_type == "inhibitory" or bool((values <= 0).all())

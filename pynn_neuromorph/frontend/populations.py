@@ -43,6 +43,15 @@ class ID(int, common.IDMixin):
             raise AttributeError(name)
         return super().__getattr__(name)
 
+    def get_parameters(self) -> dict[str, Any]:
+        """All of the cell's parameters, by name."""
+        names = self.celltype.get_parameter_names()
+        return dict(zip(names, _Cells.get(self.as_view(), names)))
+
+
+def _simplified(values: Array, wanted: bool) -> Any:
+    return simplify(values) if wanted else values
+
 
 def _members(group: Any) -> list[Any]:
     return list(group.populations) if isinstance(group, common.Assembly) else [group]
@@ -154,7 +163,7 @@ class _Cells(_Recordable):
             values = self._state.cell_parameter(spec, name)[self._indices]
         if values.dtype == object:
             values = as_sequences(values)
-        return simplify(values) if shorten else values
+        return _simplified(values, shorten)
 
     def set(self, **parameters: Any) -> None:
         """Set parameters, each to a number, an array, a random distribution or a function of i."""
@@ -178,14 +187,21 @@ class _Cells(_Recordable):
 
     def initialize(self, **initial_values: Any) -> None:
         """Set state variables now, and for the start of each later trial."""
+        self._set_states(self._checked_states(initial_values))
+
+    def _checked_states(self, given: dict[str, Any]) -> dict[str, Floats]:
         spec, known, checked = self._spec, self.celltype.default_initial_values, {}
-        for name, value in self._in_own_names(initial_values).items():
+        for name, value in self._in_own_names(given).items():
             if name not in known:
                 raise errors.NonExistentParameterError(name, spec.cell_type, list(known))
             self._state.generators.note(f"the initial {name} of {self._owner}", value)
             checked[name] = per_cell(self._owner, name, value, float, self.size, copy=False)
             check_numbers(self._owner, f"the initial {name}", checked[name])
-        for name, values in checked.items():
+        return checked
+
+    def _set_states(self, states: dict[str, Floats]) -> None:
+        spec = self._spec
+        for name, values in states.items():
             spec.initial_values.setdefault(name, np.zeros(spec.size))[self._indices] = values
             self._state.initial_values_changed(spec, name, self._indices)
 
@@ -332,6 +348,15 @@ class Assembly(_Recordable, common.Assembly):
             }
             shares.append((member, values | spans))
         return shares
+
+    def get(self, parameter_names: Any, gather: bool = False, simplify: bool = True) -> Any:
+        """The parameters of all members' cells, as for a population."""
+        if not isinstance(parameter_names, str):
+            return [self.get(name, simplify=simplify) for name in parameter_names]
+        values = [
+            _Cells.get(member, parameter_names, simplify=False) for member in self.populations
+        ]
+        return _simplified(np.concatenate(values), simplify)
 
     def set(self, **parameters: Any) -> None:
         """Set parameters in every member."""

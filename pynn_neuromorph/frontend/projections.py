@@ -14,12 +14,15 @@ from ..errors import MappingError
 from ..network import ProjectionSpec
 from .cells import standard_name
 from .connection_values import ENDS, ConnectionValues
-from .connectors import connect
+from .connectors import connect, may_have_both_signs
 from .point_neurons import is_inhibitory
 from .populations import cell_numbers
+from .signed_parts import SignedParts
 from .simulator import Simulator
 from .synapse_recorder import SynapseRecorder
 from .synapses import SYNAPSE_TYPES, WEIGHT_DEPENDENCES
+
+_LEARNING_TYPES = ("STDPMechanism", "StopLearningSynapse", "PPUSynapse")
 
 
 class Projection(ConnectionValues):
@@ -52,11 +55,24 @@ class Projection(ConnectionValues):
         self._parts: list[tuple[Ints, Ints, dict[str, Floats]]] = []
         jumps = getattr(getattr(post, "celltype", None), "voltage_based_synapses", False)
         self._weight_unit = "uS" if post.conductance_based else "mV" if jumps else "nA"
+        self._takes_both_signs = (
+            guessing
+            and not post.conductance_based
+            and kind not in _LEARNING_TYPES
+            and may_have_both_signs(connector)
+        )
         connect(connector, self)
         self._pre, self._post, parameters = self._collect()
         weights = parameters["w_max" if kind == "StopLearningSynapse" else "weight"]
         negative = not post.conductance_based and bool((weights < 0).any())
-        if guessing and negative and "inhibitory" in post.receptor_types:
+        both_signs = guessing and negative and bool((weights > 0).any())
+        if both_signs and not self._takes_both_signs:
+            raise errors.ConnectionError(
+                f"{self._owner}: weights must be of one sign, but go from {weights.min():g} to "
+                f"{weights.max():g}. Use a projection for each sign. Synapses that do not learn "
+                "may have both if they come from a list, a file or a connector with safe=False."
+            )
+        if guessing and negative and not both_signs and "inhibitory" in post.receptor_types:
             self.receptor_type = "inhibitory"
         sources, targets = (
             cell_numbers(cells).astype(np.int32)[indices]
@@ -65,7 +81,7 @@ class Projection(ConnectionValues):
         self._spec = spec = ProjectionSpec(
             str(self.label),
             kind,
-            is_inhibitory(post, self.receptor_type, self._owner, weights),
+            not both_signs and is_inhibitory(post, self.receptor_type, self._owner, weights),
             sources,
             targets,
             {},
@@ -74,10 +90,14 @@ class Projection(ConnectionValues):
         )
         if spec.program and spec.program.rewires:
             spec.candidates, spec.picks = cell_numbers(pre), self._pre
-        self._check(parameters)
-        spec.parameters = parameters
+        if both_signs:
+            self._signed_parts = SignedParts(self._state, spec, self._is_inhibitory_by_sign)
+            self._signed_parts.store(parameters, self._check)
+        else:
+            self._check(parameters, spec)
+            spec.parameters = parameters
+            self._state.add_projection(spec)
         self._recorder = SynapseRecorder(self._state, spec, self._weight_unit)
-        self._state.add_projection(spec)
         if all(len(np.unique(cell_numbers(cells))) == cells.size for cells in (pre, post)):
             del self._pre, self._post  # they follow from the spec, and most scripts never ask
 
@@ -88,6 +108,11 @@ class Projection(ConnectionValues):
     @cached_property
     def _post(self) -> Ints:  # type: ignore[override]
         return look_up(cell_numbers(self.post), self._spec.targets).astype(np.int32)
+
+    def _is_inhibitory_by_sign(self, weights: Floats) -> bool:
+        inhibits = (weights < 0).any() and "inhibitory" in self.post.receptor_types
+        receptor = "inhibitory" if inhibits else self.receptor_type
+        return is_inhibitory(self.post, receptor, self._owner, weights)
 
     def _check_ends(self, pre: Any, post: Any) -> None:
         for end in (pre, post):

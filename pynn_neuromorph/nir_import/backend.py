@@ -19,7 +19,8 @@ class Backend:
             raise TypeError(
                 f"sim must be a PyNN backend, such as pynn_neuromorph.dls_full, not {sim!r}."
             )
-        self.sim = sim
+        # The graph is built in PyNN's terms, also in a script that speaks a dialect.
+        self.sim = sim = getattr(sim, "plain_backend", sim)
         self.timestep = float(sim.get_time_step())
         self.is_chip = issubclass(sim.Population, Population)
         # In time steps. A chip carries a spike between neurons in `latency`, whatever is asked.

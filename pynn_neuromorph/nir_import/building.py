@@ -109,7 +109,7 @@ def from_nir(
         *origin.doubts(folded.shapes, settled),
     ]
     with backend.on_grid(notes):  # only now, so that a refused graph leaves nothing behind
-        populations = _populations(sim, folded, cells, wirings)
+        populations = _populations(backend.sim, folded, cells, wirings)
     projections = _projections(backend, populations, wirings)
     for note in notes:
         warnings.warn(note, MappingWarning, stacklevel=2)

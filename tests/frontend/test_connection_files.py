@@ -66,7 +66,6 @@ def test_one_row_or_none(path, text):
         (PLAIN + "1 1 nan 1\n", "line 3: 'nan' is not a number"),
         (PLAIN + "\n3 1 0.5 1\n", "line 4: the source index 3 is out of range"),
         (PLAIN + "1 0.5 0.5 1\n", "line 3: the target index 0.5"),
-        (PLAIN + "1 1 -0.5 1\n", "line 3: weights must be positive"),
         (PLAIN + "1 1 1e999 1\n", "line 3: weights must be finite"),
         (PLAIN + "1 1 0.5 0\n", "line 3: a delay of 0 ms"),
         (PLAIN + "# columns = ['j', 'i', 'weight', 'delay']\n", "line 3: the columns change"),

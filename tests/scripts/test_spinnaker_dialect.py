@@ -9,7 +9,6 @@ from pyNN import errors
 
 from pynn_neuromorph import MappingError, MappingWarning, dls_full
 from pynn_neuromorph.scripts import run_script
-from pynn_neuromorph.scripts.standing_in import standing_in
 
 MAIN = """ACSource AdditiveWeightDependence AllToAllConnector ArrayConnector Assembly CSAConnector
     Convolution ConvolutionConnector Cuboid DCSource DistanceDependentFormation
@@ -30,14 +29,6 @@ EXTRA_CELLS = """IFCurDelta IFCurrExpCa2Adaptive Izhikevich_cond Izhikevich_cond
 EXTRA_REFUSED = """IFCondExpStoc IF_curr_exp_sEMD IFCurrDeltaCa2Adaptive Neuromodulation
     WeightDependenceAdditiveTriplet PfisterSpikeTriplet RecurrentRule Vogels2011Rule StocExp
     StocExpStable StocSigma IFCurrDeltaFixedProb IFTruncDelta WeightChangeable WeightChanger"""
-
-
-@pytest.fixture
-def p():
-    with standing_in(dls_full):
-        dialect = import_module("pyNN.spiNNaker")
-        dialect.setup(1.0, effects="none", n_boards_required=1)
-        yield dialect
 
 
 def signal(cells, name):
@@ -116,9 +107,9 @@ def test_an_additive_amplitude_is_a_weight_and_an_attribute(p):
     cell = p.Population(1, p.IF_curr_exp(tau_refrac=50.0))
     p.Projection(kick, cell, p.OneToOneConnector(), p.StaticSynapse(100.0))
     plastic = p.Projection(before, cell, p.OneToOneConnector(), rule)
-    p.run(30)  # the neuron fires at 12 ms, and the synapse sees that at 14
+    p.run(30)  # the neuron fires in the step of 11 ms, and the synapse sees that at 13
     ((weight, amplitude),) = plastic.get(["weight", "A_plus"], "list", with_address=False)
-    assert (weight - 0.1, amplitude) == pytest.approx((0.02 * np.exp(-9 / 20), 0.02), rel=0.01)
+    assert (weight - 0.1, amplitude) == pytest.approx((0.02 * np.exp(-8 / 20), 0.02), rel=0.01)
 
 
 def test_tables_views_and_states(p):
@@ -141,7 +132,7 @@ def test_tables_views_and_states(p):
 
 def test_the_connectors_of_its_own(p):
     extra = p.extra_models
-    expected = [(0, 1, 2.0), (1, 0, 1.0), (2, 3, 2.0), (3, 2, 1.0)]
+    expected = [(0, 1, 1.0), (1, 0, 2.0), (2, 3, 1.0), (3, 2, 2.0)]  # source by source
     assert pairs(p, extra.AllButMeConnector(2, [1.0, 2.0]), 4, 4) == expected
     assert pairs(p, extra.OneToOneOffsetConnector(-1, False, 2), 4, 4) == [(1, 0, 9), (3, 2, 9)]
     assert pairs(p, extra.OneToOneOffsetConnector(1, True), 2, 2) == [(0, 1, 9), (1, 0, 9)]

@@ -52,8 +52,7 @@ class _Neuron(_Cell):
         for name, value in (self._defaults | arguments).items():
             name = cells.own_name(self, name)
             if name in initial:
-                is_signed = name == "isyn_inh" and np.isscalar(value)
-                initial[name] = -abs(value) if is_signed else value
+                initial[name] = value
             elif name not in _FURTHER_STATES:
                 parameters[name] = value
             elif np.any(value != 0):

@@ -34,6 +34,12 @@ class _Standard(InSpinnakerOrder):
     space: Any = None  # that of the last projection that it has made
     verbose = False
 
+    def __init__(self, *values: Any, **keywords: Any) -> None:
+        super().__init__(*values, **keywords)
+        given = dict(zip(self._positional, values)) | keywords
+        if hasattr(self, "rng") and given.get("rng") is None:
+            self.rng = None  # each projection then gets its own, and not PyNN's one fixed seed
+
     def _for_pynn(self, arguments: dict[str, Any]) -> dict[str, Any]:
         given = {name: value for name, value in arguments.items() if value is not None}
         if "n" in given:
@@ -86,7 +92,7 @@ def _group_size(name: str, asked: int | None, n_pre: int, n_post: int) -> int:
 
 
 class AllButMeConnector(Listing):
-    """Joins each cell to all others of its group. `weights` are those of one group, by target."""
+    """Joins each cell to all others of its group. `weights` are those of one group, by source."""
 
     def __init__(
         self, n_neurons_per_group: int | None = None, weights: Any = None, *idle: Any, **more: Any
@@ -95,7 +101,7 @@ class AllButMeConnector(Listing):
 
     def connections(self, n_pre: int, n_post: int) -> _Listed:
         size = _group_size("AllButMeConnector", self._group, n_pre, n_post)
-        post, pre = np.nonzero(~np.eye(size, dtype=bool))
+        pre, post = np.nonzero(~np.eye(size, dtype=bool))
         first = np.arange(0, n_pre, size)[:, None]
         values = {}
         if self._weights is not None:

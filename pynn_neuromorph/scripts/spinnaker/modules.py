@@ -12,8 +12,10 @@ from pyNN.random import NumpyRNG
 
 from ...errors import MappingWarning
 from . import cells, connectors, neo_convertor, populations, refusals
+from .current_sources import current_sources
+from .memory import Memory
 from .projections import SpinnakerProjection, synapse_types
-from .signatures import InSpinnakerOrder, derived, no_effect
+from .signatures import no_effect
 
 _VERSION = "7.4.1"  # the release that the dialect follows
 _AUTO_TIMESTEP_MS = 1.0
@@ -24,12 +26,6 @@ _PLACEMENT_MODULES = (
     "pacman.model.constraints.partitioner_constraints",
     "pacman.model.constraints.placer_constraints",
 )
-_CURRENT_SOURCES = {
-    "DCSource": "amplitude start stop",
-    "ACSource": "start stop amplitude offset frequency phase",
-    "StepCurrentSource": "times amplitudes",
-    "NoisyCurrentSource": "mean stdev start stop dt rng",
-}
 
 
 def _no_live_output(*arguments: Any, **keywords: Any) -> None:
@@ -62,21 +58,22 @@ def _network_classes(backend: Any) -> dict[str, Any]:
         name: type(name, (kind, getattr(backend, name)), {"__doc__": kind.__doc__})
         for name, kind in own.items()
     }
-    set_for_now: list[Any] = []
+    memory = Memory()
+    for kind in classes.values():
+        kind._memory = memory
     for name in ("Population", "PopulationView"):
         classes[name]._view_class = classes["PopulationView"]
-        classes[name]._set_for_now = set_for_now
     return classes
 
 
 def _calls(backend: Any, names: dict[str, Any]) -> dict[str, Any]:
-    set_for_now = names["Population"]._set_for_now
+    memory = names["Population"]._memory
 
     def setup(
         timestep: Any = None, min_delay: Any = None, max_delay: Any = None, *idle: Any, **more: Any
     ) -> Any:
         """As in sPyNNaker, `max_delay` limits nothing."""
-        set_for_now.clear()
+        memory.clear()
         if timestep is not None:
             more["timestep"] = _AUTO_TIMESTEP_MS if timestep == "auto" else timestep
         return backend.setup(min_delay=min_delay or "auto", **more)
@@ -84,9 +81,9 @@ def _calls(backend: Any, names: dict[str, Any]) -> dict[str, Any]:
     def reset(annotations: Any = None) -> None:
         """Go back to time 0 and the initial values."""
         backend.reset(annotations)
-        while set_for_now:
-            group, initial_values = set_for_now.pop()
-            group.initialize(**initial_values)
+        while memory.states_after_reset:
+            (population, name), values = memory.states_after_reset.popitem()
+            population._set_states({name: values})
 
     def run(simtime: Any, callbacks: Any = None) -> Any:
         """Run for `simtime` ms."""
@@ -106,6 +103,7 @@ def _calls(backend: Any, names: dict[str, Any]) -> dict[str, Any]:
         "run": run,
         "run_for": run,
         "run_until": lambda tstop, callbacks=None: backend.run_until(tstop, callbacks),
+        "get_min_delay": lambda: backend.simulator.state.default_delay,
         "name": lambda: backend.__name__,
         "get_machine": lambda: _Machine(backend.simulator.chip.name),
         "NativeRNG": native_rng,
@@ -123,8 +121,7 @@ def _main_names(backend: Any) -> dict[str, Any]:
     names |= {name: getattr(space, name) for name in _SHAPES}
     names |= cells.main_types() | synapse_types(backend) | _network_classes(backend)
     names |= connectors.standard_connectors() | {"KernelConnector": connectors.KernelConnector}
-    for name, positional in _CURRENT_SOURCES.items():  # all noise comes from `rng_seed`
-        names[name] = derived(name, InSpinnakerOrder, names[name], positional, _idle=("rng",))
+    names |= current_sources(backend)
     names |= {"SpiNNakerProjection": names["Projection"], "IDMixin": names["PopulationView"]}
     return names | _calls(backend, names) | refusals.refused(refusals.IN_MAIN_MODULE)
 
@@ -181,7 +178,7 @@ def modules(backend: Any, main_name: str) -> dict[str, ModuleType]:
     main |= {name: found[f"{main_name}.{name}"] for name in ("extra_models", "external_devices")}
     found[main_name] = _module(main_name, main)
     vars(found[main_name]).update(
-        simulator=backend.simulator, set=backend.set, __version__=_VERSION
+        simulator=backend.simulator, plain_backend=backend, set=backend.set, __version__=_VERSION
     )
     for name in list(found):
         while name := name.rpartition(".")[0]:

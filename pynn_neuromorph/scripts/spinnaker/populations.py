@@ -1,12 +1,18 @@
 """sPyNNaker's populations and views."""
 
+import warnings
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ...arrays import Floats
+from ...emulator.stimulus.spikes import stamps_of
 from ...frontend import populations
+from ...frontend.cells import own_name
+from ...runtime.notices import levels_to_user
 from .cells import in_rising_order, refuse_machine_variable
+from .generators import with_own_generator, with_own_generators
+from .memory import Memory
 from .neo_convertor import convert_data
 from .refusals import refuse
 from .signatures import as_count
@@ -14,45 +20,47 @@ from .signatures import as_count
 _TIME_DECIMALS = 9  # so that 0.3 - 0.1 is 0.2
 
 
-class _Values(list[Any]):
-    """The values of several parameters: a list as in PyNN, and a dict as in sPyNNaker."""
-
-    def __init__(self, names: list[str], values: list[Any]) -> None:
-        super().__init__(values)
-        self._named = dict(zip(names, values))
-        self.keys, self.values, self.items = self._named.keys, self._named.values, self._named.items
-
-    def __getitem__(self, key: Any) -> Any:
-        return self._named[key] if isinstance(key, str) else super().__getitem__(key)
+def _other_sign_convention(name: str, values: Any) -> Any:
+    """SpiNNaker subtracts its inhibitory current, and PyNN adds a negative one."""
+    return 0.0 - values if name == "isyn_inh" else values
 
 
 class _Cells(populations._Cells):
     """What a population and its views have in common."""
 
-    # Cells whose state was set for one trial only, and the initial values to go back to.
-    _set_for_now: ClassVar[list[tuple[Any, dict[str, Floats]]]]
+    _memory: ClassVar[Memory]
+    _made_at: tuple[int, int]  # the population's trial and time step
+    _is_one_cell = False  # as against a view that happens to have one
 
     def __getitem__(self, index: Any) -> Any:
         """Even one cell is a view."""
-        if isinstance(index, int | np.integer):
-            index = [range(self.size)[index]]
-        return super().__getitem__(index)  # type: ignore[misc]
+        if not isinstance(index, int | np.integer):
+            return super().__getitem__(index)  # type: ignore[misc]
+        cell = super().__getitem__([range(self.size)[index]])  # type: ignore[misc]
+        cell._is_one_cell = True
+        return cell
 
     def get(self, parameter_names: Any, gather: bool = True, simplify: bool = True) -> Any:
-        """Several parameters can also be looked up by name."""
-        if isinstance(parameter_names, str):
-            return super().get(parameter_names, gather, simplify)
-        names = list(parameter_names)
-        return _Values(names, super().get(names, gather, simplify))
+        """A list with a value for each cell, or for several names a dict of such lists."""
+        if not isinstance(parameter_names, str):
+            return {name: self.get(name) for name in parameter_names}
+        values = super().get(parameter_names, simplify=False)
+        return [getattr(value, "value", value).tolist() for value in values]
 
     def set(self, **parameters: Any) -> None:
-        """State variables are taken as initial values."""
+        """State variables are set now, and for later trials."""
         if "spike_times" in parameters:
             parameters["spike_times"] = in_rising_order(parameters["spike_times"])
         parameters = self._in_own_names(parameters)
-        states = parameters.keys() & self.celltype.default_initial_values.keys()
-        super().set(**{name: value for name, value in parameters.items() if name not in states})
-        self.initialize(**{name: parameters[name] for name in states})
+        states = {
+            name: parameters.pop(name)
+            for name in self.celltype.default_initial_values
+            if name in parameters
+        }
+        super().set(**{name: with_own_generator(value) for name, value in parameters.items()})
+        self._change_states(states, now=True, after_reset=True)
+        for projection in self._memory.projections_with_scaled_weights:
+            projection.follow_targets(parameters.keys())
 
     def tset(self, *name_and_values: Any, **parameters: Any) -> None:
         """An old name of `set()`. It also takes one name and its values, as in PyNN."""
@@ -62,12 +70,54 @@ class _Cells(populations._Cells):
         """The same as `initialize()`."""
         self.initialize(**{variable: value})
 
+    def initialize(self, **initial_values: Any) -> None:
+        """Set what the state variables start from. After a run, that waits for `reset()`."""
+        state, population = self._state, getattr(self, "grandparent", self)
+        has_run = state.running and (state.trial, state.step) != population._made_at
+        self._change_states(initial_values, now=not has_run, after_reset=True)
+        if has_run and initial_values:
+            warnings.warn(
+                "As on SpiNNaker, initialize() after a run has no effect until reset(). "
+                "set_state() acts at once.",
+                stacklevel=levels_to_user(),
+            )
+
     def set_state(self, **values: Any) -> None:
         """Set state variables now, but not for later trials."""
-        names, initial = self._in_own_names(values), self._spec.initial_values
-        before = {name: initial[name][self._indices] for name in names if name in initial}
+        self._change_states(values, now=True, after_reset=False)
+
+    def _change_states(self, given: dict[str, Any], *, now: bool, after_reset: bool) -> None:
+        drawn = self._checked_states({k: with_own_generator(value) for k, value in given.items()})
+        states = {name: _other_sign_convention(name, values) for name, values in drawn.items()}
+        population = getattr(self, "grandparent", self)
+        for name, values in states.items():
+            pending = self._memory.states_after_reset
+            if now != after_reset or (population, name) in pending:
+                kept = pending.setdefault((population, name), self._after_reset(name).copy())
+                if after_reset:
+                    kept[self._indices] = values
+        if now:
+            self._set_states(states)
+
+    def _after_reset(self, name: str) -> Floats:
+        """For the whole population, in PyNN's terms."""
+        key = (getattr(self, "grandparent", self), name)
+        return self._memory.states_after_reset.get(key, self._spec.initial_values[name])
+
+    @property
+    def initial_values(self) -> dict[str, Any]:
+        """What `reset()` goes back to: for each state variable, a list with each cell's value."""
+        return {
+            name: _other_sign_convention(name, self._after_reset(name)[self._indices]).tolist()
+            for name in self._spec.initial_values
+        }
+
+    @initial_values.setter
+    def initial_values(self, values: dict[str, Any]) -> None:
         self.initialize(**values)
-        self._set_for_now.append((self, before))
+
+    def _get_cell_initial_value(self, cell: Any, variable: str) -> float:
+        return float(cell.as_view().get_initial_value(variable))
 
     @property
     def current_values(self) -> Any:
@@ -109,15 +159,17 @@ class _Cells(populations._Cells):
                 segment.analogsignals[number], signal.segment = signal, segment
             for train in segment.spiketrains:
                 train.annotate(source_id=train.annotations["channel_id"])
-                if self._spec.cell_type != "SpikeSourceArray":  # whose times are the script's
-                    self._move_to_start_of_step(train)
+                self._move_to_start_of_step(train)
         block.annotate(**annotations or {})
         return block
 
     def _move_to_start_of_step(self, train: Any) -> None:
-        times = train.magnitude
-        earlier = np.round(times - self._state.dt, _TIME_DECIMALS)
-        times[:] = np.maximum(earlier, train.t_start.magnitude)
+        times, state = train.magnitude, self._state
+        if self._spec.cell_type == "SpikeSourceArray":  # it sends in the first step that is due
+            times[:] = state.time_of(stamps_of(times, state.dt))
+        else:
+            earlier = np.round(times - state.dt, _TIME_DECIMALS)
+            times[:] = np.maximum(earlier, train.t_start.magnitude)
 
     def spinnaker_get_data(
         self, variable: Any, as_matrix: bool = False, view_indexes: Any = None
@@ -156,8 +208,11 @@ class Population(_Cells, populations.Population):
         additional_parameters: Any = None,
         **idle: Any,
     ) -> None:
-        if not isinstance(cellclass, type):
-            cellparams = cellparams or None
+        state = self._simulator.state
+        self._made_at = (state.trial, state.step)
+        if isinstance(cellclass, type):
+            cellclass, cellparams = cellclass(**cellparams or {}), None
+        cellclass, cellparams = with_own_generators(cellclass), cellparams or None
         super().__init__(as_count(size), cellclass, cellparams, structure, initial_values, label)
 
     @classmethod
@@ -188,7 +243,7 @@ class PopulationView(_Cells, populations.PopulationView):
     def __getattr__(self, name: str) -> Any:
         if not self._is_parameter(name):
             raise AttributeError(f"a view has no attribute or parameter {name!r}")
-        return self.get(name)
+        return self.get(name)[0] if self._is_one_cell else self.get(name)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if self._is_parameter(name):
@@ -215,7 +270,7 @@ class PopulationView(_Cells, populations.PopulationView):
 
     def get_parameters(self) -> dict[str, Any]:
         """All of them, by name."""
-        return {name: self.get(name) for name in self._spec.parameters}
+        return {name: getattr(self, name) for name in self._spec.parameters}
 
     def set_parameters(self, **parameters: Any) -> None:
         """The same as `set()`."""
@@ -223,4 +278,4 @@ class PopulationView(_Cells, populations.PopulationView):
 
     def get_initial_value(self, variable: str) -> float:
         """That of the first cell."""
-        return float(self._spec.initial_values[variable][self._indices[0]])
+        return float(self.initial_values[own_name(self.celltype, variable)][0])
