@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pynn_neuromorph import MappingWarning, dls_full
+from pynn_neuromorph import MappingError, MappingWarning, dls_full
 from pynn_neuromorph.nir_import import from_nir
 
 REST = -65.0
@@ -73,7 +73,12 @@ def test_a_spike_drives_its_target_a_delay_later_whoever_sent_it(p, target, dela
     assert spike_times(cells).tolist() == [5 + steps] * 3
 
 
-def test_a_hop_of_one_step_is_warned_of(p):
+@pytest.mark.parametrize("effects", ["none", "all"])
+def test_a_hop_of_one_step_is_warned_of(p, effects):
+    p.setup(1.0, effects=effects, strict=True)
+    with pytest.raises(MappingError, match="longer than on SpiNNaker"):
+        p.Projection(cells_of(p, 1), cells_of(p, 1), p.OneToOneConnector())
+    p.setup(1.0, effects=effects)
     cell = cells_of(p, 1)
     with pytest.warns(MappingWarning, match="delay of one time step .* longer than on SpiNNaker"):
         wires = p.Projection(cell, cell, p.OneToOneConnector(), p.StaticSynapse(0.1))

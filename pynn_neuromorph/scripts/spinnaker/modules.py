@@ -14,8 +14,9 @@ from ...errors import MappingWarning
 from . import cells, connectors, neo_convertor, populations, refusals
 from .current_sources import current_sources
 from .memory import Memory
-from .projections import SpinnakerProjection, synapse_types
+from .projections import SpinnakerProjection
 from .signatures import no_effect
+from .synapses import synapse_types
 
 _VERSION = "7.4.1"  # the release that the dialect follows
 _AUTO_TIMESTEP_MS = 1.0

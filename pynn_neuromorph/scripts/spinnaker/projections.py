@@ -1,4 +1,4 @@
-"""sPyNNaker's projections and synapse types, in which the receptor gives a weight its sign."""
+"""sPyNNaker's projections, whose weights, delays and indices have other meanings than PyNN's."""
 
 import math
 import warnings
@@ -10,7 +10,7 @@ import numpy as np
 from pyNN import common, connectors
 
 from ...arrays import Array, Bools, Floats, compact
-from ...errors import MappingWarning
+from ...errors import MappingError, MappingWarning
 from ...frontend.checks import WEIGHT_NAMES
 from ...frontend.connection_values import ENDS
 from ...frontend.projections import Projection
@@ -20,7 +20,6 @@ from .connection_lists import for_pynn
 from .connectors import KernelConnector
 from .generators import own_generator, with_own_generators
 from .memory import Memory
-from .signatures import WithParameterAttributes, derived
 
 _AMPLITUDES = ("A_plus", "A_minus")
 _ENDS = dict(zip(("source", "target"), ENDS))
@@ -113,7 +112,7 @@ class SpinnakerProjection(Projection):
                     "Project between whole populations to end the doubt."
                 )
 
-    # Weights
+    # Weights and their changes
 
     def _weight_scales(self, targets: Array) -> Floats:
         """For each of these cells of `post`."""
@@ -193,16 +192,17 @@ class SpinnakerProjection(Projection):
         state = self._state
         steps = np.rint(delays / state.dt)
         self._shortened = compact(self._is_late & (steps > 1))
-        too_short = self._is_late & (steps <= 1)
-        if too_short.any() and not self._memory.has_warned_of_delays:
-            from_neurons = all(not spec.is_source for spec, _ in _specs(self.pre))
-            if not (from_neurons and "timing" in state.options.effects):  # the report has that
-                self._memory.has_warned_of_delays = True
-                _warn(
-                    f"A delay of one time step from a neuron or a random source, as in "
-                    f"{self._owner}, takes one step ({state.dt:g} ms) longer than on SpiNNaker. "
-                    "Longer delays are exact, so halve the time step if that matters."
-                )
+        if (self._is_late & (steps <= 1)).any():
+            message = (
+                "A delay of one time step from a neuron or a random source, as in "
+                f"{self._owner}, takes one step ({state.dt:g} ms) longer than on SpiNNaker. A "
+                "smaller time step avoids that."
+            )
+            if state.options.strict:
+                raise MappingError(message)
+            if not self._memory.has_warned_of_delays:
+                _warn(message)
+            self._memory.has_warned_of_delays = True
         return compact(np.where(steps >= 1, state.time_of(steps - self._shortened), delays))
 
     # The way in and out
@@ -280,28 +280,3 @@ class SpinnakerProjection(Projection):
 
     def set_download_synapses(self, download_synapses: bool) -> None:
         """It has no effect: the synapses can always be read."""
-
-
-class _Stdp(WithParameterAttributes):
-    def _for_pynn(self, arguments: dict[str, Any]) -> dict[str, Any]:
-        if not arguments.pop("backprop_delay", True):  # both spikes count when they are fired
-            arguments["dendritic_delay_fraction"] = 0.5
-        return arguments
-
-
-def synapse_types(backend: Any) -> dict[str, type]:
-    """Those of sPyNNaker's main module."""
-    arguments = {
-        "StaticSynapse": "weight delay pad_to_length",
-        "SpikePairRule": "tau_plus tau_minus A_plus A_minus",
-        "AdditiveWeightDependence": "w_min w_max",
-        "MultiplicativeWeightDependence": "w_min w_max",
-    }
-    stdp = (
-        "timing_dependence weight_dependence voltage_dependence dendritic_delay_fraction weight "
-        "delay pad_to_length backprop_delay"
-    )
-    return {
-        name: derived(name, WithParameterAttributes, getattr(backend, name), positional)
-        for name, positional in arguments.items()
-    } | {"STDPMechanism": derived("STDPMechanism", _Stdp, backend.STDPMechanism, stdp)}
