@@ -6,8 +6,8 @@ import pytest
 from pynn_neuromorph import MappingError, dls, dls_full, flann, rolls, sc28
 
 NEURONS = {"dls": 64, "dls_full": 512, "rolls": 256, "sc28": 64, "flann": 128}
-# The de-multiplexer of ROLLS can give one neuron the rows of all.
-INPUTS = {"dls": 32, "dls_full": 256, "rolls": 256 * 256, "sc28": 128, "flann": 128}
+# The de-multiplexer of ROLLS can give one neuron the rows of all, and dls_full joins 64 circuits.
+INPUTS = {"dls": 32, "dls_full": 256 * 64, "rolls": 256 * 256, "sc28": 128, "flann": 128}
 
 
 def name(sim):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pynn_neuromorph import MappingError, dls, flann, rolls, sc28
+from pynn_neuromorph import MappingError, dls, dls_full, flann, rolls, sc28
 
 EFFECTS = ("capacity", "weights", "parameters", "timing", "mismatch", "noise")
 
@@ -25,6 +25,8 @@ def probe(sim, **options):
     cells = sim.Population(3, native(sim, v_reset=resets, i_offset=2.0))
     if sim is rolls:  # leave the de-multiplexer no rows to lend
         sim.Population(253, native(sim, v_reset=-66.1))
+    if sim is dls_full:  # and no circuits to join
+        sim.Population(509, native(sim))
     sources = sim.Population(260, sim.SpikeSourceArray(spike_times=[[n / 10] for n in range(260)]))
     weights = np.tile(np.linspace(0.001, 0.002, 260)[:, None], 2)
     synapse = sim.StaticSynapse(weight=weights, delay=1.0)

@@ -28,8 +28,9 @@ def decode_dls(registers, biases, cells, routes):
     for source, port in routes:
         row, address = divmod(port, 64)
         sign = int(registers["row_inhibitory"][row])
-        for neuron in np.flatnonzero(registers["address"][row] == address):
-            weight = registers["weight"][row, neuron] * biases["weight_step"][sign, neuron]
+        for circuit in np.flatnonzero(registers["address"][row] == address):
+            neuron = circuit - circuit % 2 ** int(registers.get("joined", [0])[0])
+            weight = registers["weight"][row, circuit] * biases["weight_step"][sign, neuron]
             yield source, neuron, weight * (-1) ** sign
 
 

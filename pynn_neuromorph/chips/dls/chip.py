@@ -25,13 +25,13 @@ from ..hardware.request import Connections, Request, split_signals
 from ..hardware.short_term import tsodyks_markram_bank
 from ..hardware.synapses import NativeSynapses, Note
 from ..hardware.writer import NO_ROOM, Shortage
-from . import processor, sensors, translation
+from . import packing, processor, sensors, translation
 from .facts import DlsFacts
-from .kept_rows import keep_rows
+from .paired_rows import ROWS_OF_A_PAIR, count_pairs
 from .rows import RowNeeds, assign_rows, rows_of_weight
-from .wide_rows import wide_rows
 
 FULL_SIZE_ROWS = 256
+_JOINED_BITS = 3  # of the exponent
 
 
 @dataclass(frozen=True)
@@ -42,9 +42,10 @@ class Dls(DlsFacts):
         *("StaticSynapse", "TsodyksMarkramSynapse", "STDPMechanism", "PPUSynapse"),
     )
     weight_limit: ClassVar[str] = "6-bit weights"
+    joins_circuits: ClassVar[bool] = False
 
     def fan_in_advice(self, needed: int) -> str:
-        return f"use dls_full ({FULL_SIZE_ROWS}), " if needed <= FULL_SIZE_ROWS else ""
+        return "" if self.joins_circuits else f"use dls_full ({FULL_SIZE_ROWS} a circuit), "
 
     @property
     def voltages(self) -> Steps:
@@ -89,18 +90,18 @@ class Dls(DlsFacts):
         return np.array(spans, dtype=np.int8)[connections.projection]
 
     def most_neurons(self, request: Request) -> int:
-        needs = RowNeeds.of(request)
-        rows = sum(
-            np.maximum.accumulate(request.fan_in(which)) * needs.span[which[0]]
-            for which in needs.members()
-        )
-        return int(np.searchsorted(rows + 0 * request.cells, self.inputs, side="right"))
+        circuits = np.array(packing.powers_of_two(self.most_circuits))
+        rows = packing.rows_needed(request, RowNeeds.of(request), circuits[:, None]).sum(axis=0)
+        have_rows = np.count_nonzero(rows <= self.inputs, axis=1)
+        return int(np.minimum(have_rows, len(request.cells) // circuits).max())
 
     def connect(self, image: Image, request: Request) -> Ints:
         n_addresses, needs = 2**self.address_bits, RowNeeds.of(request)
-        lay_out = keep_rows if request.past else assign_rows
-        room = (request, needs, image.width, n_addresses)
-        layout = wide_rows(*room) or lay_out(*room)
+        if self.joins_circuits:
+            circuits = packing.circuits_to_join(request, needs, image.width, self.most_circuits)
+            image.registers["joined"] = Register.zeros((1,), _JOINED_BITS)
+            image["joined"][0] = circuits.bit_length() - 1
+        layout, circuit = packing.pack(image, request, needs, n_addresses)
         placed = layout.row != NO_ROOM
         shape = (image.width, image.n_neurons)
         image.registers |= {
@@ -114,11 +115,11 @@ class Dls(DlsFacts):
         # Even code 0 is not silent, so idle synapses listen to an address that is never sent.
         image["address"][:] = n_addresses - 1
         row, address = layout.row[placed], layout.address[placed]
-        image["address"][row, request.neuron[placed]] = address
+        image["address"][row, circuit[placed]] = address
         for rows in (row, row + needs.span[placed] - 1):
             image["row_inhibitory"][rows] = request.connections.inhibitory[placed]
         image.routes = self._routes(request, layout.row, layout.address, needs.address >= 0)
-        return np.where(placed, image.slots(layout.row, request.neuron), NO_ROOM)
+        return np.where(placed, image.slots(layout.row, circuit), NO_ROOM)
 
     def _routes(self, request: Request, row: Ints, address: Ints, rewires: Bools) -> EventRoutes:
         n_addresses, signal = 2**self.address_bits, request.connections.signal
@@ -142,17 +143,19 @@ class Dls(DlsFacts):
     def shortage(self, request: Request) -> Shortage:
         needs, inhibitory = RowNeeds.of(request), request.connections.inhibitory
         members = needs.members()
-        rows = np.array([request.fan_in(m).max() * needs.span[m[0]] for m in members])
+        circuits = packing.circuits_to_join(request, needs, self.inputs, self.most_circuits)
+        rows = packing.rows_needed(request, needs, circuits)[:, -1]
         if rows.sum() > self.inputs:
             inh = rows[inhibitory[[which[0] for which in members]]].sum()
             one = "one sign" + " and one kind of plasticity" * bool(request.connections.style.any())
+            one += f"; each neuron has {circuits} joined circuits" * (circuits > 1)
             resource = (
                 f"rows ({rows.sum() - inh} excitatory and {inh} inhibitory, since a row has {one})"
             )
             return Shortage(resource, int(rows.sum()), self.inputs)
         n_addresses = 2**self.address_bits
         needed = self.inputs + 1
-        while NO_ROOM in assign_rows(request, needs, needed, n_addresses).row:
+        while NO_ROOM in assign_rows(request, needs, needed * circuits, n_addresses).row:
             needed += 1 + needed // 32
         sources = len(np.unique(request.connections.signal))
         resource = f"rows (for {sources} sources, with at most {n_addresses} addresses on a row)"
@@ -171,7 +174,7 @@ class Dls(DlsFacts):
         # The gain of each neuron's two inputs decides what one step of the DAC is worth.
         steps = np.zeros((2, image.n_neurons))
         step = connections.peak / (2**self.weight_bits - 1)
-        steps.ravel()[connections.inhibitory * image.n_neurons + request.neuron] = step
+        steps.ravel()[connections.inhibitory * image.n_neurons + image.neuron_of(slots)] = step
         image.biases["weight_step"] = np.where(steps > 0, steps, steps[::-1])
         image["weight"].ravel()[slots] = weight_codes(connections.weight, step, self.weight_bits)
         image.tasks.clear()
@@ -243,7 +246,8 @@ class Dls(DlsFacts):
         return image["row_inhibitory"][image.position(slots)[0]] == 1
 
     def _steps(self, image: Image, slots: Ints) -> Floats:
-        steps = image.biases["weight_step"].take(image["row_inhibitory"], axis=0).take(slots)
+        steps = image.biases["weight_step"][:, image.neuron_of(np.arange(image.n_neurons))]
+        steps = steps.take(image["row_inhibitory"], axis=0).take(slots)
         if not image.tasks:
             return steps
         own = image.setting("program_step", slots)
@@ -300,6 +304,11 @@ class Dls(DlsFacts):
     def usage(self, image: Image, slots: Ints) -> dict[str, tuple[int, int]]:
         usage = super().usage(image, self.weight_slots(image, slots))
         usage["addresses"] = (len(image.routes.address), self.inputs << self.address_bits)
+        if (circuits := image.circuits_of_a_neuron) > 1:
+            lent = np.count_nonzero(image.cells != NO_CELL) * (circuits - 1)
+            usage["neuron circuits joined to a neighbour"] = (int(lent), self.neurons)
+        if pairs := count_pairs(image, self.address_bits):
+            usage["pairs of rows with signed weights"] = (pairs, self.inputs // ROWS_OF_A_PAIR)
         if image.tasks:
             used = processor.memory_in_use(self, image) + processor.reserved_memory(self)
             usage["processor memory (bytes)"] = (used, self.memory)

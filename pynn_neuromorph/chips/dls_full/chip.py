@@ -14,6 +14,7 @@ from .facts import DlsFullFacts
 class DlsFull(DlsFullFacts, Dls):
     name: ClassVar[str] = "dls_full"
     native_neuron: ClassVar[str] = "AdEx with exponential currents or conductances"
+    joins_circuits: ClassVar[bool] = True
 
     @property
     def own_current(self) -> Bias:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from ..dls.chip import FULL_SIZE_ROWS
 from ..dls.facts import DlsFacts
+from ..dls.packing import powers_of_two
 from ..hardware.facts import assumed, published
 
 
@@ -19,6 +20,7 @@ class DlsFullFacts(DlsFacts):
     chip_power: float = published(200.0, "mW, of BrainScaleS-2 (Cramer et al. 2022)")
     # Fitted to the scatter of a real chip's spike times, by examples/dls/yin_yang.py.
     membrane_noise: float = assumed(0.03, "of the way from reset to threshold")
+    most_joined: int = assumed(64, "neuron circuits in one neuron", positive=True)
     slope_step: float = assumed(0.01, "mV", positive=True)
     adaptation_time_step: float = assumed(1.0, "ms", positive=True)
     adaptation_conductance_step: float = assumed(0.25, "nS", positive=True)
@@ -28,3 +30,7 @@ class DlsFullFacts(DlsFacts):
     @property
     def power(self) -> float:
         return self.chip_power
+
+    @property
+    def most_circuits(self) -> int:
+        return powers_of_two(min(self.most_joined, self.neurons))[-1]

@@ -112,11 +112,16 @@ class Image:
         self._positions[id(slots)] = (slots, inputs, neurons)
         return slots
 
+    @property
+    def circuits_of_a_neuron(self) -> int:
+        """How many neighbours' synapses one neuron has: by a de-multiplexer, or by joining."""
+        exponents = (self[name][0] for name in ("demux", "joined") if name in self.registers)
+        return 1 << int(next(exponents, 0))
+
     def neuron_of(self, slots: Ints) -> Ints:
-        """The neuron that each synapse feeds. A de-multiplexer gives one the rows of several."""
-        shift = int(self["demux"][0]) if "demux" in self.registers else 0
-        neurons = self.position(slots)[1]
-        return neurons >> shift << shift if shift else neurons
+        """The neuron that each synapse feeds."""
+        circuits, neurons = self.circuits_of_a_neuron, self.position(slots)[1]
+        return neurons & -circuits if circuits > 1 else neurons
 
     def setting(self, name: str, slots: Ints) -> Floats:
         """An analog setting as each synapse sees it, or NaN."""

@@ -50,9 +50,14 @@ class ImageWriter(ChipBase):
     # Finding room
 
     @property
+    def most_circuits(self) -> int:
+        """How many neuron circuits can be joined into one neuron."""
+        return 1
+
+    @property
     def most_inputs(self) -> int:
         """How many synapses one neuron can have, in each array."""
-        return self.inputs
+        return self.inputs * self.most_circuits
 
     @property
     def signs_are_shared(self) -> bool:

@@ -31,6 +31,7 @@ class _Refusal(Exception):
 
 def load(session: Session, path: Path) -> None:
     archive, board = read_archive(path), session.programmed()
+    _add_unjoined_circuits(archive)
     try:
         _check_identity(archive, board)
         calibrate = archive.header.get("calibrate", False)
@@ -70,6 +71,13 @@ def load(session: Session, path: Path) -> None:
         board.write(core, name, where, values)
     for (core, name), (where, values) in biases.items():
         board.write_bias(core, name, where, values)
+
+
+def _add_unjoined_circuits(archive: Archive) -> None:
+    """A file that has no such register is from a release that joined no circuits."""
+    for name in [name for name in archive.arrays if name.endswith("/cells")]:
+        register = f"{name.removesuffix('cells')}registers/joined"
+        archive.arrays.setdefault(register, np.zeros(1, np.uint8))
 
 
 def _check_identity(archive: Archive, board: Board) -> None:
