@@ -7,8 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .backends import load_backend
-from .errors import MappingError, MappingWarning
-from .tools.errors import ComparisonError
+from .errors import ComparisonError, MappingError, MappingWarning
 
 if TYPE_CHECKING:
     from .nir_import import from_nir

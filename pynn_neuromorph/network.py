@@ -24,6 +24,7 @@ class PopulationSpec:
     full_scale: tuple[float, float] = (0.0, 0.0)
     # and whether each neuron keeps its `i_offset` to itself even where all agree.
     own_offsets: bool = False
+    bias_set: int = 0  # populations of different sets share no biases, unless chips are short
     written_as: str = ""  # the script's own name for the cell type, if it has another
 
     @property

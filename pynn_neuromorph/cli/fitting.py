@@ -2,12 +2,11 @@
 
 import argparse
 import sys
-import textwrap
 from pathlib import Path
 
 from .arguments import setup_overrides
 from .studies import add_study_arguments, job_from
-from .tables import printable, table
+from .tables import print_list, printable, table
 
 
 def add_fit(parser: argparse.ArgumentParser) -> None:
@@ -27,15 +26,8 @@ def fit(arguments: argparse.Namespace) -> None:
             print(note, file=sys.stderr)
         raise
     print(f"{report['verdict'].capitalize()}. {report['summary']}\n\n{table(table_rows(report))}")
-    _print_list("What was done", [r["action"] for r in report["remedies"] if r["kept"]])
-    _print_list("What is still wrong", report["still_wrong"])
-    _print_list("Notes", report["notes"])
+    print_list("What was done", [r["action"] for r in report["remedies"] if r["kept"]])
+    print_list("What is still wrong", report["still_wrong"])
+    print_list("Notes", report["notes"])
     print(f"\nThe report is {Path(arguments.out) / 'report.html'}. To use the fit:")
     print(f"  {printable(report['run_command'])}")
-
-
-def _print_list(heading: str, lines: list[str]) -> None:
-    if lines:
-        print(f"\n{heading}:")
-    for line in lines:
-        print(textwrap.fill(printable(line), 100, initial_indent="  ", subsequent_indent="    "))

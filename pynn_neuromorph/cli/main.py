@@ -9,9 +9,8 @@ from importlib import metadata
 from typing import Any
 from unittest.mock import patch
 
-from ..errors import MappingError, MappingWarning
+from ..errors import ComparisonError, MappingError, MappingWarning
 from ..scripts import describe_failure, naming_flags
-from ..tools.errors import ComparisonError
 from . import commands, fitting, studies
 from .arguments import UsageError
 

@@ -9,10 +9,10 @@ from statistics import median
 from typing import TYPE_CHECKING, Any
 
 from ..options import EFFECTS, parse_effects
-from ..tools.measures.distances import DEFAULT_TOLERANCE
+from ..tools.measures import DEFAULT_TOLERANCE
 from ..tools.references import REFERENCES
 from .arguments import UsageError, add_score_argument, add_script_arguments, setup_overrides
-from .tables import printable, table
+from .tables import print_list, printable, table
 
 if TYPE_CHECKING:
     from ..tools.runs.job import Job
@@ -131,10 +131,7 @@ def compare(arguments: argparse.Namespace) -> None:
     print(f"\n{table([('Cause', 'alone'), *((name, f'{share:.3f}') for name, share in budget)])}")
     if report["scores"]:
         print(f"\n{table(score_rows(report['scores']))}")
-    if report["causes"]:
-        print(f"\nBehind {report['dominant']}:")
-    for cause in report["causes"]:
-        print(textwrap.fill(printable(cause), 100, initial_indent="  ", subsequent_indent="    "))
+    print_list(f"Behind {report['dominant']}", report["causes"])
     for paragraph in (*report["remedies"], *report["notes"]):
         print(f"\n{textwrap.fill(printable(paragraph), 100, break_on_hyphens=False)}")
     if report["fit_command"]:

@@ -53,6 +53,8 @@ def _family(members: list[NativeCells], chip: Chip) -> Family:
 def _compatible(one: Family, other: Family, chip: Chip) -> bool:
     """Whether the chip can hold the biases of both as they are."""
     biases = chip.biases
+    if one.members[0].population.bias_set != other.members[0].population.bias_set:
+        return False
     if chip.own_current and chip.own_current.sharing is Sharing.SHARED:
         currents = {family.members[0].population.common_excitation for family in (one, other)}
         if len(currents) > 1:

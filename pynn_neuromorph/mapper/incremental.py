@@ -72,7 +72,7 @@ class _IncrementalPlacer:
     def __init__(
         self, mapping: Mapping, connections: Connections, families: list[Family], layout: LastLayout
     ) -> None:
-        self._mapping, self._families, self._footing = mapping, families, layout
+        self._mapping, self._families, self._last_layout = mapping, families, layout
         network = self._network = mapping.network
         self._chip, self._all_connections = mapping.chip, connections
         self._owner = np.append(network.population_of_cells(), -1)  # NO_CELL picks the last
@@ -99,7 +99,7 @@ class _IncrementalPlacer:
 
     def place(self) -> list[Core] | None:
         cores = {}
-        for number, image in enumerate(self._footing.images):
+        for number, image in enumerate(self._last_layout.images):
             if core := self._keep(image):
                 cores[number] = core
         is_seated = self._among([core.image.cells for core in cores.values()])
@@ -182,7 +182,7 @@ class _IncrementalPlacer:
         is_shared = own and own.sharing is Sharing.SHARED and "I_dc" in past.image.biases
         if is_shared and "parameters" in self._mapping.options.effects:
             cells = core.image.cells[core.image.cells == past.image.cells]
-            were_set = self._among([p.cells for p in self._footing.with_new_offsets])
+            were_set = self._among([p.cells for p in self._last_layout.with_new_offsets])
             if not were_set[cells[cells != NO_CELL]].all():
                 core.image.biases["I_dc"] = past.image.biases["I_dc"].copy()
 

@@ -1,17 +1,17 @@
-"""What `compare` and `sweep` have in common: their input, their folder and their checks."""
+"""What `compare`, `sweep` and `fit` share: their input, their folder and their checks."""
 
+import json
 import os
 from collections.abc import Iterable, Mapping
 from itertools import count
 from pathlib import Path
 from typing import Any
-from uuid import uuid4
 
-from ..backends import load_backend
+from ..backends import CHIPS, load_backend
 from ..chips.hardware.facts import with_assumptions
-from ..options import Options, as_text, is_number, parse_effects
-from ..scripts import CHIPS
-from .errors import ComparisonError
+from ..errors import ComparisonError
+from ..options import Options, as_text, parse_effects
+from ..replacing import replacing
 from .runs.job import Job, Result
 from .runs.scores import checked_names
 
@@ -57,16 +57,6 @@ def checked_job(
     return Job(Path(script).absolute(), words, chip, options, scores=checked_names(score))
 
 
-def check_tolerance(tolerance: float) -> None:
-    if not is_number(tolerance) or not 0 <= tolerance <= 1:
-        raise ValueError(f"tolerance must be a number from 0 to 1, not {tolerance!r}.")
-
-
-def check_jobs(jobs: int | None) -> None:
-    if jobs is not None and (not isinstance(jobs, int) or jobs < 1):
-        raise ValueError(f"jobs must be a whole number of 1 or more, not {jobs!r}.")
-
-
 def check_repeatable(job: Job, first: Result, second: Result) -> None:
     """The two runs must have had the same options, up to their first run()."""
     if first.observation.first_network != second.observation.first_network:
@@ -91,7 +81,10 @@ def set_aside(folder: Path, names: Iterable[str]) -> None:
 def write_whole(path: Path, content: str | bytes) -> None:
     """A reader finds all of the file or none of it, even if this process is killed."""
     data = content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
-    partial = path.with_name(f".{uuid4().hex}.partial")
-    partial.parent.mkdir(parents=True, exist_ok=True)
-    partial.write_bytes(data)
-    partial.replace(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as scratch:
+        scratch.write_bytes(data)
+
+
+def write_json(path: Path, content: Any) -> None:
+    write_whole(path, json.dumps(content, indent=2) + "\n")

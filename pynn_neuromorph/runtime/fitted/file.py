@@ -47,10 +47,8 @@ def _store_populations(
         for group in ("parameters", "initial_values"):
             for name, values in getattr(population, group).items():
                 arrays[f"{part}/{number}/{group}/{name}"] = values
-    return [
-        {"label": p.label, "cell_type": p.cell_type, "size": p.size, "full_scale": p.full_scale}
-        for p in populations
-    ]
+    names = ("label", "cell_type", "size", "full_scale", "bias_set")
+    return [{name: getattr(population, name) for name in names} for population in populations]
 
 
 def _store_projections(
@@ -111,6 +109,8 @@ def _populations(
         )
         excitatory, inhibitory = map(float, entry["full_scale"])
         population.full_scale = (excitatory, inhibitory)
+        # Older files keep their sets apart by minute differences of the thresholds.
+        population.bias_set = int(entry.get("bias_set", 0))
         populations.append(population)
         first += size
     return populations

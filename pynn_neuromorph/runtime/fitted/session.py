@@ -17,7 +17,7 @@ from ..session import Session
 from ..synapse_probes import SynapseProbes
 from .design import Design, Fit
 from .identity import check_network, check_timestep, other_conditions
-from .twin import Twin
+from .network import FittedNetwork
 
 _IN_PLACE_OF_CALIBRATION = Deviation(
     *("the fit", "calibrate", "calibrated", "fitted"),
@@ -33,7 +33,7 @@ class FittedSession(Session):
     look at the chips. If the fit has no design, this is an ordinary session with one more check.
     """
 
-    _twin: Twin | None = None
+    _fitted: FittedNetwork | None = None
 
     def use(self, fit: Fit, name: str) -> None:
         """`name` is the file's, for errors."""
@@ -56,71 +56,75 @@ class FittedSession(Session):
         return self.board
 
     def _take_over(self, design: Design) -> None:
-        twin = Twin(design, self._fit.written, self.network, self.chip, self.options.timestep)
+        fitted = FittedNetwork(
+            design, self._fit.written, self.network, self.chip, self.options.timestep
+        )
         # The design's corrections hold for the circuits on which the fit has tried them.
         chips = self.options.chips or design.chips
         options = replace(self.options, chips=chips, synapse_loss=design.loses, calibrate=False)
         revision = self.board.revision
-        self.board = Board(twin.network, self.chip, self._on_the_chips(options))
+        self.board = Board(fitted.network, self.chip, self._on_the_chips(options))
         self.board.revision = revision + 1
-        self._twin = twin
+        self._fitted = fitted
         # So that cells which the script makes later are numbered after the helpers.
-        self.network.populations += twin.helpers
+        self.network.populations += fitted.helpers
 
     def retune(self, design: Design) -> None:
         """Take the values of a design with the same cells and synapses, as a fit's search does."""
         self.programmed()
-        assert self._twin
-        for population, names in self._twin.retune(design):
+        assert self._fitted
+        for population, names in self._fitted.retune(design):
             if names:
                 self.board.neurons_set(population, names, slice(None))
-        self._update_synapses(self._twin)
+        self._update_synapses(self._fitted)
 
     # The script's changes
 
     def add_population(self, population: PopulationSpec) -> None:
-        if self._twin:
-            self._twin.add_population(population)
+        if self._fitted:
+            self._fitted.add_population(population)
         super().add_population(population)
 
     def add_projection(self, projection: ProjectionSpec) -> None:
-        if self._twin:
-            self._twin.add_projection(projection)
+        if self._fitted:
+            self._fitted.add_projection(projection)
             if self.options.synapse_loss:
                 self.board.options = replace(self.board.options, synapse_loss=True)
         super().add_projection(projection)
 
     def set_synapses(self, projection: ProjectionSpec, parameters: dict[str, Floats]) -> None:
-        twin = self._twin
-        if twin is None:
+        fitted = self._fitted
+        if fitted is None:
             super().set_synapses(projection, parameters)
-        elif projection in twin.kept:
-            super().set_synapses(twin.kept[projection], twin.kept_values(projection, parameters))
+        elif projection in fitted.kept:
+            super().set_synapses(
+                fitted.kept[projection], fitted.kept_values(projection, parameters)
+            )
             projection.parameters.update(parameters)
         else:
-            twin.check_can_follow(projection, parameters)
+            fitted.check_can_follow(projection, parameters)
             projection.parameters.update(parameters)
             self.board.revision += 1
-            self._update_synapses(twin)
+            self._update_synapses(fitted)
 
     def parameters_changed(
         self, population: PopulationSpec, names: set[str], indices: Ints | slice = slice(None)
     ) -> None:
-        twin = self._twin
-        if twin is None or population.is_source:
+        fitted = self._fitted
+        if fitted is None or population.is_source:
             super().parameters_changed(population, names, indices)
             return
-        gains = twin.natives[population].gains
-        if own_names := twin.follow_neurons(population):
-            super().parameters_changed(twin.populations[population], own_names, indices)
-        if not np.array_equal(gains, twin.natives[population].gains):
-            self._update_synapses(twin)
-            for projection, own in twin.kept.items():
+        gains = fitted.natives[population].gains
+        if own_names := fitted.follow_neurons(population):
+            super().parameters_changed(fitted.populations[population], own_names, indices)
+        if not np.array_equal(gains, fitted.natives[population].gains):
+            self._update_synapses(fitted)
+            for projection, own in fitted.kept.items():
                 if projection.is_static:
-                    super().set_synapses(own, twin.kept_values(projection, projection.parameters))
+                    super().set_synapses(own, fitted.kept_values(projection, projection.parameters))
 
-    def _update_synapses(self, twin: Twin) -> None:
-        for part, values in twin.outdated_synapses():
+    def _update_synapses(self, fitted: FittedNetwork) -> None:
+        for part, values in fitted.outdated_synapses():
             super().set_synapses(part, values)
 
     # What the script reads. A fitted value stands for the script's own, so that is the answer.
@@ -129,18 +133,18 @@ class FittedSession(Session):
         if self._fit.design is None:
             return super().cell_parameter(population, name)
         programs = (p.program for p in self.network.projections if p.program)
-        if self._twin and any(name in program.tunes for program in programs):
-            return super().cell_parameter(self._twin.populations[population], name)
+        if self._fitted and any(name in program.tunes for program in programs):
+            return super().cell_parameter(self._fitted.populations[population], name)
         return population.parameters[name]
 
     def synapse_parameter(self, projection: ProjectionSpec, name: str) -> Floats:
-        twin = self._twin
+        fitted = self._fitted
         if self._fit.design is None:
             return super().synapse_parameter(projection, name)
-        if twin and projection in twin.kept:
-            values = super().synapse_parameter(twin.kept[projection], name)
-            return twin.in_script_units(projection, name, values)
-        if twin is None and not projection.is_static:
+        if fitted and projection in fitted.kept:
+            values = super().synapse_parameter(fitted.kept[projection], name)
+            return fitted.in_script_units(projection, name, values)
+        if fitted is None and not projection.is_static:
             # The script's own network tells where learning starts from.
             return super().synapse_parameter(projection, name)
         return projection.parameters[name]
@@ -148,27 +152,29 @@ class FittedSession(Session):
     def realised(self, projection: ProjectionSpec) -> Bools:
         if self._fit.design is None:
             return super().realised(projection)
-        if self._twin and projection in self._twin.kept:
-            return super().realised(self._twin.kept[projection])
+        if self._fitted and projection in self._fitted.kept:
+            return super().realised(self._fitted.kept[projection])
         return np.ones(len(projection), dtype=bool)
 
     def observable(self, population: PopulationSpec, name: str) -> Observable:
-        if self._twin and population in self._twin.natives:
-            return self._twin.natives[population].cells.observable(name, self.options.timestep)
+        if self._fitted and population in self._fitted.natives:
+            return self._fitted.natives[population].cells.observable(name, self.options.timestep)
         return super().observable(population, name)
 
     def _synapse_probes(self, emulation: Emulation) -> SynapseProbes:
-        twin = self._twin
-        if twin is None:
+        fitted = self._fitted
+        if fitted is None:
             return super()._synapse_probes(emulation)
         recorded = self.synapse_recordings
-        units = {twin.kept[p]: twin.in_script_units(p, "weight", np.ones(len(p))) for p in recorded}
-        return SynapseProbes(emulation, {twin.kept[p]: r for p, r in recorded.items()}, units)
+        units = {
+            fitted.kept[p]: fitted.in_script_units(p, "weight", np.ones(len(p))) for p in recorded
+        }
+        return SynapseProbes(emulation, {fitted.kept[p]: r for p, r in recorded.items()}, units)
 
     def _planned_deviations(self, told: Container[Topic] = ()) -> list[Deviation]:
         of_design = super()._planned_deviations(told)
-        natives = self._twin.natives.values() if self._twin else ()
+        natives = self._fitted.natives.values() if self._fitted else ()
         of_model = [d for native in natives for d in native.cells.native.deviations]
-        if self._twin and self.options.calibrate:
+        if self._fitted and self.options.calibrate:
             of_model.append(_IN_PLACE_OF_CALIBRATION)
         return [*self.other_conditions, *self._fit.departures, *of_model, *of_design]

@@ -1,6 +1,5 @@
 """Runs a script on a chip, on a reference, and with each effect alone."""
 
-import json
 import os
 import tempfile
 from collections.abc import Iterable
@@ -9,19 +8,13 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from ..errors import ComparisonError
-from ..measures.distances import DEFAULT_TOLERANCE
+from ...errors import ComparisonError
+from ...options import is_number
+from ..measures import DEFAULT_TOLERANCE
 from ..references import REFERENCES
 from ..runs.job import Job, required
 from ..runs.runner import Runner
-from ..study import (
-    check_jobs,
-    check_repeatable,
-    check_tolerance,
-    checked_job,
-    set_aside,
-    write_whole,
-)
+from ..study import check_repeatable, checked_job, set_aside, write_json, write_whole
 from .findings import Runs, findings
 
 _PACKAGES = {"brian2": "Brian2", "nest": "nest-simulator"}
@@ -46,7 +39,7 @@ def compare(
     script
         The path of a PyNN script, which needs no editing.
     chip
-        "dls", "dls_full", "rolls", "sc28" or "flann".
+        A name that `load_backend` knows.
     out
         A folder for report.html, report.json, and each run's output and files.
     reference
@@ -76,10 +69,10 @@ def compare(
         missing or no number.
     """
     job = checked_job(script, arguments, chip, options, score)
-    check_tolerance(tolerance)
+    if not is_number(tolerance) or not 0 <= tolerance <= 1:
+        raise ValueError(f"tolerance must be a number from 0 to 1, not {tolerance!r}.")
     if reference not in REFERENCES:
         raise ValueError(f"unknown reference {reference!r}. Use one of: {', '.join(REFERENCES)}.")
-    check_jobs(jobs)
     with Runner(jobs) as runner:
         if out is None:
             with tempfile.TemporaryDirectory() as scratch:
@@ -88,7 +81,7 @@ def compare(
         set_aside(folder, ("report.html", "report.json", "runs"))
         runs = _run(replace(job, picture=True), reference, runner, folder / "runs")
     report = findings(job, runs, tolerance)
-    write_whole(folder / "report.json", json.dumps(report, indent=2) + "\n")
+    write_json(folder / "report.json", report)
     from ..report.page import render  # late, since Matplotlib is slow to import
 
     write_whole(folder / "report.html", render(report, runs))

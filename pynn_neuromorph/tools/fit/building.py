@@ -26,7 +26,7 @@ def build_design(draft: Draft, chip: Chip, weights: Floats | None = None) -> Des
         links.connection[link],
     )
     populations = [_population(draft, population, chip) for population in draft.populations]
-    return Design(draft.stretch, populations, synapses, draft.kept, loses=draft.loses)
+    return Design(draft.stretch, populations, synapses, draft.kept, draft.budget.chips, draft.loses)
 
 
 def synapse_weights(draft: Draft) -> Floats:
@@ -46,15 +46,15 @@ def _population(draft: Draft, population: PopulationSpec, chip: Chip) -> Populat
     own = {name: values[population.cells] for name, values in draft.values.items()}
     parameters = {name: values for name, values in own.items() if not np.isnan(values).all()}
     kind = draft.kind[population.first]
-    # A difference too small to act keeps the kinds on biases and weight levels of their own.
-    parameters["v_thresh"] = parameters["v_thresh"] + 1e-5 * kind
     if has_own_rest(chip):
         _current_to_rest(parameters, chip.biases["v_rest"].scale)
     full_scale = (0.0, 0.0)
     if draft.rounding:
         highest = [levels.highest for levels in draft.rounding.levels]
         full_scale = tuple(draft.rounding.units[kind] * highest)
-    return replace(population, parameters=parameters, full_scale=full_scale)
+    # Where neurons share their weight levels, each kind needs biases of its own.
+    bias_set = int(kind) if chip.weight_scheme.shared_levels else 0
+    return replace(population, parameters=parameters, full_scale=full_scale, bias_set=bias_set)
 
 
 def has_own_rest(chip: Chip) -> bool:

@@ -1,6 +1,5 @@
 """`fit()`: tapes a script in software, searches on the die, and writes the fit and its report."""
 
-import json
 import os
 import warnings
 from collections.abc import Iterable
@@ -13,24 +12,26 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from ...errors import MappingError, MappingWarning
+from ...errors import ComparisonError, MappingError, MappingWarning
 from ...mapper.deviations import Deviation
 from ...runtime.fitted.design import Fit
 from ...runtime.fitted.file import write_fit
 from ...runtime.fitted.identity import ANOTHER_NETWORK, conditions_of, is_same_network
-from ..errors import ComparisonError
 from ..runs.job import Failure, Job, Outcome, Result, required
 from ..runs.runner import Runner
 from ..runs.tape import Tape
-from ..study import check_jobs, check_repeatable, checked_job, set_aside, write_whole
+from ..study import check_repeatable, checked_job, set_aside, write_json, write_whole
+from .building import build_design
+from .draft import Budget
 from .lab import Lab
+from .remedies import Remedies
 from .report.findings import Outcomes, findings
-from .search import Candidate, Search
+from .search import Candidate, Search, spike_loss
 
 # Without effects, this chip runs more of PyNN's neurons as they are than any other.
 _MOST_MODELS = "dls_full"
-_SCORE_SLACK = 0.01  # relative to the score in software
-_MOST_SCORED = 3  # candidates
+_SCORE_SLACK = 0.01  # tuned: relative to the score in software
+_MOST_SCORED = 3  # limit: candidates
 
 
 def fit(
@@ -53,7 +54,7 @@ def fit(
     script
         The path of a PyNN script, which needs no editing.
     chip
-        "dls", "dls_full", "rolls", "sc28" or "flann".
+        A name that `load_backend` knows.
     out
         A folder for fit.npz, report.html, report.json, and each run's output and files.
     arguments
@@ -82,40 +83,40 @@ def fit(
         raise ValueError("a fit starts from the script as written, so it takes no earlier fit.")
     job = checked_job(script, arguments, chip, options, score).with_options(strict=False)
     job = replace(job, as_written=True)
-    check_jobs(jobs)
     began, folder = perf_counter(), Path(out).absolute()
-    set_aside(folder, ("fit.npz", "report.html", "report.json", "runs"))
     with Runner(jobs) as runner:
+        set_aside(folder, ("fit.npz", "report.html", "report.json", "runs"))
         runs = _Runs(job, runner, folder)
         software, as_written = runs.before()
         assert software.tape
-        fresh = runs.with_other_input(software.tape)
-        search = Search(Lab(software.tape), Lab(fresh) if fresh else None)
-        search.notes += runs.notes
-        interrupted = _search(search)
+        again, other_tape = runs.with_other_input(software.tape)
+        lab, fresh = Lab(software.tape), Lab(other_tape) if other_tape else None
+        budget = Budget(lab.options.chips, lab.options.synapse_loss)
+        search = Search([lab], spike_loss, Remedies(fresh), budget)
+        labs = [lab, fresh] if fresh else [lab]
+        interrupted = _search(search, labs)
         chosen, fitted = runs.choose(search, software, as_written, interrupted=interrupted)
-    outcomes = Outcomes(software, as_written, fitted)
-    report = findings(
-        job,
-        outcomes,
-        search,
-        chosen,
-        Path(out) / "fit.npz",
-        perf_counter() - began,
-        interrupted=interrupted,
-    )
-    write_whole(folder / "report.json", json.dumps(report, indent=2) + "\n")
+    outcomes = Outcomes(software, as_written, fitted, again)
+    spent = {
+        "runs": sum(lab.n_runs for lab in labs),
+        "silicon_time_s": sum(lab.silicon_ms for lab in labs) / 1000,
+        "seconds": perf_counter() - began,
+    }
+    path = Path(out) / "fit.npz"
+    report = findings(job, outcomes, search, chosen, path, runs.notes, interrupted=interrupted)
+    report["search"] = spent
+    write_json(folder / "report.json", report)
     from .report.page import render  # late, since Matplotlib is slow to import
 
     write_whole(folder / "report.html", render(report, outcomes))
     if interrupted:
         interrupt = KeyboardInterrupt()
-        interrupt.add_note(f"The best fit so far is {Path(out) / 'fit.npz'}, beside its report.")
+        interrupt.add_note(f"The best fit so far is {path}, beside its report.")
         raise interrupt
     return report
 
 
-def _search(search: Search) -> bool:
+def _search(search: Search, labs: list[Lab]) -> bool:
     """Return whether Ctrl-C has cut it short."""
     layout = "{desc}: round {n} [{elapsed}]{postfix}"
     with tqdm(bar_format=layout, leave=False, disable=None) as bar, warnings.catch_warnings():
@@ -123,10 +124,10 @@ def _search(search: Search) -> bool:
 
         def show_round() -> None:
             bar.set_description_str(search.doing, refresh=False)
-            bar.set_postfix_str(f"best distance {search.best.distance:.3f}", refresh=False)
+            bar.set_postfix_str(f"best loss {search.best.loss:.3f}", refresh=False)
             bar.update()
 
-        for lab in search.labs:
+        for lab in labs:
             lab.after_run = show_round
         try:
             search.run()
@@ -171,13 +172,13 @@ class _Runs:
             check_repeatable(self._job, software, as_written)
         return software, as_written
 
-    def with_other_input(self, tape: Tape) -> Tape | None:
-        """A second tape of the same network, if it has random spike sources."""
-        if not tape.network.has_random_sources:
-            return None
-        outcome = self._runner.run(replace(self._taped, other_input=True, folder=None))
+    def with_other_input(self, tape: Tape) -> tuple[Outcome, Tape | None]:
+        """The run that shows what chance does, and its tape if that has other input spikes."""
+        outcome = self._runner.run(replace(self._taped, other_input=True, nudged=True, folder=None))
         other = outcome.tape if isinstance(outcome, Result) else None
-        return other if other and is_same_network(tape.network, other.network) else None
+        if other and tape.network.has_random_sources:
+            return outcome, other if is_same_network(tape.network, other.network) else None
+        return outcome, None
 
     def choose(
         self, search: Search, software: Result, as_written: Outcome, *, interrupted: bool
@@ -189,26 +190,26 @@ class _Runs:
             write_fit(path, found := fit_of(candidate, search.lab))
             outcome = self._runner.run(fitted)
             if isinstance(outcome, Failure):
-                search.notes.append(f"The script fails with a fitted network: {outcome.message}")
+                self.notes.append(f"The script fails with a fitted network: {outcome.message}")
             elif _scores_are_worse(software, as_written, outcome):
-                search.notes.append("A network was nearer in its spikes, but had worse scores.")
+                self.notes.append("A network was nearer in its spikes, but had worse scores.")
             else:
-                self._note_if_unseeded(found, path, fitted, search)
+                self._note_if_unseeded(found, path, fitted)
                 return candidate, outcome
         if isinstance(as_written, Failure) and as_written.does_not_fit and not interrupted:
             path.unlink(missing_ok=True)
             reasons = search.refusals or [as_written.message]
             raise MappingError(f"no remedy makes {self._job.script} fit the chip. {reasons[-1]}")
         write_fit(path, found := fit_of(search.as_written, search.lab))
-        self._note_if_unseeded(found, path, fitted, search)
+        self._note_if_unseeded(found, path, fitted)
         return search.as_written, as_written
 
-    def _note_if_unseeded(self, found: Fit, path: Path, fitted: Job, search: Search) -> None:
+    def _note_if_unseeded(self, found: Fit, path: Path, fitted: Job) -> None:
         """All other runs hold the script's unseeded generators fixed, and a user's would not."""
         outcome = self._runner.run(replace(fitted, unpinned=True, map_only=True, folder=None))
         if isinstance(outcome, Failure) and ANOTHER_NETWORK in outcome.message:
             write_fit(path, replace(found, unseeded=True))
-            search.notes.append(
+            self.notes.append(
                 "The script draws its network without a seed. The command line holds its "
                 "generators fixed under --fit, but setup(fit=...) needs a seed in the script, and "
                 "a new fit."
@@ -247,7 +248,7 @@ def fit_of(candidate: Candidate, lab: Lab) -> Fit:
         lab.options.chip_seed,
         lab.timestep,
         lab.tape.network,
-        lab.design_of(candidate.draft) if candidate.draft else None,
+        build_design(candidate.draft, lab.chip) if candidate.draft else None,
         departures,
         conditions_of(lab.chip, lab.options),
     )

@@ -1,6 +1,7 @@
 """Ways to guess, from one neuron's wrong answers, how its weights and its current should change.
 
 Each guess is rough. `remedies/matching.py` tries it on the chip, and keeps it only if it helps.
+So the numbers within the formulas, which are tuned, decide only how soon it gets there.
 """
 
 from abc import ABC, abstractmethod
@@ -9,16 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Ints
-from .draft import Draft
+from ..measures.trains import Trains
+from .draft import NOMINAL_TAU_M_MS, Draft, Role
 from .lab import Lab
-from .trains import Trains
 
-_WEIGHT_DOUBT = 0.1  # relative: how wrong a weight is thought to be before the evidence
-_THRESHOLD_DOUBT = 0.1  # of the way to the threshold
-_MARGIN = 0.04  # of that way: by how much a missing or a stray spike is taken to be off
-_TIMING_NOISE = 0.015  # of that way
-_MOST_SPIKES = 1000  # of one neuron, that are looked at singly
-_NOMINAL_TAU_M_MS = 20.0
+_WEIGHT_DOUBT = 0.1  # tuned: how wrong a weight is thought to be, relatively, before the evidence
+_THRESHOLD_DOUBT = 0.1  # tuned: of the way to the threshold
+_MARGIN = 0.04  # tuned: of that way, by which a missing or a stray spike is taken to be off
+_TIMING_NOISE = 0.015  # tuned: of that way
+_MOST_SPIKES = 1000  # limit: of one neuron, that are looked at singly
 
 
 class Step(NamedTuple):
@@ -29,16 +29,14 @@ class Step(NamedTuple):
 class Correction(ABC):
     def __init__(self, draft: Draft, lab: Lab, heard: Trains, wanted: Trains) -> None:
         self._draft, self._wanted, self._heard = draft, wanted, heard
-        self._timestep, self._bin_steps = lab.timestep, lab.yardstick.bin_steps
+        self._timestep, self._bin_steps = lab.timestep, lab.loss.bin_steps
         self._charges = draft.charges()
         self._delays = np.rint(lab.realised_delays(draft) / lab.timestep).astype(np.int64)
-        self._tau_m = draft.value("tau_m", _NOMINAL_TAU_M_MS)
-        # The current that would lift a resting membrane to its threshold.
-        self._rheobase = draft.value("cm") / self._tau_m * draft.span
+        self._tau_m = draft.value("tau_m", NOMINAL_TAU_M_MS)
         links = draft.links
         fan_in = np.bincount(links.target, minlength=draft.n_cells)
         typical = np.bincount(links.target, links.weight, draft.n_cells) / np.maximum(fan_in, 1)
-        self._doubt = _WEIGHT_DOUBT * (links.weight + 0.3 * typical[links.target])
+        self._doubt = _WEIGHT_DOUBT * (links.weight + 0.3 * typical[links.target])  # tuned
         if draft.rounding:
             least, most = draft.rounding.reach(draft)
             self._doubt *= most > least
@@ -58,7 +56,7 @@ class Correction(ABC):
         `effects` is [observation, link] → what a unit of weight adds to the observation.
         """
         doubt = np.append(
-            self._doubt[self._draft.inputs_of(cell)], _THRESHOLD_DOUBT * self._rheobase[cell]
+            self._doubt[self._draft.inputs_of(cell)], _THRESHOLD_DOUBT * self._draft.rheobase[cell]
         )
         scaled = np.column_stack([effects, of_current]) * doubt / noise
         if len(errors) < len(doubt):
@@ -85,7 +83,7 @@ class ByCount(Correction):
         to_lift = (
             2
             * _THRESHOLD_DOUBT
-            * self._rheobase[cell]
+            * self._draft.rheobase[cell]
             * missing
             / (n_wanted + got.counts[cell] + 1)
         )
@@ -96,7 +94,7 @@ class ByRamp(Correction):
     """A timer's time is its charge over its current."""
 
     def suits(self, cell: int) -> bool:
-        return bool(self._draft.is_timer[cell])
+        return bool(self._draft.role[cell] == Role.TIMER)
 
     def step(self, cell: int, weights: Floats, got: Trains) -> Step:
         wanted, fired = self._wanted.of(cell), got.of(cell)
@@ -200,7 +198,7 @@ class ByTimes(_ByPotentials):
             np.full(len(stray), -_MARGIN * span),
         ]
         lacking = np.concatenate(errors)
-        resistance = np.full(len(lacking), span / self._rheobase[cell])
+        resistance = np.full(len(lacking), span / self._draft.rheobase[cell])
         noise = np.hypot(_TIMING_NOISE * span, lacking.std() if len(lacking) else 0)
         return self._solve(cell, np.concatenate(effects), resistance, lacking, noise)
 
@@ -213,7 +211,7 @@ class ByMembrane(_ByPotentials):
 
     def step(self, cell: int, weights: Floats, got: Trains) -> Step:
         errors = self._wanted.membranes[cell] - got.membranes[cell]
-        resistance = np.full(len(errors), self._draft.span[cell] / self._rheobase[cell])
+        resistance = np.full(len(errors), self._draft.span[cell] / self._draft.rheobase[cell])
         noise = np.hypot(_TIMING_NOISE * self._draft.span[cell], errors.std())
         return self._solve(cell, self._potentials(cell, self._sampled), resistance, errors, noise)
 

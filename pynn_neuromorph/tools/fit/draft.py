@@ -7,24 +7,45 @@ All times are the script's, in ms.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
+from enum import IntEnum
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ...arrays import NO_INTS, Array, Bools, Floats, Ints, concatenate, first_of_each
-from ...chips.hardware.chip import Chip
 from ...network import Network, PopulationSpec
 from ...runtime.fitted.design import NO_PROJECTION
 from ...runtime.fitted.native import cell_type_of, native_neurons
+from ..runs.tape import Tape
 
 if TYPE_CHECKING:
     from .rounding import Rounding
 
 NO_KIND = -1  # of a spike source
-_HELPER_REST_MV, HELPER_SPAN_MV, _HELPER_NF = -65.0, 20.0, 0.25
-HELPER_CHARGE_PC = HELPER_SPAN_MV * _HELPER_NF  # that takes a helper to its threshold
-_WORKING_SHARE = 0.6  # of the way up to the threshold, where inputs decide whether a neuron fires
+_HELPER_REST_MV, HELPER_SPAN_MV, _HELPER_NF = -65.0, 20.0, 0.25  # tuned: a typical neuron's
+HELPER_CHARGE_PC = HELPER_SPAN_MV * _HELPER_NF  # derived: it takes a helper to its threshold
+NOMINAL_TAU_M_MS = 20.0  # derived: PyNN's default, for sizing currents where there is no leak
+_WORKING_SHARE = 0.6  # tuned: of the way up to the threshold, where inputs decide on a spike
+
+
+class Role(IntEnum):
+    """What a cell is there for. All after the first two are helpers."""
+
+    SOURCE = 0
+    NEURON = 1  # of the script's
+    RELAY = 2  # repeats a spike later, through a slow synapse
+    TIMER = 3  # does the same by a constant current
+    RESET = 4  # holds a timer back
+    PARTNER = 5  # makes a neuron adapt
+
+
+class Budget(NamedTuple):
+    """What a fit may spend."""
+
+    chips: int | None = None
+    synapse_loss: bool = False  # whether the mapper may drop synapses, if nothing else helps
+    effort: float = 45.0  # limit: after this much, as `Lab.effort` counts, no plan is begun
 
 
 @dataclass(frozen=True)
@@ -68,6 +89,8 @@ class Draft:
     """Remedies return changed copies. All arrays but the links' have one entry for each cell."""
 
     populations: list[PopulationSpec]  # the script's, then the helpers'; their values are below
+    budget: Budget
+    role: Ints
     kind: Ints
     values: dict[str, Floats]  # PyNN's parameters; NaN where a cell has none of that name
     links: Links
@@ -83,7 +106,11 @@ class Draft:
     loses: bool = False  # whether the mapper may drop synapses
 
     @classmethod
-    def as_written(cls, network: Network, chip: Chip, kept: list[int]) -> "Draft":
+    def as_written(cls, tape: Tape, budget: Budget) -> "Draft":
+        network, chip = tape.network, tape.chip
+        changes = (change for take in tape.takes for change in take.changes)
+        rewritten = {change.owner for change in changes if change.call == "set_synapses"}
+        kept = [n for n, p in enumerate(network.projections) if n in rewritten or not p.is_static]
         n_cells = network.n_cells
         values: dict[str, Floats] = {}
         gains, kind = np.zeros((2, n_cells)), np.full(n_cells, NO_KIND)
@@ -108,6 +135,8 @@ class Draft:
         taken = concatenate([network.projections[number].targets for number in kept], np.int64)
         return cls(
             populations,
+            budget,
+            np.where(network.cells_are_neurons(), Role.NEURON, Role.SOURCE),
             kind,
             values,
             _links(network, gains, kept),
@@ -124,17 +153,15 @@ class Draft:
 
     @property
     def is_neuron(self) -> Bools:
-        return self.kind != NO_KIND
-
-    @property
-    def is_matched(self) -> Bools:
-        """Whether it is a neuron whose right answer is known, spike by spike."""
-        return self.is_neuron & (self.echoes == 1)
+        return self.role != Role.SOURCE
 
     @cached_property
-    def is_timer(self) -> Bools:
-        """Whether it is a relay that its current alone brings to the threshold."""
-        return self.is_matched & (self.later > 0) & np.isnan(self.value("tau_m"))
+    def is_matched(self) -> Bools:
+        """Whether it is a neuron whose right answer is known, spike by spike."""
+        return self.has_role(Role.NEURON, Role.RELAY, Role.TIMER)
+
+    def has_role(self, *roles: Role) -> Bools:
+        return np.isin(self.role, roles)
 
     @property
     def n_kinds(self) -> int:
@@ -176,6 +203,7 @@ class Draft:
     def with_helpers(
         self,
         label: str,
+        role: Role,
         parameters: Mapping[str, Floats | float],
         model: Ints,
         later: Floats | float = 0.0,
@@ -189,6 +217,7 @@ class Draft:
         return replace(
             self,
             populations=[*self.populations, population],
+            role=np.append(self.role, np.full(size, role)),
             kind=np.append(self.kind, np.full(size, self.n_kinds)),
             values={
                 name: np.append(self.value(name), own.get(name, np.full(size, np.nan)))
@@ -218,8 +247,13 @@ class Draft:
     @cached_property
     def charge_of_a_spike(self) -> Floats:
         """In pC: what it takes to fire once more."""
-        way = np.maximum(self.value("v_thresh") - self.value("v_reset"), self.span / 4)
+        way = np.maximum(self.value("v_thresh") - self.value("v_reset"), self.span / 4)  # tuned
         return self.value("cm") * way
+
+    @cached_property
+    def rheobase(self) -> Floats:
+        """The current that would lift a resting membrane to its threshold."""
+        return self.value("cm") / self.value("tau_m", NOMINAL_TAU_M_MS) * self.span
 
     def charges(self) -> Floats:
         """For each link, the signed charge that a spike brings through a weight of 1."""

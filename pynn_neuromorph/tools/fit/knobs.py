@@ -11,13 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Bools, Floats
-from .draft import Draft
+from .draft import Draft, Role
 from .lab import Lab
 
-_MOST_GROUPS = 3
-_GAIN_TURN, _TIME_TURN = 1.15, 1.3  # factors
-_CURRENT_TURN, _VOLTAGE_TURN = 0.1, 0.2  # shares
-_NOMINAL_TAU_M_MS = 20.0
+_MOST_GROUPS = 3  # limit: each knob costs a run in every round
+_GAIN_TURN, _TIME_TURN = 1.15, 1.3  # tuned: factors
+_CURRENT_TURN, _VOLTAGE_TURN = 0.1, 0.2  # tuned: shares
 
 
 class Knob(NamedTuple):
@@ -27,7 +26,7 @@ class Knob(NamedTuple):
 
 def knobs_of(draft: Draft, lab: Lab, *, of_the_model: bool) -> list[Knob]:
     """The current and the gains, and with `of_the_model` also the neuron's own values."""
-    own = draft.is_neuron & (draft.later == 0)  # a relay is right as it is
+    own = draft.has_role(Role.NEURON, Role.PARTNER)  # a relay is right as it is
     rates = lab.targets(draft).counts / (lab.tape.n_steps * lab.timestep)
     knobs = []
     for cells in _groups(own, draft.population_of, draft.kind):
@@ -84,8 +83,7 @@ def _shifted(draft: Draft, cells: Bools, name: str, change: Floats) -> Draft:
 
 
 def _current(start: Draft, cells: Bools, rates: Floats) -> Callable[[Draft, float], Draft]:
-    to_lift = start.value("cm") / start.value("tau_m", _NOMINAL_TAU_M_MS) * start.span
-    size = _CURRENT_TURN * (to_lift / 2 + rates[cells].mean() * start.charge_of_a_spike)
+    size = _CURRENT_TURN * (start.rheobase / 2 + rates[cells].mean() * start.charge_of_a_spike)
     return lambda draft, turns: _shifted(draft, cells, "i_offset", turns * size)
 
 

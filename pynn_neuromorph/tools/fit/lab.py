@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Floats
-from ...runtime.fitted.design import NO_PROJECTION, Design
+from ...runtime.fitted.design import NO_PROJECTION
+from ..measures.trains import Trains
 from ..runs.tape import Tape
 from .building import build_design, synapse_weights
 from .draft import Draft
-from .player import Player, Probes, with_delays
-from .trains import Trains
-from .yardstick import Yardstick
+from .loss import SpikeLoss
+from .replay import Probes, Replay, with_delays
 
 
 class Lab:
@@ -31,7 +31,7 @@ class Lab:
         self.silicon_ms = 0.0
         self.effort = 0.0
         self.after_run: Callable[[], object] = lambda: None
-        self._player: Player | None = None
+        self._replay: Replay | None = None
         self._programmed: Draft | None = None
         self._weights: Floats | None = None
 
@@ -41,7 +41,7 @@ class Lab:
         self, *, noise: bool = False, delays: dict[int, Floats] | None = None
     ) -> Trains:
         options = replace(self.options, effects=frozenset(["noise"] * noise), chips=None)
-        return Player(
+        return Replay(
             with_delays(self.tape, delays or {}), self.tape.software, options, None
         ).play()
 
@@ -51,9 +51,9 @@ class Lab:
         return self.in_software()
 
     @cached_property
-    def yardstick(self) -> Yardstick:
+    def loss(self) -> SpikeLoss:
         wanted = replace(self.taped, membranes=self.undisturbed.membranes)
-        return Yardstick(self.tape, wanted, (self.undisturbed, self.in_software(noise=True)))
+        return SpikeLoss(self.tape, wanted, (self.undisturbed, self.in_software(noise=True)))
 
     def targets(self, draft: Draft) -> Trains:
         """What each cell of the draft should fire."""
@@ -65,15 +65,12 @@ class Lab:
     # On the die
 
     def run_as_written(self) -> Trains:
-        return self._play(Player(self.tape, self.chip, self.options, None), 1.0)
-
-    def design_of(self, draft: Draft, weights: Floats | None = None) -> Design:
-        return replace(build_design(draft, self.chip, weights), chips=self.options.chips)
+        return self._play(Replay(self.tape, self.chip, self.options, None), 1.0)
 
     def run(self, draft: Draft, *, afresh: bool = False) -> Trains:
         """The whole network, with the tape's input. `afresh` places it as a script's run would."""
         if afresh:
-            self._player = None
+            self._replay = None
         return self._play(self._program(draft), draft.stretch)
 
     def replay(self, draft: Draft, heard: Trains) -> Trains:
@@ -81,26 +78,26 @@ class Lab:
         replaced = draft.is_matched
         return self._play(self._program(draft), draft.stretch, heard.only(replaced), replaced)
 
-    def _play(self, player: Player, stretch: float, *replay: Any) -> Trains:
-        trains = player.play(*replay)
+    def _play(self, replay: Replay, stretch: float, *in_open_loop: Any) -> Trains:
+        trains = replay.play(*in_open_loop)
         self.n_runs += 1
-        self.effort += player.effort(trains)
+        self.effort += replay.effort(trains)
         self.silicon_ms += self.tape.n_steps * self.timestep * stretch / self.chip.speed_up
         self.after_run()
         return trains
 
-    def _program(self, draft: Draft) -> Player:
+    def _program(self, draft: Draft) -> Replay:
         before, self._programmed = self._programmed, None  # in case the chip refuses the draft
         same_synapses = before is not None and before.links.copies is draft.links.copies
         if not (before and before.links is draft.links and before.rounding is draft.rounding):
             self._weights = synapse_weights(draft)
-        design = self.design_of(draft, self._weights)
-        if self._player and before and same_synapses and before.stretch == draft.stretch:
-            self._player.session.retune(design)
+        design = build_design(draft, self.chip, self._weights)
+        if self._replay and before and same_synapses and before.stretch == draft.stretch:
+            self._replay.session.retune(design)
         else:
-            self._player = Player(self.tape, self.chip, self.options, design)
+            self._replay = Replay(self.tape, self.chip, self.options, design)
         self._programmed = draft
-        return self._player
+        return self._replay
 
     def latency(self, stretch: float) -> float:
         """From neuron to neuron, in the script's ms."""

@@ -10,7 +10,15 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...runtime.fitted.design import NO_PROJECTION
-from .draft import HELPER_CHARGE_PC, HELPER_SPAN_MV, Draft, Links, helper_integrator, helper_neuron
+from .draft import (
+    HELPER_CHARGE_PC,
+    HELPER_SPAN_MV,
+    Draft,
+    Links,
+    Role,
+    helper_integrator,
+    helper_neuron,
+)
 from .lab import Lab
 
 
@@ -20,6 +28,10 @@ class Batch(NamedTuple):
     source: Ints  # the neuron whose spikes each one repeats
     later: Floats  # when it fires, after the source
     takes: Floats  # from the arrival of a spike to its own
+
+    @property
+    def label(self) -> str:
+        return f"relays of {self.takes.max():.3g} ms"
 
 
 class RelayCircuit(ABC):
@@ -51,9 +63,9 @@ class RelayCircuit(ABC):
 class SlowSynapse(RelayCircuit):
     """One neuron, whose synaptic current takes its time to lift it to the threshold."""
 
-    recovery, triggered_by_inhibition = 9.0, False
+    recovery, triggered_by_inhibition = 9.0, False  # tuned
     # As multiples of the time that it takes.
-    _TAU_SYN, _TAU_M, _REFRACTORY = 1.5, 3.0, 2.5
+    _TAU_SYN, _TAU_M, _REFRACTORY = 1.5, 3.0, 2.5  # tuned
 
     def range(self) -> tuple[float, float]:
         biases = self._lab.chip.biases
@@ -65,7 +77,7 @@ class SlowSynapse(RelayCircuit):
         time, cells = float(batch.takes.max()), draft.n_cells + np.arange(len(batch.takes))
         tau_m, tau_syn = self._TAU_M * time, self._TAU_SYN * time
         neuron = helper_neuron(tau_m, tau_syn, self._REFRACTORY * time)
-        draft = draft.with_helpers(f"relays of {time:.3g} ms", neuron, batch.source, batch.later)
+        draft = draft.with_helpers(batch.label, Role.RELAY, neuron, batch.source, batch.later)
         crossing = batch.takes - self._lab.timestep / 2  # a spike is sent at the end of its step
         rise = np.exp(-crossing / tau_m) - np.exp(-crossing / tau_syn)
         weights = HELPER_CHARGE_PC * (1 / tau_syn - 1 / tau_m) / rise
@@ -75,17 +87,21 @@ class SlowSynapse(RelayCircuit):
 class Timer(RelayCircuit):
     """For synapses that make jumps, after which a neuron fires at once or never.
 
-    A constant current drives the relay towards its threshold. A *keeper* fires all the time, and
-    puts it back on its floor. The spike that is to be delayed puts both on their floors. The keeper
-    has the longer way to go, so the relay reaches its threshold once.
+    A constant current drives the relay towards its threshold. A *reset neuron* fires all the time,
+    and puts it back on its floor. The spike that is to be delayed puts both on their floors. The
+    reset neuron has the longer way to go, so the relay reaches its threshold once.
     """
 
-    recovery, triggered_by_inhibition = 3.0, True
+    recovery, triggered_by_inhibition = 3.0, True  # tuned
     # As multiples of the time that the relay takes.
-    KEEPERS_PAUSE, _KEEPERS_PERIOD, _REFRACTORY = 1.7, 0.4, 1.0
-    _FEWEST_STEPS = 5
-    _SHORTEST_MS = 1.5  # on the chip; the keepers of quicker timers flood the bus
-    _PUSH = 2 * HELPER_SPAN_MV  # so that a weak synapse also reaches the floor
+    RESET_PAUSE, _RESET_PERIOD, _REFRACTORY = (
+        1.7,
+        0.4,
+        1.0,
+    )  # tuned: period below 1, pause above
+    _FEWEST_STEPS = 5  # derived: two steps for the reset neuron's period of 0.4
+    _SHORTEST_MS = 1.5  # tuned: on the chip, quicker reset neurons flood the bus
+    _PUSH = 2 * HELPER_SPAN_MV  # tuned: so that a weak synapse also reaches the floor
 
     def range(self) -> tuple[float, float]:
         shortest = max(self._FEWEST_STEPS * self._lab.timestep, self._SHORTEST_MS / self._stretch)
@@ -93,16 +109,18 @@ class Timer(RelayCircuit):
 
     def add(self, draft: Draft, batch: Batch) -> tuple[Draft, Ints, Floats]:
         time, size = float(batch.takes.max()), len(batch.takes)
-        relays, keepers = cells = draft.n_cells + np.arange(2 * size).reshape(2, size)
+        relays, resets = cells = draft.n_cells + np.arange(2 * size).reshape(2, size)
         current = HELPER_CHARGE_PC / (batch.takes - self._lab.timestep / 2)
         relay = helper_integrator(current, reset=0.0, tau_refrac=self._REFRACTORY * time)
-        draft = draft.with_helpers(f"relays of {time:.3g} ms", relay, batch.source, batch.later)
-        reset = 1 - self._KEEPERS_PERIOD / self.KEEPERS_PAUSE
-        keeper = helper_integrator(current / self.KEEPERS_PAUSE, reset, tau_refrac=0.0)
-        label = f"keepers of the relays of {time:.3g} ms"
-        draft = draft.with_helpers(label, keeper, batch.source, batch.later, echoes=2)
+        draft = draft.with_helpers(batch.label, Role.TIMER, relay, batch.source, batch.later)
+        reset = 1 - self._RESET_PERIOD / self.RESET_PAUSE
+        resetting = helper_integrator(current / self.RESET_PAUSE, reset, tau_refrac=0.0)
+        label = f"reset neurons of the {batch.label}"
+        draft = draft.with_helpers(
+            label, Role.RESET, resetting, batch.source, batch.later, echoes=2
+        )
         push = np.full(size, self._PUSH)
-        holding = Links.for_helpers(keepers, relays, push, self._lab.timestep, inhibitory=True)
+        holding = Links.for_helpers(resets, relays, push, self._lab.timestep, inhibitory=True)
         return draft.with_links(draft.links + holding), cells, np.array([push, push])
 
     def lags(self, draft: Draft) -> Floats:

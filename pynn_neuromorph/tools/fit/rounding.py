@@ -13,10 +13,10 @@ from ...arrays import Floats, Ints, rank_within
 from ...chips.hardware.levels import WeightLevels
 from .draft import Draft
 
-_MOST_NUMBERS = 2e7  # in all blocks' matrices
-_BLOCK_SIZES = (4, 128)
-_OWN_SHARE = 0.1  # of each source's activity counts as unlike any other's, since the tape is short
-_AT_ONCE = 1 << 22  # numbers
+_MOST_NUMBERS = 2e7  # limit: in all blocks' matrices
+_BLOCK_SIZES = (4, 128)  # limit
+_OWN_SHARE = 0.1  # tuned: so much of a source's activity counts as its own, as tapes are short
+_AT_ONCE = 1 << 22  # limit: numbers
 
 
 class Codes(NamedTuple):
@@ -53,7 +53,7 @@ class Rounding:
         """`counts` is [cell, bin]."""
         links = draft.links
         power = np.mean(counts**2, axis=1)
-        power += 0.01 * power.mean() + 1e-9  # a source that was silent may fire some day
+        power += 0.01 * power.mean() + 1e-9  # tuned: a silent source may fire some day
         charges = draft.charges()
         # Coarse links come first, so that finer ones can make up for them.
         n_levels = np.array([len(some.delivered) for some in levels])[links.inhibitory.astype(int)]

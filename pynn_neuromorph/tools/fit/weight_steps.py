@@ -14,12 +14,13 @@ from .draft import Draft
 from .rounding import nearest_codes
 
 # Prices are in squared relative error of a population's input.
-_PRICE_OF_A_SYNAPSE = 5e-8
-_PRICE_OF_A_STEP = 0.3 / 12  # even where weights fit exactly, fine steps help to trim them
-_PRICE_OF_NO_ROOM = 2e-3
-_PRICE_OF_A_KIND = 4e-3  # which may take a chip of its own
-_ROOM_TO_GROW = 1.35
-_STEPS_TRIED = 28
+_PRICE_OF_A_SYNAPSE = 5e-8  # tuned
+_PRICE_OF_A_STEP = 0.3 / 12  # tuned: 0.3 of a rounding's variance, since fine steps help to trim
+_PRICE_OF_NO_ROOM = 2e-3  # tuned
+_PRICE_OF_A_KIND = 4e-3  # tuned: a kind may take a chip of its own
+_SPLIT = 0.7  # tuned: the share of its cost that a kind may still have after a split
+_ROOM_TO_GROW = 1.35  # tuned: a factor that matching may add to a weight
+_STEPS_TRIED = 28  # limit
 
 
 class Group(NamedTuple):
@@ -53,7 +54,8 @@ class StepChooser:
         if suffers.all() or not suffers.any():
             return [group]
         parts = [self._together(group.populations[which]) for which in (~suffers, suffers)]
-        if sum(part.costs.sum() for part in parts) > 0.7 * group.costs.sum() - _PRICE_OF_A_KIND:
+        cost = sum(part.costs.sum() for part in parts)
+        if cost > _SPLIT * group.costs.sum() - _PRICE_OF_A_KIND:
             return [group]
         return [smaller for part in parts for smaller in self._split(part)]
 
@@ -71,7 +73,8 @@ class StepChooser:
         top = self._levels[sign].delivered[-1]
         distinct, repeats = np.unique(weights, return_counts=True)
         typical = np.sqrt(np.average(weights**2, weights=importance))
-        finest, coarsest = typical / (64 * np.sqrt(top)), _ROOM_TO_GROW * distinct[-1] / top
+        finest = typical / (64 * np.sqrt(top))  # limit
+        coarsest = _ROOM_TO_GROW * distinct[-1] / top
         exact = distinct[repeats.argmax()] / (top * np.arange(1, 4))  # for the commonest weight
         choices = (
             self._with_step(links, sign, float(unit), growth)

@@ -1,20 +1,26 @@
 """Describes a run, and says how far apart two runs are."""
 
-from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from ...arrays import Floats
 from ..runs.observation import Activity, Membranes, Observation, Spikes
+from .trains import Trains, van_rossum
 
 SPIKE_TAU_MS = 10.0
-DEFAULT_TOLERANCE = 0.05
 # Chance is taken from one pair of runs. In a chaotic network, other pairs differ by this much more.
 CHANCE_MARGIN = 1.2
-_LEAST_SWING_MV = 1.0  # or the error of a flat trace would count as huge
+LEAST_SWING_MV = 1.0  # or the error of a flat trace would count as huge
 _LEAST_INTERVALS = 3
-# The measures that make up a difference. Each is 0 for equal runs, and at most 1.
-_RELATIVE = ("mean_rate", "neuron_rates", "spike_timing", "membrane", "weights")
+# The parts of a difference. Each is 0 for equal runs, and at most 1.
+PARTS = {
+    "mean_rate": "Mean rate",
+    "neuron_rates": "Rates of single neurons",
+    "spike_timing": "Spike times",
+    "membrane": "Membrane potentials",
+    "weights": "Final weights",
+}
 
 Subject = tuple[str, str]  # "populations" or "projections", and a name
 Distances = dict[Subject, dict[str, float]]
@@ -49,23 +55,20 @@ def irregularity(spikes: Spikes, trial_ends: list[float]) -> float | None:
     return round(float(np.mean(np.sqrt(squares[enough] / counts[enough]) / means[enough])), 9)
 
 
-def _overlap(first: Floats, second: Floats) -> float:
-    """The sum of exp(-|a - b|) over all pairs from two sorted arrays, in n log n steps."""
-    total = 0.0
-    for early, late, side in ((first, second, "right"), (second, first, "left")):
-        running = np.append(-np.inf, np.logaddexp.accumulate(early))
-        total += np.exp(running[np.searchsorted(early, late, side)] - late).sum()  # type: ignore[call-overload]
-    return float(total)
-
-
 def spike_distance(first: Spikes, second: Spikes, until: float) -> float:
     """van Rossum's squared distance, summed over cells, over that of both runs from silence."""
-    gap = until / SPIKE_TAU_MS + 50  # lays the cells' trains end to end, too far apart to touch
-    a, b = ((s.times / SPIKE_TAU_MS + s.cells * gap)[s.times <= until] for s in (first, second))
-    if np.array_equal(a, b):
+
+    def up_to(spikes: Spikes, end: float) -> Trains:
+        times: Any = spikes.times  # in ms, which serve as well as steps
+        kept = times <= end
+        return Trains(spikes.cells[kept], times[kept], len(spikes.watched_ms), int(until) + 1)
+
+    a, b, silence = up_to(first, until), up_to(second, until), up_to(first, -1)
+    if np.array_equal(a.keys, b.keys):
         return 0.0
-    alone = _overlap(a, a) + _overlap(b, b)
-    return _share(max(0.0, alone - 2 * _overlap(a, b)), alone)
+    pairs = ((a, b), (a, silence), (b, silence))
+    apart, *alone = (van_rossum(*pair, [SPIKE_TAU_MS]).sum() for pair in pairs)
+    return _share(apart, sum(alone))
 
 
 def _spike_distances(first: Spikes, second: Spikes, until: float) -> dict[str, float]:
@@ -85,7 +88,7 @@ def _membrane_distances(first: Membranes, second: Membranes) -> dict[str, float]
     if not known.any():
         return {}
     error = _rms(a[known] - b[known])
-    swing = max(np.ptp(np.append(a[known], b[known])), _LEAST_SWING_MV)
+    swing = max(np.ptp(np.append(a[known], b[known])), LEAST_SWING_MV)
     return {"membrane": _share(error, swing), "membrane_rms_mv": error}
 
 
@@ -114,20 +117,27 @@ def distances(first: Observation, second: Observation) -> Distances:
     return found
 
 
-def _differences(found: Distances, allowed: Distances) -> Iterator[tuple[float, Subject]]:
-    for subject, measures in found.items():
-        free = {m: CHANCE_MARGIN * value for m, value in allowed.get(subject, {}).items()}
-        excess = [max(0.0, measures[m] - free.get(m, 0.0)) for m in _RELATIVE if m in measures]
-        if excess:
-            yield sum(excess) / len(excess), subject
+def beyond(found: Distances, chance: Distances) -> Distances:
+    """The parts of each subject's difference, less what chance does to each."""
+    return {
+        subject: {
+            part: max(0.0, measures[part] - CHANCE_MARGIN * chance.get(subject, {}).get(part, 0.0))
+            for part in PARTS
+            if part in measures
+        }
+        for subject, measures in found.items()
+    }
 
 
-def worst(found: Distances, beyond: Distances | None = None) -> tuple[float, Subject | None]:
-    """The largest of the subjects' differences, each being the mean of its relative measures.
+def ranked(found: Distances, chance: Distances) -> list[tuple[float, Subject]]:
+    """Each subject's difference, which is the mean of its parts. The worst comes first."""
+    means = [(sum(p.values()) / len(p), s) for s, p in beyond(found, chance).items() if p]
+    return sorted(means, key=lambda pair: -pair[0])
 
-    `beyond` holds what chance does to each measure, which then does not count.
-    """
-    return max(_differences(found, beyond or {}), key=lambda pair: pair[0], default=(0.0, None))
+
+def worst(found: Distances, chance: Distances | None = None) -> tuple[float, Subject | None]:
+    """The difference between two runs. No number of healthy subjects can hide a broken one."""
+    return next(iter(ranked(found, chance or {})), (0.0, None))
 
 
 def _activity(activity: Activity, trial_ends: list[float]) -> dict[str, float | None]:

@@ -10,6 +10,7 @@ import matplotlib.style
 from ...mapper.deviations import format_change
 from ..compare.advice import MEANINGS
 from ..compare.findings import Runs, score_rows
+from ..measures.distances import PARTS
 from ..units import three_digits, with_prefix
 from .figures import activity_figure, weight_figure
 
@@ -21,13 +22,8 @@ VALUE_NAMES = {
     "mean_weight": "Mean final weight",
     "mean_change": "Mean change of weight",
 }
-_DISTANCES = {
-    "mean_rate": "Mean rate",
-    "neuron_rates": "Rates of single neurons",
-    "spike_timing": "Spike-train distance",
-    "membrane": "Membrane error",
-    "membrane_rms_mv": "Membrane error (mV, RMS)",
-    "weights": "Final weights",
+_DISTANCES = PARTS | {
+    "membrane_rms_mv": "Membrane potentials (RMS error, mV)",
     "weight_rms": "Final weights (RMS error)",
 }
 

@@ -4,9 +4,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...errors import MappingError
+from ...errors import ComparisonError, MappingError
 from ...scripts import naming_flags
-from ..errors import ComparisonError
 from .observation import Observation
 
 if TYPE_CHECKING:

@@ -8,12 +8,13 @@ import sys
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
+from functools import partial
 from typing import Any, Self, TypeVar
 
 from tqdm import tqdm
 
 from ...cpus import available_cpus
-from ..errors import ComparisonError
+from ...errors import ComparisonError
 from .job import Failure, Job, Outcome
 
 Key = TypeVar("Key")
@@ -87,6 +88,8 @@ class Runner:
     """Runs up to `n_jobs` at once. Leaving its `with` block ends those that are under way."""
 
     def __init__(self, n_jobs: int | None = None) -> None:
+        if n_jobs is not None and (not isinstance(n_jobs, int) or n_jobs < 1):
+            raise ValueError(f"jobs must be a whole number of 1 or more, not {n_jobs!r}.")
         if sys.platform == "win32":  # workers need symbolic links, and wait on pipes
             raise ComparisonError(
                 "compare, sweep and fit need Linux or macOS. On Windows, use WSL."
@@ -126,10 +129,7 @@ class Runner:
             yield keys[future], future.result()
 
     def run_all(self, jobs: Mapping[Key, Job]) -> dict[Key, Outcome]:
-        def task(job: Job) -> Callable[[], Outcome]:
-            return lambda: self.run(job)
-
-        outcomes = dict(self.each({key: task(job) for key, job in jobs.items()}))
+        outcomes = dict(self.each({key: partial(self.run, job) for key, job in jobs.items()}))
         return {key: outcomes[key] for key in jobs}
 
 

@@ -1,12 +1,12 @@
 """One die's job, and where it is carried out."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
-from ..errors import ComparisonError
+from ...errors import ComparisonError
 from ..measures.distances import Distances, describe, distances, worst
 from ..runs.job import Failure, Job
 from ..runs.observation import Observation
@@ -28,10 +28,7 @@ class Baseline:
 
 Measured = dict[str, float | None] | Failure
 Tasks = Mapping[int, tuple[Job, Baseline]]
-
-
-class Place(Protocol):
-    def __call__(self, tasks: Tasks) -> Iterator[tuple[int, Measured]]: ...
+Place = Callable[[Tasks], Iterator[tuple[int, Measured]]]
 
 
 def _measure(runner: Runner, job: Job, baseline: Baseline) -> Measured:

@@ -15,7 +15,7 @@ from ...options import Options
 from ..measures.distances import distances
 from ..runs.job import Failure, Job, required
 from ..runs.runner import Runner
-from ..study import check_repeatable, checked_options, set_aside, write_whole
+from ..study import check_repeatable, checked_options, set_aside, write_json, write_whole
 from .dies import Baseline, Measured, place_for_dies
 
 RESULT_FILES = ("sweep.csv", "summary.csv", "sweep.png")
@@ -73,7 +73,7 @@ def _claim(folder: Path, rows: list[Row]) -> None:
     elif not set(earlier.get("runs", ())) <= set(runs):
         set_aside(folder, RESULT_FILES)
     record = {"script": str(job.script), "identity": identity, "runs": runs}
-    write_whole(folder / "sweep.json", json.dumps(record, indent=2) + "\n")
+    write_json(folder / "sweep.json", record)
 
 
 def _read_json(path: Path) -> dict[str, Any] | None:
@@ -145,4 +145,4 @@ def sweep(rows: list[Row], folder: Path, n_jobs: int | None, scheduler: str | No
         for number, measured in place({n: (rows[n].job, b) for n, b in baselines.items()}):
             rows[number].measured = measured
             if not isinstance(measured, Failure):
-                write_whole(results[number], json.dumps(measured, indent=2) + "\n")
+                write_json(results[number], measured)

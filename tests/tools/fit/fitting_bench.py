@@ -8,9 +8,10 @@ import numpy as np
 from pynn_neuromorph.options import parse_effects
 from pynn_neuromorph.runtime.fitted.file import write_fit
 from pynn_neuromorph.tools.fit.command import fit_of
-from pynn_neuromorph.tools.fit.draft import Draft
+from pynn_neuromorph.tools.fit.draft import Budget, Draft
 from pynn_neuromorph.tools.fit.lab import Lab
-from pynn_neuromorph.tools.fit.search import Search
+from pynn_neuromorph.tools.fit.remedies import Remedies
+from pynn_neuromorph.tools.fit.search import Search, spike_loss
 from pynn_neuromorph.tools.runs.tape import TapeRecorder
 
 
@@ -31,7 +32,14 @@ def lab_for(network, chip, effects="all", software="dls_full", rng_seed=0, **opt
 
 
 def first_draft(lab):
-    return Draft.as_written(lab.tape.network, lab.chip, [])
+    return Draft.as_written(lab.tape, Budget(lab.options.chips))
+
+
+def searched(*labs, objective=spike_loss, remedies=None):
+    budget = Budget(labs[0].options.chips, labs[0].options.synapse_loss)
+    search = Search(labs, objective, remedies or Remedies(), budget)
+    search.run()
+    return search
 
 
 def applied(lab, *remedies):
@@ -42,8 +50,7 @@ def applied(lab, *remedies):
 
 
 def saved_fit(path, network, chip, **options):
-    search = Search(lab_for(network, chip, **options))
-    search.run()
+    search = searched(lab_for(network, chip, **options))
     write_fit(path, fit_of(search.best, search.lab))
     return path
 

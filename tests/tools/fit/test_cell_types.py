@@ -1,10 +1,9 @@
 """A search copes with each kind of neuron on each chip."""
 
 import pytest
-from fitting_bench import lab_for
+from fitting_bench import lab_for, searched
 
 from pynn_neuromorph.scripts import CHIPS
-from pynn_neuromorph.tools.fit.search import Search
 
 # With a weight that makes it fire, from ten sources at 100 Hz.
 WEIGHTS = {
@@ -31,8 +30,9 @@ def test_a_fit_comes_near_the_count_of_spikes(name, chip):
         sim.Projection(inputs, cells, sim.AllToAllConnector(), synapse)
         sim.run(400.0)
 
-    search = Search(lab_for(layer, chip))
-    search.run()
+    search = searched(lab_for(layer, chip))
     wanted = search.lab.taped.counts[10:13].sum()
     assert wanted > 10
-    assert search.best.trains.counts[10:13].sum() == pytest.approx(wanted, rel=0.2)
+    lab, draft = search.lab, search.best.draft
+    trains = lab.run(draft, afresh=True) if draft else lab.run_as_written()
+    assert trains.counts[10:13].sum() == pytest.approx(wanted, rel=0.2)

@@ -5,20 +5,19 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from fitting_bench import delay_line, lab_for, rate_layer
+from fitting_bench import delay_line, lab_for, rate_layer, searched
 
 from pynn_neuromorph.chips.hardware.die import Die
 from pynn_neuromorph.options import EFFECTS
 from pynn_neuromorph.runtime.session import Session
-from pynn_neuromorph.tools.fit.player import Player
+from pynn_neuromorph.tools.fit.building import build_design
 from pynn_neuromorph.tools.fit.remedies.matching import Matching
-from pynn_neuromorph.tools.fit.search import Search
+from pynn_neuromorph.tools.fit.replay import Replay
 
 
 def design_found(network, chip, die):
-    search = Search(lab_for(network, chip, chip_seed=die))
-    search.run()
-    design = search.lab.design_of(search.best.draft)
+    search = searched(lab_for(network, chip, chip_seed=die))
+    design = build_design(search.best.draft, search.lab.chip)
     values = [v for population in design.populations for v in population.parameters.values()]
     return np.concatenate([*values, *design.synapses, [design.stretch]])
 
@@ -52,20 +51,20 @@ def test_the_guard_catches_a_remedy_that_does(guarded_die, monkeypatch):
 @pytest.mark.parametrize(("network", "chip"), [(delay_line, "dls_full"), (rate_layer, "flann")])
 def test_the_same_recordings_give_the_same_fit_whatever_the_die(monkeypatch, network, chip):
     """So nothing else reaches the fit, not even by way of a circuit that a run has built."""
-    play, recordings = Player.play, []
+    play, recordings = Replay.play, []
 
-    def take_down(player, *replay):
-        recordings.append(play(player, *replay))
+    def take_down(one, *replay):
+        recordings.append(play(one, *replay))
         return recordings[-1]
 
-    def swap(player, *replay):
-        play(player, *replay)
+    def swap(one, *replay):
+        play(one, *replay)
         return recordings.pop(0)
 
     on_another_die = design_found(network, chip, 2)
-    monkeypatch.setattr(Player, "play", take_down)
+    monkeypatch.setattr(Replay, "play", take_down)
     own = design_found(network, chip, 1)
-    monkeypatch.setattr(Player, "play", swap)
+    monkeypatch.setattr(Replay, "play", swap)
     assert np.array_equal(design_found(network, chip, 2), own)
     assert not np.array_equal(on_another_die, own)
 
@@ -74,10 +73,10 @@ def test_every_run_on_the_die_has_all_effects():
     lab = lab_for(delay_line, "rolls")
     seen, run_on_the_die = set(), lab._play
 
-    def note(player, *arguments):
-        seen.add(player.session.board.options.effects)
-        return run_on_the_die(player, *arguments)
+    def note(one, *arguments):
+        seen.add(one.session.board.options.effects)
+        return run_on_the_die(one, *arguments)
 
     lab._play = note
-    Search(lab).run()
+    searched(lab)
     assert seen == {frozenset(EFFECTS)}

@@ -7,17 +7,18 @@ import pytest
 from fitting_bench import DELAYS, applied, delay_line, first_draft, lab_for, rate_layer
 
 from pynn_neuromorph.tools.fit.building import build_design
-from pynn_neuromorph.tools.fit.player import Player
+from pynn_neuromorph.tools.fit.draft import Role
 from pynn_neuromorph.tools.fit.remedies.adaptation import Adaptation
 from pynn_neuromorph.tools.fit.remedies.fresh_input import FreshInput
-from pynn_neuromorph.tools.fit.remedies.keepers import Keepers
 from pynn_neuromorph.tools.fit.remedies.matching import Matching
 from pynn_neuromorph.tools.fit.remedies.relays import Relays
+from pynn_neuromorph.tools.fit.remedies.reset_neurons import ResetNeurons
 from pynn_neuromorph.tools.fit.remedies.shared_values import SharedValues, descend
 from pynn_neuromorph.tools.fit.remedies.spare_synapses import SpareSynapses
 from pynn_neuromorph.tools.fit.remedies.speed import Speed
 from pynn_neuromorph.tools.fit.remedies.thinning import Thinning
 from pynn_neuromorph.tools.fit.remedies.working_point import WorkingPoint
+from pynn_neuromorph.tools.fit.replay import Replay
 from pynn_neuromorph.tools.fit.rounding import nearest_codes
 
 
@@ -90,7 +91,7 @@ def test_spare_synapses_make_finer_weights(chip):
     summed = np.bincount(np.repeat(np.arange(len(links)), links.copies), synapses.weight)
     assert np.linalg.norm(summed - links.weight) < 0.03 * np.linalg.norm(links.weight)
     assert np.bincount(synapses.target).max() <= lab.chip.inputs
-    board = Player(lab.tape, lab.chip, lab.options, lab.design_of(draft)).session.board
+    board = Replay(lab.tape, lab.chip, lab.options, build_design(draft, lab.chip)).session.board
     assert not [deviation for deviation in board.deviations() if deviation.parameter == "weight"]
 
 
@@ -236,7 +237,7 @@ def test_fresh_input_leaves_a_network_that_does_as_well_on_it():
     assert FreshInput(fresh).apply(first_draft(lab), lab) is None
 
 
-def test_hurried_keepers_let_fewer_timers_fire_unasked():
+def test_hurried_reset_neurons_let_fewer_timers_fire_unasked():
     def lines(sim):
         cell = sim.IF_curr_delta(tau_refrac=6.0)
         ear = sim.Population(1, sim.SpikeSourceArray(spike_times=[50.0, 250.0, 450.0]))
@@ -247,11 +248,11 @@ def test_hurried_keepers_let_fewer_timers_fire_unasked():
         sim.run(600.0)
 
     def unasked(draft):
-        return np.maximum(lab.run(draft).counts[draft.is_timer] - 3, 0).sum()
+        return np.maximum(lab.run(draft).counts[draft.role == Role.TIMER] - 3, 0).sum()
 
     lab = lab_for(lines, "flann", chip_seed=1)
     draft = applied(lab, Relays(), SpareSynapses(1.0))
-    assert unasked(Keepers().apply(draft, lab).draft) < 0.5 * unasked(draft)
+    assert unasked(ResetNeurons().apply(draft, lab).draft) < 0.5 * unasked(draft)
 
 
 @pytest.mark.parametrize("dead", ["neuron", "population"])

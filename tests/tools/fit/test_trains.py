@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pynn_neuromorph.tools.fit.trains import Trains, van_rossum
+from pynn_neuromorph.tools.measures.trains import Trains, van_rossum
 
 
 def random_trains(seed):

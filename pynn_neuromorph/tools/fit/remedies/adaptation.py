@@ -7,13 +7,13 @@ fires in proportion to that sum, and inhibits its neuron.
 import numpy as np
 
 from ....runtime.fitted.native import standard_parameters
-from ..draft import HELPER_CHARGE_PC, Draft, Links, helper_neuron
+from ..draft import HELPER_CHARGE_PC, Draft, Links, Role, helper_neuron
 from ..lab import Lab
 from .base import Applied, Remedy, count
 
-_GRAIN = 0.5  # one of the partner's spikes takes at most this share of the way to the threshold
-_ECHOES = (2, 8)  # the partner's spikes for each of its neuron's
-_NOTICEABLE = 0.1  # the adaptation that one spike brings, against what it takes to fire it
+_GRAIN = 0.5  # tuned: the share of the way to the threshold that a partner's spike may take
+_ECHOES = (2, 8)  # tuned: the partner's spikes for each of its neuron's
+_NOTICEABLE = 0.1  # tuned: the adaptation of one spike, against what it takes to fire it
 
 
 class Adaptation(Remedy):
@@ -38,7 +38,9 @@ class Adaptation(Remedy):
             echoes = int(np.clip(np.ceil(np.median(strength[cells]) / _GRAIN), *_ECHOES))
             partners = draft.n_cells + np.arange(len(cells))
             neuron = helper_neuron(tau_m=tau_w, tau_syn=tau_w, tau_refrac=lab.timestep)
-            draft = draft.with_helpers("adaptation partners", neuron, cells, echoes=echoes)
+            draft = draft.with_helpers(
+                "adaptation partners", Role.PARTNER, neuron, cells, 0, echoes
+            )
             drive = np.full(len(cells), echoes * HELPER_CHARGE_PC / tau_w)
             brake = charge[cells] / echoes / draft.values["tau_syn_I"][cells]
             draft = draft.with_links(

@@ -8,7 +8,7 @@ from typing import ClassVar, NamedTuple
 from ..draft import Draft
 from ..lab import Lab
 
-_MOST_EFFORT = 60.0  # after this, a remedy begins no further round
+_MOST_EFFORT = 60.0  # limit: after this, a remedy begins no further round
 
 
 class Applied(NamedTuple):

@@ -12,8 +12,8 @@ from ..lab import Lab
 from .base import Applied, Remedy, rounds
 from .shared_values import descend
 
-_ROUNDS = 2
-_CLEARLY = 0.04  # a distance beyond chance that is worth a change
+_ROUNDS = 2  # limit
+_CLEARLY = 0.04  # tuned: a loss that is worth a change
 
 
 class FreshInput(Remedy):
@@ -25,26 +25,22 @@ class FreshInput(Remedy):
         self._fresh = fresh
 
     def apply(self, draft: Draft, lab: Lab) -> Applied | None:
-        before = _beyond_chance(draft, self._fresh)
-        if before < _beyond_chance(draft, lab) + _CLEARLY:
+        before = self._fresh.loss(self._fresh.run(draft))
+        if before < lab.loss(lab.run(draft)) + _CLEARLY:
             return None
         knobs, labs = knobs_of(draft, lab, of_the_model=False), (lab, self._fresh)
 
         def errors_of(turns: Floats) -> Floats:
             tried = turned(draft, knobs, turns)
-            return np.concatenate([one.yardstick.errors(one.run(tried)) for one in labs])
+            return np.concatenate([one.loss.errors(one.run(tried)) for one in labs])
 
-        steady = np.concatenate([one.yardstick.is_steady for one in labs])
+        steady = np.concatenate([one.loss.is_steady for one in labs])
         tuned = turned(draft, knobs, descend(errors_of, len(knobs), rounds(_ROUNDS, lab), steady))
-        after = _beyond_chance(tuned, self._fresh)
+        after = self._fresh.loss(self._fresh.run(tuned))
         if after > before - _CLEARLY:
             return None
         action = (
             "The network did worse on another draw of its random input, so currents and gains were "
-            f"tuned on both. Its distance beyond chance fell from {before:.2f} to {after:.2f}."
+            f"tuned on both. Its loss fell from {before:.2f} to {after:.2f}."
         )
         return Applied(tuned, action)
-
-
-def _beyond_chance(draft: Draft, lab: Lab) -> float:
-    return lab.yardstick.beyond_chance(lab.yardstick.distance(lab.run(draft)))

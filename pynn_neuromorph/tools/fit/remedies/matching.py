@@ -7,17 +7,17 @@ each keeps its own if it has helped.
 import numpy as np
 
 from ....arrays import Bools, Floats
+from ...measures.trains import Trains, van_rossum
 from ..corrections import ByCount, ByMembrane, ByRamp, ByRates, ByTimes
 from ..draft import Draft
 from ..lab import Lab
-from ..trains import Trains, van_rossum
 from .base import Applied, Remedy, count, rounds
 
-_SHORTEST_TAU_STEPS, _TAU_RATIO = 3.0, 5.0
-_BOLDER, _WARIER, _GROPING = 1.3, 0.55, 2.0  # factors on a neuron's next step
-_BOLDEST = 10.0
-_PATIENCE = 6  # rounds in which the error may stand still
-_PROGRESS = 0.02  # relative, in as many rounds
+_SHORTEST_TAU_STEPS, _TAU_RATIO = 3.0, 5.0  # tuned: the time scales of a neuron's error
+_BOLDER, _WARIER, _GROPING = 1.3, 0.55, 2.0  # tuned: factors on a neuron's next step
+_BOLDEST = 10.0  # tuned
+_PATIENCE = 6  # limit: rounds in which the error may stand still
+_PROGRESS = 0.02  # tuned: the relative fall of the error that counts as progress
 
 
 class Matching(Remedy):
@@ -32,7 +32,7 @@ class Matching(Remedy):
         wanted, matched = lab.targets(draft), draft.is_matched
         heard = lab.as_heard(draft, lab.run(draft) if self._on_own_input else wanted)
         got = lab.replay(draft, heard)
-        heard = heard.mixed(got, draft.echoes > 1)
+        heard = heard.mixed(got, draft.is_neuron & ~matched)
         errors = _errors(wanted, got, matched)
         history = [errors.sum()]
         corrections = [
@@ -61,7 +61,7 @@ class Matching(Remedy):
             # Where nothing has changed, the step may have been too small to show.
             groping = (new_errors == errors) & (errors > 0) & (boldness[ways] < _BOLDEST)
             boldness[ways] *= np.select([groping, better], [_GROPING, _BOLDER], _WARIER)
-            turn += (new_errors > 0.9 * errors) & ~groping
+            turn += (new_errors > 0.9 * errors) & ~groping  # tuned
             draft, got = draft.mixed(tried, better), got.mixed(answer, better)
             errors = np.minimum(errors, new_errors)
             history.append(errors.sum())

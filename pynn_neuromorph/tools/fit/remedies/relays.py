@@ -15,10 +15,11 @@ from ..lab import Lab
 from ..relay_circuits import Batch, RelayCircuit, relay_circuit
 from .base import Applied, Remedy, count
 
-_MOST_IN_A_CHAIN = 8
-_DELAY_TOLERANCE = 0.06  # relative
-_CLASS_RATIO = 1.5  # relays whose times differ by less share their biases
-_RARE = 0.05  # this share of a population's intervals may be too short for its relays
+_WORTH = 0.75  # tuned: a delay gets a relay if it lacks this share of the shortest one's time
+_MOST_IN_A_CHAIN = 8  # limit
+_DELAY_TOLERANCE = 0.06  # tuned: relative
+_CLASS_RATIO = 1.5  # tuned: relays whose times differ by less share their biases
+_RARE = 0.05  # tuned: this share of a population's intervals may be too short for its relays
 
 
 class _Relay(NamedTuple):
@@ -37,7 +38,8 @@ class Relays(Remedy):
         lags = circuit.lags(draft)[links.target] * (links.projection != NO_PROJECTION)
         delays, latency = links.delay + lags, lab.latency(draft.stretch)
         shortest, ceiling = (latency + takes for takes in circuit.range())
-        late = np.flatnonzero(draft.is_neuron[links.source] & (delays - latency > 0.75 * shortest))
+        from_neurons = draft.is_neuron[links.source]
+        late = np.flatnonzero(from_neurons & (delays - latency > _WORTH * shortest))
         if len(late) == 0 or "timing" not in lab.options.effects:
             return None
         longest = np.minimum(_brief_intervals(draft, lab) / circuit.recovery + latency, ceiling)

@@ -13,9 +13,9 @@ from ..knobs import knobs_of, turned
 from ..lab import Lab
 from .base import Applied, Remedy, rounds
 
-_DAMPINGS = (0.02, 0.3)  # against the typical effect of a knob
-_LONGEST_MOVE = 3.0  # turns
-_PROGRESS = 0.03
+_DAMPINGS = (0.02, 0.3)  # tuned: against the typical effect of a knob
+_LONGEST_MOVE = 3.0  # tuned: in turns
+_PROGRESS = 0.03  # tuned: the relative fall of the error that counts as progress
 
 
 class SharedValues(Remedy):
@@ -33,9 +33,9 @@ class SharedValues(Remedy):
         def errors_of(turns: Floats) -> Floats:
             tried = turned(draft, knobs, turns)
             trains = lab.replay(tried, heard) if self._replayed else lab.run(tried)
-            return lab.yardstick.errors(trains, replayed=self._replayed)
+            return lab.loss.errors(trains, replayed=self._replayed)
 
-        steady = None if self._replayed else lab.yardstick.is_steady
+        steady = None if self._replayed else lab.loss.is_steady
         turns = descend(errors_of, len(knobs), rounds(self._rounds, lab), steady)
         if not turns.any():
             return None

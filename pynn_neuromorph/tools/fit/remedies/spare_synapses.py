@@ -13,7 +13,7 @@ from ..weight_steps import StepChooser
 from .base import Applied, Remedy, count
 from .thinning import free_synapses, should_share_signs
 
-_FAINT_IN_POPULATION, _FAINT_IN_KIND = 0.1, 1e-3  # shares of the mean squared input
+_FAINT_IN_POPULATION, _FAINT_IN_KIND = 0.1, 1e-3  # tuned: shares of the mean squared input
 
 
 class SpareSynapses(Remedy):
@@ -33,9 +33,9 @@ class SpareSynapses(Remedy):
             lab.chip.weight_levels(True, lab.options),
         )
         targets = lab.targets(draft)
-        counts = targets.binned(lab.yardstick.bin_steps)
+        counts = targets.binned(lab.loss.bin_steps)
         importance = _importance(draft, counts)
-        activity = targets.counts + 0.02 * targets.counts.mean() + 1e-9
+        activity = targets.counts + 0.02 * targets.counts.mean() + 1e-9  # tuned
         sizes = links.weight * np.abs(draft.charges()) * np.sqrt(activity[links.source])
         chooser = StepChooser(draft, importance, levels, self._room(draft, lab, sizes))
         groups = chooser.groups(may_split=self._share == 1)
@@ -81,10 +81,11 @@ def _largest_in_population(draft: Draft, values: Array) -> Array:
 def _importance(draft: Draft, counts: Floats) -> Floats:
     """What each link's squared error adds to the mean squared relative error of its population."""
     links, power = draft.links, np.mean(counts**2, axis=1)
-    importance = draft.charges() ** 2 * (power + 0.02 * np.median(power) + 1e-9)[links.source]
+    power += 0.02 * np.median(power) + 1e-9  # tuned: a silent source may fire some day
+    importance = draft.charges() ** 2 * power[links.source]
     owner = 2 * links.target + links.inhibitory
     inputs = np.bincount(owner, importance * links.weight**2, 2 * draft.n_cells).reshape(-1, 2)
-    inputs = inputs + 0.1 * inputs.sum(axis=1, keepdims=True)  # a faint sign matters little
+    inputs = inputs + 0.1 * inputs.sum(axis=1, keepdims=True)  # tuned: a faint sign matters little
     # Training leaves dead neurons, whose vanishing weights must not decide the step.
     for peers, share in ((draft.population_of, _FAINT_IN_POPULATION), (draft.kind, _FAINT_IN_KIND)):
         group = np.unique(peers, return_inverse=True)[1]

@@ -10,11 +10,11 @@ from ..draft import Draft
 from ..lab import Lab
 from .base import Applied, Remedy
 
-_STRETCHES = np.geomspace(1 / 16, 16, 33)
-_ROOM_TO_TUNE = 1.2
-_CLEARLY_OTHER = 1.5
-_PRICE_OF_CHANGE = 0.002  # so that the speed stays where nothing is gained
-_PRICE_OF_RELAYS = 0.03
+_STRETCHES = np.geomspace(1 / 16, 16, 33)  # limit: four speeds in each octave
+_ROOM_TO_TUNE = 1.2  # tuned: a factor by which time constants should be free to move
+_CLEARLY_OTHER = 1.5  # tuned: a ratio of speeds
+_PRICE_OF_CHANGE = 0.002  # tuned: so that the speed stays where nothing is gained
+_PRICE_OF_RELAYS = 0.03  # tuned: in squared relative error of a delay
 
 
 class Speed(Remedy):
@@ -60,7 +60,7 @@ class Speed(Remedy):
         errors = ((delays - latency) / (delays + _fastest_response(draft))) ** 2
         if self._with_relays:
             can_relay = delays > 2 * (latency + lab.timestep)
-            return np.where(can_relay, np.minimum(errors, _PRICE_OF_RELAYS), 4 * errors)
+            return np.where(can_relay, np.minimum(errors, _PRICE_OF_RELAYS), 4 * errors)  # tuned
         return errors
 
 
@@ -75,7 +75,7 @@ def _common_delays(draft: Draft) -> tuple[Floats, Floats]:
 
 def _fastest_response(draft: Draft) -> float:
     times = np.fmin(draft.value("tau_syn_E"), draft.value("tau_m"))
-    return float(np.fmin.reduce(times, initial=10.0))
+    return float(np.fmin.reduce(times, initial=10.0))  # tuned: in ms
 
 
 def _time_constant_errors(draft: Draft, lab: Lab, stretch: float) -> float:
@@ -97,4 +97,4 @@ def _clock_error(draft: Draft, lab: Lab, stretch: float) -> float:
         return 0.0
     blur = max(lab.chip.cycle / stretch - lab.timestep, 0)
     rate = lab.taped.counts.max() / (lab.taped.n_steps * lab.timestep)
-    return float((blur / _fastest_response(draft)) ** 2 * 10 + (blur * rate) ** 2 * 10)
+    return float((blur / _fastest_response(draft)) ** 2 * 10 + (blur * rate) ** 2 * 10)  # tuned

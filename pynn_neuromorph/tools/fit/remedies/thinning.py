@@ -10,8 +10,8 @@ from ..draft import Draft
 from ..lab import Lab
 from .base import Applied, Remedy, count
 
-_ARRAYS_TO_SPEND = 128
-_FOR_CURRENTS = 2  # synapses through which the host can trim a neuron's current
+_ARRAYS_TO_SPEND = 128  # limit: so many neurons may have an array each
+_FOR_CURRENTS = 2  # derived: the host trims a neuron's current through one synapse of each sign
 
 
 def free_synapses(draft: Draft, lab: Lab, most: int) -> Ints:
@@ -23,7 +23,7 @@ def free_synapses(draft: Draft, lab: Lab, most: int) -> Ints:
 def should_share_signs(draft: Draft, lab: Lab) -> bool:
     """A neuron with its own share of inhibitory synapses may need an array to itself."""
     is_large = int(draft.is_neuron.sum()) > _ARRAYS_TO_SPEND
-    return lab.chip.signs_are_shared and (is_large or lab.options.chips is not None)
+    return lab.chip.signs_are_shared and (is_large or draft.budget.chips is not None)
 
 
 def _common_quotas(draft: Draft, kept: Bools, room: Ints) -> Ints:
@@ -54,7 +54,7 @@ class Thinning(Remedy):
         # A bundle is all that one neuron gets of one sign from one population.
         origin = 2 * draft.population_of[links.source] + links.inhibitory
         _, bundle = np.unique(links.target.astype(np.int64) << 32 | origin, return_inverse=True)
-        counts, population = lab.targets(draft).counts + 0.1, draft.population_of
+        counts, population = lab.targets(draft).counts + 0.1, draft.population_of  # tuned
         typical = (np.bincount(population, counts) / np.bincount(population))[population]
         charge = links.weight * np.abs(draft.charges())
         # Above the typical rate a source gains nothing, or all neurons would pick the same few.

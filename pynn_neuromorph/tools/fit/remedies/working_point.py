@@ -9,8 +9,8 @@ from ..draft import Draft
 from ..lab import Lab
 from .base import Applied, Remedy
 
-_SPIKE_ONSET_WIDTHS = 2.0  # an exponential neuron is past return this far above its threshold
-_FORCE_RATIOS = (0.25, 4.0)  # against the fixed rule's, for a reversal potential near the membrane
+_SPIKE_ONSET_WIDTHS = 2.0  # tuned: this far above threshold, an exponential neuron will fire
+_FORCE_RATIOS = (0.25, 4.0)  # tuned: against the fixed rule's, for a reversal near the membrane
 
 
 class WorkingPoint(Remedy):

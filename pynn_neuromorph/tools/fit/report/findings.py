@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...compare.advice import command_line
-from ...measures.distances import describe
+from ...measures import DEFAULT_TOLERANCE
+from ...measures.distances import PARTS, Distances, beyond, describe, distances, ranked, worst
 from ...runs.job import Failure, Job, Outcome, Result
 from ...runs.scores import finite, score_text
 from ...units import with_prefix
@@ -15,21 +16,8 @@ from ..lab import Lab
 from ..search import Candidate, Search, Step
 
 SIDES = ("software", "chip", "fitted")
-_NOTICEABLE = 0.08  # an error of one aspect
-_NEAR = 0.1  # the distance beyond chance up to which a network counts as right
-_MOST_COMPLAINTS = 6
-_ASPECTS = {
-    "rate": "its mean rate",
-    "phases": "how its rate changes over the run",
-    "course": "how its rate changes from moment to moment",
-    "cells": "the rates of single neurons",
-    "cells in time": "when single neurons are active",
-    "spike times": "the exact times of its spikes",
-    "intervals": "the intervals between its spikes",
-    "rhythm": "the frequency of its rhythm",
-    "fast rhythm": "its fast oscillation",
-    "membrane": "its membrane potentials",
-}
+_NOTICEABLE_MISS = 0.25  # tuned: a share of the delay
+_MOST_COMPLAINTS = 6  # limit
 
 
 class Outcomes(NamedTuple):
@@ -38,9 +26,15 @@ class Outcomes(NamedTuple):
     software: Result
     chip: Outcome
     fitted: Outcome
+    software_again: Outcome  # with other random input, and nudged
 
     def results(self) -> dict[str, Result]:
         return {side: run for side, run in zip(SIDES, self) if isinstance(run, Result)}
+
+    def from_software(self, run: Outcome) -> Distances:
+        if isinstance(run, Failure):
+            return {}
+        return distances(self.software.observation, run.observation)
 
 
 def findings(
@@ -49,17 +43,17 @@ def findings(
     search: Search,
     chosen: Candidate,
     path: Path,
-    seconds: float,
+    notes: list[str],
     *,
     interrupted: bool,
 ) -> dict[str, Any]:
     lab, results = search.lab, outcomes.results()
-    distance = {
-        "software": lab.yardstick.chance,
-        "chip": finite(search.as_written.distance),
-        "fitted": finite(chosen.distance),
-    }
-    verdict, summary = _verdict(lab, chosen, distance)
+    chance, left = map(outcomes.from_software, (outcomes.software_again, outcomes.fitted))
+    found = {"software": chance, "chip": outcomes.from_software(outcomes.chip), "fitted": left}
+    distance = {side: worst(found[side])[0] if side in results else None for side in SIDES}
+    distortion = worst(left, chance)[0] if "fitted" in results else None
+    is_near = distortion is not None and distortion <= DEFAULT_TOLERANCE
+    verdict, summary = _verdict(chosen, is_near=is_near, ran_before="chip" in results)
     return {
         "script": str(job.script),
         "arguments": list(job.arguments),
@@ -70,6 +64,7 @@ def findings(
         "interrupted": interrupted,
         "run_command": command_line(job, "run", ["--fit", str(path)], ("fit", "strict")),
         "distance": distance,
+        "distortion": distortion,
         "scores": {
             name: {
                 side: finite(results[side].scores[name]) if side in results else None
@@ -82,13 +77,8 @@ def findings(
             side: _cost(results[side]) if side in results else None for side in ("chip", "fitted")
         },
         "speed": 1 / chosen.draft.stretch if chosen.draft else 1.0,
-        "search": {
-            "runs": sum(one.n_runs for one in search.labs),
-            "silicon_time_s": sum(one.silicon_ms for one in search.labs) / 1000,
-            "seconds": seconds,
-        },
-        "still_wrong": _still_wrong(lab, chosen),
-        "notes": _notes(outcomes, search, interrupted=interrupted),
+        "still_wrong": [] if is_near else _complaints(left, chance) + _missed_delays(lab, chosen),
+        "notes": list(dict.fromkeys(_notes(outcomes, search, interrupted=interrupted) + notes)),
         "populations": _populations(results),
         "mapping": results["fitted"].mapping if "fitted" in results else None,
     }
@@ -112,28 +102,20 @@ def table_rows(report: dict[str, Any]) -> list[tuple[str, ...]]:
     ]
 
 
-def _verdict(lab: Lab, chosen: Candidate, distance: dict[str, Any]) -> tuple[str, str]:
-    is_near = lab.yardstick.beyond_chance(chosen.distance) <= _NEAR
+def _verdict(chosen: Candidate, *, is_near: bool, ran_before: bool) -> tuple[str, str]:
     if chosen.draft is None:
-        if is_near:
-            return (
-                "unchanged",
-                "The network is already near to software, so the fit changes nothing.",
-            )
-        return "unchanged", "Nothing helped, so the fit changes nothing."
+        why = "The network is already near to software" if is_near else "Nothing helped"
+        return "unchanged", f"{why}, so the fit changes nothing."
     if is_near:
-        return (
-            "fitted",
-            "On this die the fitted network is about as near to software as noise allows.",
-        )
-    if distance["chip"] is None:
+        return "fitted", "On this die the fitted network is about as near to software as chance."
+    if not ran_before:
         return "improved", "The network now runs on the chip, but it still differs from software."
     return "improved", "The fitted network is nearer to software, but it still differs."
 
 
 def _remedy(step: Step, *, kept: bool) -> dict[str, Any]:
     named = {"name": step.remedy, "cause": step.cause, "action": step.action}
-    return named | {"distance": step.distance, "kept": kept}
+    return named | {"distance": step.loss, "kept": kept}
 
 
 def _cost(result: Result) -> dict[str, Any]:
@@ -159,27 +141,26 @@ def _populations(results: dict[str, Result]) -> list[dict[str, Any]]:
     ]
 
 
-def _still_wrong(lab: Lab, chosen: Candidate) -> list[str]:
-    yardstick = lab.yardstick
-    if chosen.trains is None or yardstick.beyond_chance(chosen.distance) <= _NEAR:
-        return []
-    errors = yardstick.by_population(chosen.trains)
-    worst = sorted(zip(yardstick.populations, errors), key=lambda pair: -max(pair[1].values()))
-    complaints = []
-    for population, aspects in worst[:_MOST_COMPLAINTS]:
-        names = [n for n in sorted(aspects, key=lambda n: -aspects[n]) if aspects[n] > _NOTICEABLE]
-        if names:
-            what = "; ".join(_ASPECTS[name] for name in names[:3])
-            complaints.append(f"{population.label!r} differs in {what}.")
-    if chosen.draft:
-        links = chosen.draft.links
-        missed = np.abs(links.delay - lab.realised_delays(chosen.draft))
-        if (late := missed > np.maximum(0.25 * links.delay, 2 * lab.timestep)).any():
-            complaints.append(
-                f"{np.count_nonzero(late):,} connections miss their delay, by up to "
-                f"{missed.max():.3g} ms."
+def _complaints(found: Distances, chance: Distances) -> list[str]:
+    complaints, parts = [], beyond(found, chance)
+    for distortion, subject in ranked(found, chance)[:_MOST_COMPLAINTS]:
+        if distortion > DEFAULT_TOLERANCE:
+            names = (
+                PARTS[part] for part, size in parts[subject].items() if size > DEFAULT_TOLERANCE
             )
+            complaints.append(f"{subject[1]!r} differs in: {', '.join(names).lower()}.")
     return complaints
+
+
+def _missed_delays(lab: Lab, chosen: Candidate) -> list[str]:
+    if chosen.draft is None:
+        return []
+    delays = chosen.draft.links.delay
+    missed = np.abs(delays - lab.realised_delays(chosen.draft))
+    n_late = np.count_nonzero(missed > np.maximum(_NOTICEABLE_MISS * delays, 2 * lab.timestep))
+    if n_late == 0:
+        return []
+    return [f"{n_late:,} connections miss their delay, by up to {missed.max():.3g} ms."]
 
 
 def _notes(outcomes: Outcomes, search: Search, *, interrupted: bool) -> list[str]:
@@ -192,12 +173,11 @@ def _notes(outcomes: Outcomes, search: Search, *, interrupted: bool) -> list[str
         notes.append(f"The fit saw the first {duration:g} ms of the run, since {tape.ended_early}.")
     if tape.options.calibrate:
         notes.append(
-            "The fit's own corrections stand in for the calibration. It worked on the bare die, "
-            "to which its distances refer. Only the script as written ran on the calibrated one."
+            "The fit's own corrections stand in for the calibration. It worked on the bare die. "
+            "Only the script as written ran on the calibrated one."
         )
     plastic = [p.label for p in tape.network.projections if not p.is_static]
     if plastic:
         labels = ", ".join(map(repr, plastic))
         notes.append(f"Plastic projections keep their rule and their weights: {labels}.")
-    notes += [f"A network with more remedies did not fit: {why}" for why in search.refusals]
-    return list(dict.fromkeys([*notes, *search.notes]))
+    return notes + [f"A network with more remedies did not fit: {why}" for why in search.refusals]

@@ -1,8 +1,11 @@
-"""How far a run is from the run in software, as one number and as the errors behind it.
+"""What the search descends: errors that follow a fit's values smoothly, and their size.
+
+The distance in `measures` has the last word, but it is too coarse to say which way to turn a value.
 
 Each population is judged by several *aspects*. Some need the spikes at the right moments, and some
 only need the right statistics, which is all that a chaotic network can offer. An aspect counts less
-the more it changes in software, when a little noise is added there.
+the more it changes in software, when a little noise is added there. The numbers within the formulas
+are tuned.
 """
 
 from dataclasses import replace
@@ -13,25 +16,27 @@ from scipy.fft import next_fast_len
 
 from ...arrays import Floats
 from ...network import PopulationSpec
+from ..measures.distances import LEAST_SWING_MV
+from ..measures.trains import Trains, van_rossum
 from ..runs.tape import Tape
-from .trains import Trains, van_rossum
 
-_UNRECORDED = 0.4  # the weight of a population that the script does not look at
-_NOISY = 0.1  # an aspect that changes this much by chance starts to count less
-# A rhythm that is out of phase is no worse than none, so errors of the moment level off early.
+_UNRECORDED = 0.4  # tuned: the weight of a population that the script does not look at
+_NOISY = 0.1  # tuned: an aspect that changes this much by chance starts to count less
+# tuned: a rhythm out of phase is no worse than none, so errors of the moment level off early.
 _LEVELS_OFF = {"rate": 1.5, "phases": 0.4, "intervals": 1.0, "rhythm": 0.5, "membrane": 1.0}
 _LEVELS_OFF["fast rhythm"] = _LEVELS_OFF["rhythm"]
-_MOMENT_LEVELS_OFF = 0.25
-_FEW_INTERVALS = 30
-_SHORTEST_BIN_MS = 20.0
-_FEWEST_BINS, _MOST_BINS, _MOST_COUNTS = 12, 2000, 4e6
-_PHASES = 6
-_SUBDIVISION = 32  # of a bin, for fast rhythms
-_RATES_COUNT = 2.0  # times as much as other aspects, since they are what users look at first
-_LEAST_SWING_MV = 1.0
-_FINE_STEPS = (4, 16, 64)
+_MOMENT_LEVELS_OFF = 0.25  # tuned
+_FEW_INTERVALS = 30  # tuned: with so many, the intervals' statistics count half
+_SHORTEST_BIN_MS = 20.0  # tuned
+_FEWEST_BINS, _MOST_BINS, _MOST_COUNTS = 12, 2000, 4e6  # limit
+_PHASES = 6  # tuned: parts of the run
+_SUBDIVISION = 32  # tuned: of a bin, for fast rhythms
+_RATES_COUNT = 2.0  # tuned: times as much as other aspects, since users look at rates first
+_FINE_STEPS = (4, 16, 64)  # tuned: the time constants with which spike times are compared
 # These follow a parameter smoothly even after the single spikes have lost their places.
 _STEADY = ("rate", "phases", "intervals", "rhythm", "fast rhythm")
+
+_Aspects = dict[str, Floats]  # the errors of one population
 
 
 class _Statistics(NamedTuple):
@@ -42,7 +47,7 @@ class _Statistics(NamedTuple):
     fast_rhythm: tuple[float, float]  # one that is too fast for the bins to show
 
 
-class Yardstick:
+class SpikeLoss:
     def __init__(self, tape: Tape, wanted: Trains, chance: tuple[Trains, Trains]) -> None:
         """`chance` are two runs in software that differ by noise alone."""
         network = tape.network
@@ -50,8 +55,7 @@ class Yardstick:
         self._population_of = network.population_of_cells()
         self._wanted = wanted = self._of_neurons(wanted)
         looked_at = {network.populations[number] for number in tape.recorded}
-        weights = np.array([1.0 if p in looked_at else _UNRECORDED for p in self.populations])
-        self._weights = weights / np.linalg.norm(weights)
+        self._weights = np.array([1.0 if p in looked_at else _UNRECORDED for p in self.populations])
         self.bin_steps = _bin_steps(wanted, tape.options.timestep)
         self._statistics = self._summarise(wanted)
         by_chance = self._compared(*chance)
@@ -59,59 +63,36 @@ class Yardstick:
             {name: 1 / np.hypot(1, np.linalg.norm(e) / _NOISY) for name, e in aspects.items()}
             for aspects in by_chance
         ]
-        self.chance = float(np.linalg.norm(self._weighed(by_chance)))
+        self._chance = np.array([errors @ errors for errors in self._weighed(by_chance)])
         self.is_steady = np.concatenate(  # for each of the `errors`
             [np.full(e.size, name in _STEADY) for some in by_chance for name, e in some.items()]
         )
 
-    def beyond_chance(self, distance: float) -> float:
-        """Independent errors add up in their squares."""
-        return float(np.sqrt(max(distance**2 - self.chance**2, 0)))
-
-    def distance(self, trains: Trains) -> float:
-        """0 for the same spikes, and about 1 for a network that does something else."""
-        return float(np.linalg.norm(self.errors(trains)))
-
-    def between(self, one: Trains, other: Trains) -> float:
-        return float(np.linalg.norm(self._weighed(self._compared(one, other))))
+    def __call__(self, trains: Trains, against: Trains | None = None) -> float:
+        """The worst population's error beyond chance. Independent errors add up in squares."""
+        squares = [errors @ errors for errors in self._weighed(self._compared(against, trains))]
+        return float(np.sqrt(np.max(squares - self._chance, initial=0)))
 
     def errors(self, trains: Trains, *, replayed: bool = False) -> Floats:
-        """Their norm is the distance. In a replay nothing is chaotic, so all aspects count."""
-        return self._weighed(self._aspects(self._wanted, self._statistics, trains), replayed)
-
-    def by_population(self, trains: Trains) -> list[dict[str, float]]:
-        """The size of each aspect's error, as far as it counts."""
-        return [
-            {
-                name: float(np.linalg.norm(errors))
-                for name, errors in self._counted(a, trust).items()
-            }
-            for a, trust in zip(self._aspects(self._wanted, self._statistics, trains), self._trust)
-        ]
+        """Of all populations. In a replay nothing is chaotic, so all aspects count in full."""
+        return np.concatenate(self._weighed(self._compared(None, trains), replayed))
 
     def _of_neurons(self, trains: Trains) -> Trains:
         """Of the script's own. The helpers are numbered after them."""
         own = trains.only(np.pad(self._is_neuron, (0, trains.n_cells - len(self._is_neuron))))
         return replace(own, n_cells=len(self._is_neuron), membranes=trains.membranes)
 
-    def _compared(self, one: Trains, other: Trains) -> list[dict[str, Floats]]:
-        one = self._of_neurons(one)
-        return self._aspects(one, self._summarise(one), other)
-
-    def _weighed(self, populations: list[dict[str, Floats]], replayed: bool = False) -> Floats:
-        parts = []
+    def _weighed(self, populations: list[_Aspects], replayed: bool = False) -> list[Floats]:
+        weighed = []
         for aspects, trust, weight in zip(populations, self._trust, self._weights):
-            counted = aspects if replayed else self._counted(aspects, trust)
-            parts += [weight * errors.ravel() for errors in counted.values()]
-        return np.concatenate(parts)
-
-    @staticmethod
-    def _counted(aspects: dict[str, Floats], trust: dict[str, float]) -> dict[str, Floats]:
-        counted = {}
-        for name, errors in aspects.items():
-            limit = _LEVELS_OFF.get(name, _MOMENT_LEVELS_OFF)
-            counted[name] = trust[name] * errors / np.hypot(1, np.linalg.norm(errors) / limit)
-        return counted
+            parts = []
+            for name, errors in aspects.items():
+                if not replayed:
+                    limit = _LEVELS_OFF.get(name, _MOMENT_LEVELS_OFF)
+                    errors = trust[name] * errors / np.hypot(1, np.linalg.norm(errors) / limit)
+                parts.append(weight * errors.ravel())
+            weighed.append(np.concatenate(parts))
+        return weighed
 
     def _summarise(self, trains: Trains) -> list[_Statistics]:
         binned = trains.binned(self.bin_steps)
@@ -128,9 +109,10 @@ class Yardstick:
             for p in self.populations
         ]
 
-    def _aspects(
-        self, wanted: Trains, statistics: list[_Statistics], trains: Trains
-    ) -> list[dict[str, Floats]]:
+    def _compared(self, other: Trains | None, trains: Trains) -> list[_Aspects]:
+        """With the `other` run, or else with the wanted one."""
+        wanted = self._of_neurons(other) if other else self._wanted
+        statistics = self._summarise(wanted) if other else self._statistics
         trains = self._of_neurons(trains)
         apart = van_rossum(wanted, trains, list(_FINE_STEPS)).mean(axis=0)
         populations = []
@@ -189,7 +171,7 @@ def _membrane_errors(
     if not cells:
         return np.zeros(1)
     wanted, seen = (np.array([membranes[cell] for cell in cells]) for membranes in (right, got))
-    swing = np.sqrt(wanted.var(axis=1).mean() + _LEAST_SWING_MV**2)
+    swing = np.sqrt(wanted.var(axis=1).mean() + LEAST_SWING_MV**2)
     return (seen - wanted) / swing / np.sqrt(wanted.size) / 2
 
 

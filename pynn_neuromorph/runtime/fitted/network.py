@@ -16,7 +16,7 @@ from .native import Native, is_a_time, native_neurons
 _WEIGHTS = ("weight", "w_min", "w_max")
 
 
-class Twin:
+class FittedNetwork:
     """`network` is the design, with the chip's times. Its cells are numbered as the script's.
 
     `written` is what the script's network was when it was fitted. Where the script's values have
@@ -68,7 +68,7 @@ class Twin:
             )
             if planned := self._planned(population):
                 own.cell_type, own.full_scale = planned.cell_type, planned.full_scale
-                own.own_offsets = True
+                own.own_offsets, own.bias_set = True, planned.bias_set
         self.populations[population] = own
         self.network.populations.append(own)
 

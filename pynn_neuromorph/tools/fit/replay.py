@@ -2,6 +2,7 @@
 
 from collections.abc import Container, Iterator
 from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
@@ -10,6 +11,7 @@ import numpy as np
 
 from ...arrays import Array, Floats, Ints, concatenate
 from ...chips.hardware.chip import Chip
+from ...emulator.engines.base import Spikes
 from ...emulator.stimulus.currents import Waveform
 from ...mapper.departures import Topic
 from ...mapper.deviations import Deviation
@@ -17,20 +19,13 @@ from ...network import PopulationSpec
 from ...options import Options
 from ...runtime.fitted.design import Design, Fit
 from ...runtime.fitted.session import FittedSession
-from ...runtime.observers import Change
-from ...runtime.recording import Recording
+from ...runtime.observers import Change, Observer
+from ..measures.trains import Trains
 from ..runs.tape import Take, Tape, snapshot
-from .trains import Trains
 
-_MOST_PROBES, _MOST_SAMPLES = 256, 4000
-_SECONDS = {
-    "play": 0.03,
-    "take": 1.5e-3,
-    "chip": 8e-4,
-    "synapse": 4e-6,
-    "spike": 3e-7,
-    "update": 1.5e-9,
-}
+_MOST_PROBES, _MOST_SAMPLES = 256, 4000  # limit
+# tuned: rough seconds for a play, and for each take, chip, synapse, spike and update in it
+_PLAY, _TAKE, _CHIP, _SYNAPSE, _SPIKE, _UPDATE = 0.03, 1.5e-3, 8e-4, 4e-6, 3e-7, 1.5e-9
 
 
 class Probes(NamedTuple):
@@ -59,7 +54,7 @@ class _SilentSession(FittedSession):
         return []
 
 
-class Player:
+class Replay(Observer):
     """The network is the script's own, or else a design in its place."""
 
     def __init__(self, tape: Tape, chip: Chip, options: Options, design: Design | None) -> None:
@@ -71,10 +66,12 @@ class Player:
                     "SpikeSourceArray",
                     _silence(population.size),
                 )
+        self._fired: list[Spikes] = []  # in this trial
         self._input = Trains.sorting(tape.cells, tape.steps, network.n_cells, tape.n_steps)
         self.session = _SilentSession(chip, options)
         fit = Fit(chip.name, options.chip_seed, options.timestep, tape.network, design)
         self.session.use(fit, "the draft")
+        self.session.observers.append(self)
         for population in network.populations:
             self.session.add_population(population)
         for projection in network.projections:
@@ -87,9 +84,6 @@ class Player:
             "replay", "SpikeSourceArray", n_cells, n_cells, _silence(n_cells)
         )
         self.session.add_population(self._stand_ins)
-        for population in self._neurons:
-            recording = self.session.recordings[population] = Recording(population.size, 0, 0)
-            recording.record("spikes", np.arange(population.size), 1)
         self._probes = Probes.of(tape)
         for population in self._neurons:
             if len(own := self._probes.within(population)):
@@ -119,18 +113,21 @@ class Player:
         membranes = dict(zip(self._probes.cells.tolist(), np.concatenate(self._samples).T))
         return replace(trains, membranes=membranes)
 
+    def spiked(self, inputs: list[Spikes], neurons: list[Spikes]) -> None:
+        self._fired += deepcopy(neurons)
+
     def effort(self, trains: Trains) -> float:
         """Roughly the seconds that this play has cost. A clock would make fits unrepeatable."""
         network, tape = self.session.board.network, self._tape
         n_neurons = sum(population.size for population in self._neurons)
         events = sum(trains.counts[projection.sources].sum() for projection in network.projections)
         return float(
-            _SECONDS["play"]
-            + _SECONDS["take"] * len(tape.takes)
-            + _SECONDS["chip"] * self.session.board.mapping.n_chips
-            + _SECONDS["synapse"] * sum(map(len, network.projections))
-            + _SECONDS["spike"] * len(trains.steps)
-            + _SECONDS["update"] * (n_neurons * tape.n_steps + events)
+            _PLAY
+            + _TAKE * len(tape.takes)
+            + _CHIP * self.session.board.mapping.n_chips
+            + _SYNAPSE * sum(map(len, network.projections))
+            + _SPIKE * len(trains.steps)
+            + _UPDATE * (n_neurons * tape.n_steps + events)
         )
 
     def _replace(self, replaced: Array | None) -> None:
@@ -216,17 +213,12 @@ class Player:
         self.session.currents_changed()
 
     def _collect(self, start: int) -> list[tuple[Ints, Ints]]:
-        spikes, samples = [], [np.zeros((self.session.step // self._probes.interval + 1, 0))]
-        for population in self._neurons:
-            recording = self.session.recordings[population]
-            segment = recording.current
-            steps = np.rint(
-                concatenate(segment.spike_trains(), float) / self._tape.options.timestep
-            )
-            spikes.append((np.repeat(population.cells, segment.counts), start + steps.astype(int)))
-            if trace := segment.traces.get("v"):
-                samples.append(trace.values(self._probes.within(population), segment.stop))
-            recording.clear()
+        spikes, self._fired = [(some.sources, start + some.stamps) for some in self._fired], []
+        samples = [np.zeros((self.session.step // self._probes.interval + 1, 0))]
+        for population, recording in self.session.recordings.items():
+            if trace := recording.current.traces.get("v"):
+                samples.append(trace.values(self._probes.within(population), self.session.step))
+                recording.clear()
         self._samples.append(np.hstack(samples))
         return spikes
 

@@ -1,4 +1,4 @@
-"""The spikes of all cells in one run, and the sums over them that a fit needs.
+"""The spikes of all cells in one run, and sums over them.
 
 Times are in steps. Trials are laid end to end.
 """
@@ -130,9 +130,9 @@ def _decaying_sums(values: Floats, kept: Floats) -> Floats:
 
 def van_rossum(one: Trains, other: Trains, taus: list[float]) -> Floats:
     """[tau, cell] → the squared distance (van Rossum 2001). One spike too many costs 1."""
-    keys = np.concatenate([one.keys, other.keys])
-    order = np.argsort(keys, kind="stable")
-    both = Trains(*np.divmod(keys[order], one.n_steps + 1), one.n_cells, one.n_steps)
+    order = np.argsort(np.concatenate([one.keys, other.keys]), kind="stable")
+    cells, steps = np.append(one.cells, other.cells), np.append(one.steps, other.steps)
+    both = Trains(cells[order], steps[order], one.n_cells, one.n_steps)
     signs = np.where(order < len(one.keys), 1.0, -1.0)
     distances = np.zeros((len(taus), one.n_cells))
     for row, tau in zip(distances, taus):
