@@ -55,8 +55,8 @@ def from_nir(
         How many time steps of `sim` make one step of the graph.
     exporter
         The tool whose neurons the graph stands for: "snntorch", "norse", "rockpool", "sinabs",
-        "spyx", "spikingjelly" or "lava-dl"; or "nir" for NIR's own equations. By default this is
-        told from the numbers, with a warning where they leave a doubt.
+        "spyx", "spikingjelly", "lava-dl" or "hxtorch"; or "nir" for NIR's own equations. By
+        default this is told from the numbers, with a warning where they leave a doubt.
     reset
         "value" goes to the node's `v_reset`. "subtract" is for neurons that were trained to
         subtract their threshold, which NIR can't express, and which a chip can only come near.
@@ -89,8 +89,7 @@ def from_nir(
     tools = origin.exporters
     choices = _choices(tools, int(substeps), reset, refractory, readout_range)
     resets = {name: own.reset for name, own in choices.items()}
-    spiking = [n for n in tools if nodes[n].kind not in READOUT_KINDS and resets[n] != "none"]
-    folded = fold(nodes, dt, late=[name for name in spiking if tools[name].fires_a_step_late])
+    folded = fold(nodes, dt, origin.late_layers())
     refuse_analog_input(folded, nodes, resets)
     schedule, cells = Schedule(int(substeps), backend), {}
     for name in folded.shapes.keys() - folded.heard.keys():
@@ -160,8 +159,8 @@ def _reset_notes(nodes: dict[str, Node], resets: dict[str, str]) -> Iterator[str
         yield (
             f'The neurons of {names} subtract their threshold (reset="subtract"), but a chip '
             "resets to a fixed voltage, and fires at most once in a time step. They keep an "
-            "estimate of their mean overshoot in place of each spike's own. Three or more "
-            "substeps come nearer to subtraction."
+            "estimate of their mean overshoot in place of each spike's own. Where the leak is "
+            "slow or absent, three or more substeps come nearer to subtraction."
         )
     if names := layers_with("none"):
         yield (

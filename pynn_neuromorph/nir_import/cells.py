@@ -67,8 +67,8 @@ def design_cells(neurons: Neurons, heard: Signal, choices: Choices, backend: Bac
         rise = tau_syn * exprel(-substeps * timestep / tau_m)
     else:
         rise = _rise(tau_m, tau_syn, substeps if is_gradual else 1, backend)
-    # What a brief current still brings after the step in which it came.
-    is_brief = tau_syn <= _SHORTEST_TAU * timestep
+    # What a brief current, or a membrane without memory, still holds when it should be empty.
+    is_brief = np.minimum(tau_syn, tau_m) <= _SHORTEST_TAU * timestep
     remainder = np.where(is_brief, np.exp(-(substeps if is_gradual else 1) / _SHORTEST_TAU), 0)
     if neurons.threshold is None or neurons.reset is None:
         span = np.full(len(tau_m), choices.readout_range or _largest_voltage(neurons, heard))
@@ -79,7 +79,7 @@ def design_cells(neurons: Neurons, heard: Signal, choices: Choices, backend: Bac
         span = np.where(has_span, neurons.threshold, neurons.threshold.max() or 1.0)
         threshold, reset = np.where(has_span, 1, _LOWEST_THRESHOLD), neurons.reset / span
         crossing = Crossing(neurons, heard, span)
-        factor = crossing.tie_factor(remainder)
+        factor = crossing.tie_factor(remainder, is_refractory=choices.refractory > 0)
         if neurons.subtracts:
             reset = reset + threshold * crossing.overshoot() / substeps
     millivolts = SPAN_MV / span

@@ -146,6 +146,11 @@ def _lava_mark(clues: Clues) -> bool:
     return is_its_kind and clues.has_whole_gains() and clues.has(v_leak=0, v_reset=0)
 
 
+def _hxtorch_mark(clues: Clues) -> bool:
+    is_its_kind = clues.node.kind.startswith("Cuba") and not clues.is_single
+    return is_its_kind and clues.has_single_weights and clues.has(w_in=1)
+
+
 @dataclass(frozen=True)
 class Exporter:
     """The defaults are NIR's own equations, stepped by Euler's method."""
@@ -165,7 +170,7 @@ class Exporter:
     sums_plainly: bool = False  # an IF node whose r is 1 adds its input, whatever dt is
 
     fires_at_threshold: bool = False  # and not only above it
-    fires_a_step_late: bool = False
+    a_step_late: tuple[str, ...] = ()  # these kinds answer their input in the next step
     starts_at_reset: tuple[str, ...] = ()  # these kinds; the others start at v_leak, or at 0
     reset: str = "value"
     subtracts_after_decay: tuple[str, ...] = ()  # these kinds, in the step after the spike
@@ -173,7 +178,7 @@ class Exporter:
     feeds_loop_weights: bool = False  # its export wires a recurrent layer's input to them
 
 
-NIR = Exporter("NIR's own equations")
+NIR = Exporter("NIR")
 
 # Where the marks of several fit, the first that `is_guessed` is taken.
 EXPORTERS = {
@@ -220,7 +225,7 @@ EXPORTERS = {
         li_gain=whole,
         synapse_gain=whole,
         sums_plainly=True,
-        fires_a_step_late=True,
+        a_step_late=("IF", "LIF", "CubaLIF"),
         reset="subtract",
         subtracts_after_decay=("LIF",),
         has_jax_layout=True,
@@ -245,7 +250,14 @@ EXPORTERS = {
         fires_at_threshold=True,
         starts_at_reset=("IF", "LIF", "CubaLIF"),
     ),
-    "lava-dl": Exporter("Lava-DL", "1e-4", _lava_mark, fires_a_step_late=True),
+    "lava-dl": Exporter("Lava-DL", "1e-4", _lava_mark, a_step_late=("CubaLIF",)),
+    "hxtorch": Exporter(
+        "hxtorch",
+        "the experiment's dt in ms",
+        _hxtorch_mark,
+        synapse_gain=whole,
+        a_step_late=("CubaLIF", "CubaLI"),
+    ),
 }
 
 

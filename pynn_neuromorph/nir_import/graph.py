@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array, Floats
 
 Shape = tuple[int, ...]
+_SMALLEST, _LARGEST = 1e-45, 3.5e38  # the range of single precision, in which networks are trained
 
 
 def as_array(value: Any) -> Array:
@@ -26,6 +27,10 @@ def shapes_agree(first: Shape, second: Shape) -> bool:
     first, second = (tuple(n for n in shape if n != 1) for shape in (first, second))
     one_is_flat = min(len(first), len(second)) == 1
     return first == second or (one_is_flat and math.prod(first) == math.prod(second))
+
+
+def _is_size(number: float) -> bool:
+    return 1 <= number <= _LARGEST and number % 1 == 0
 
 
 @dataclass
@@ -47,7 +52,11 @@ class Node:
         usable = ~np.isnan(values) if may_be_infinite else np.isfinite(values)
         if not usable.all():
             raise ValueError(f"{self}: {key} must be finite, but holds {values[~usable][0]}.")
-        return values.astype(float)
+        values = values.astype(float)
+        # Within these bounds, the products and ratios of a few numbers stay finite.
+        if (absurd := np.isfinite(values) & (np.abs(values) > _LARGEST)).any():
+            raise ValueError(f"{self}: {key} holds {values[absurd][0]:g}, which is too large.")
+        return np.where(np.abs(values) < _SMALLEST, 0.0, values)
 
     def each(self, key: str, shape: Shape, *, may_be_infinite: bool = False) -> Floats:
         """One value for each element of a signal of this shape, as a flat array."""
@@ -77,7 +86,7 @@ class Node:
         if shape is None:
             return None
         sizes = as_array(shape).ravel()
-        if sizes.dtype.kind not in "iuf" or not all(n >= 1 and n % 1 == 0 for n in sizes.tolist()):
+        if sizes.dtype.kind not in "iuf" or not all(_is_size(n) for n in sizes.tolist()):
             raise ValueError(f"{self} has the impossible shape {sizes.tolist()}.")
         return tuple(int(n) for n in sizes)
 

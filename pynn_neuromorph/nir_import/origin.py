@@ -50,6 +50,10 @@ class Origin:
         likely = (tool for tool in tools if len(tools) == 1 or not tool.mark_is_unique)
         return next((tool for tool in likely if tool.is_guessed), NIR)
 
+    def late_layers(self) -> list[str]:
+        kinds = {name: clues.node.kind for name, clues in self._clues.items()}
+        return [name for name, tool in self.exporters.items() if kinds[name] in tool.a_step_late]
+
     def mend_wiring(self, nodes: dict[str, Node]) -> None:
         """Make the linear nodes and the edges say what the tool did."""
         tools = self.exporters.values()
@@ -63,6 +67,7 @@ class Origin:
                 ports = [source for source in loop.sources if nodes[source].kind == "Port"]
                 if len(ports) == 1 and sorted(loop.sources) == sorted([name, *ports]):
                     loop.sources, nodes[name].sources = [name], [*ports, loop.name]
+                    nodes[loop.name] = nodes.pop(loop.name)  # which now comes after the neurons
 
     def doubts(self, shapes: dict[str, Shape], settled: Iterable[str]) -> Iterator[str]:
         """`settled` are the layers of whose reset the caller has spoken."""
@@ -122,16 +127,16 @@ class Origin:
             options = " or ".join(f'exporter="{key}"' for key in (*keys, "nir"))
             yield (
                 f"The file does not name its exporter, on which the spikes depend. "
-                f"{', '.join(map(repr, names))} looks like {owners}, and is built as by "
-                f"{self.exporters[names[0]].title}. Pass {options} to end the doubt."
+                f"{', '.join(map(repr, names))} looks like {owners}, and is built as "
+                f"{self.exporters[names[0]].title} means it. Pass {options} to end the doubt."
             )
 
     def _reading(self, name: str, shape: Shape, key: str) -> bytes | None:
         """The same for two tools if they step the node alike. None if it can't be this tool's."""
-        tool = EXPORTERS[key]
+        tool, node = EXPORTERS[key], self._clues[name].node
         try:
-            neurons = read_neurons(self._clues[name].node, shape, self._dt, tool, tool.reset, [])
+            neurons = read_neurons(node, shape, self._dt, tool, tool.reset, [])
         except ValueError:
             return None
         values = [value for value in astuple(neurons) if value is not None]
-        return np.hstack([*values, tool.fires_a_step_late]).astype(np.float32).tobytes()
+        return np.hstack([*values, node.kind in tool.a_step_late]).tobytes()

@@ -3,24 +3,24 @@
 import math
 import os
 import re
+from collections import Counter
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..errors import MappingError
-from ..limits import check_synapse_count
+from ..limits import check_cell_count, check_synapse_count
 
 _DEEPEST_NESTING = 100
+_LONGEST_TEXT = 4096  # bytes
+_EDGES_AT_ONCE = 1000
+_PER_SYNAPSE = ("weight", "bias", "scale", "delay")  # any other array is at most one for each cell
 # What h5py and the constructors of nir raise when they are given nonsense.
 _FAULTS = (
-    OSError,
-    KeyError,
-    ValueError,
-    TypeError,
-    IndexError,
-    AttributeError,
-    RuntimeError,
-    ArithmeticError,
+    *(OSError, LookupError, ValueError, TypeError),
+    *(AttributeError, RuntimeError, ArithmeticError),
 )
 
 
@@ -39,7 +39,7 @@ def read_graph(path: str | os.PathLike[str]) -> Any:
     with open(path, "rb") as stream:
         try:
             with import_module("h5py").File(stream, "r") as file:
-                version = _text(_member(file, "version")[()]) if "version" in file else "0"
+                version = _word(file, "version") if "version" in file else "0"
                 if _release(version) <= _release(nir.version):
                     return _Reader(nir, name).node(_member(file, "node"), ())
         except (*_FAULTS, MemoryError) as error:
@@ -71,10 +71,18 @@ def _member(group: Any, key: str) -> Any:
     raise ValueError(f"{key!r} is a link to data elsewhere")
 
 
+def _word(group: Any, key: str) -> str:
+    dataset = _member(group, key)
+    if dataset.shape != () or dataset.dtype.itemsize > _LONGEST_TEXT:
+        raise ValueError(f"its {key!r} is not a word")
+    return str(_text(dataset[()]))
+
+
 class _Reader:
     def __init__(self, nir: Any, file_name: str) -> None:
         self._nir, self._file_name = nir, file_name
-        self._n_weights = self._n_nodes = 0
+        self._n_nodes = 0
+        self._n_values = Counter[str]()  # in all nodes so far, by the name of the array
         self._graphs: set[Any] = set()
 
     def node(self, group: Any, path: tuple[str, ...]) -> Any:
@@ -83,17 +91,16 @@ class _Reader:
         if "type" not in group:  # which nir writes last
             what = f"node {name!r}" if path else "its graph"
             raise ValueError(f"{what} has no type, as when the writing of a file has failed")
-        if _text(_member(group, "type")[()]) == "NIRGraph":
+        if (kind := _word(group, "type")) == "NIRGraph":
             return self._graph(group, path)
+        if not isinstance(getattr(self._nir, kind, None), type):
+            raise MappingError(
+                f"node {name!r} of {self._file_name!r} is of type {kind!r}, which nir "
+                f"{self._nir.version} does not know. The file may be of a newer version."
+            )
         try:
-            keys = [key for key in group if key != "metadata"]
-            fields = {key: self._value(group, key, name) for key in keys}
-            kind = _text(_member(group, "type")[()])
-            if not isinstance(getattr(self._nir, kind, None), type):
-                raise MappingError(
-                    f"node {name!r} of {self._file_name!r} is of type {kind!r}, which nir "
-                    f"{self._nir.version} does not know. The file may be of a newer version."
-                )
+            fields = {key: self._value(group, key, name) for key in group if key != "metadata"}
+            _refuse_stride_of_zero(fields)
             return self._nir.dict2NIRNode(fields)
         except (*_FAULTS, AssertionError) as error:
             raise ValueError(f"in node {name!r}, {error}") from None
@@ -104,19 +111,40 @@ class _Reader:
         self._graphs.add(group)
         members = _member(group, "nodes")
         nodes = {key: self.node(_member(members, key), (*path, key)) for key in members}
-        # An edge may also name a node within a nested graph.
-        n_edges, most = math.prod(_member(group, "edges").shape) // 2, self._n_nodes**2
-        if n_edges > most:
-            raise ValueError(f"it declares {n_edges:,} edges, where its nodes can have {most:,}")
-        pairs = self._value(group, "edges", ".".join(path))
-        edges = [(_text(source), _text(target)) for source, target in pairs]
-        return self._nir.NIRGraph(nodes, edges, type_check=False)
+        return self._nir.NIRGraph(nodes, self._edges(_member(group, "edges")), type_check=False)
+
+    def _edges(self, dataset: Any) -> list[tuple[str, str]]:
+        """Read in parts, so that a file can't declare more than it holds and keep us busy."""
+        if dataset.size and (dataset.shape[1:] != (2,) or dataset.dtype.itemsize > _LONGEST_TEXT):
+            raise ValueError("its edges are not pairs of names")
+        # An edge may also name a node within a nested graph, so all nodes so far count.
+        if (count := dataset.size // 2) > (most := self._n_nodes**2):
+            raise ValueError(f"it declares {count:,} edges, where its nodes can have {most:,}")
+        edges: dict[tuple[str, str], None] = {}
+        for first in range(0, count, _EDGES_AT_ONCE):
+            for pair in dataset[first : first + _EDGES_AT_ONCE]:
+                source, target = (str(_text(end)) for end in pair)
+                if (source, target) in edges:
+                    raise ValueError(f"the edge from {source!r} to {target!r} is listed twice")
+                edges[source, target] = None
+        return list(edges)
 
     def _value(self, group: Any, key: str, name: str) -> Any:
         """A small compressed file can hold a huge array, so its size is checked first."""
         dataset = _member(group, key)
         size = math.prod(dataset.shape)
-        self._n_weights += size * (key == "weight")
         owner = f"the {key!r} of node {name!r} in {self._file_name!r}"
-        check_synapse_count(owner, max(size, self._n_weights))
+        if dataset.dtype.kind not in "biuf" and size * dataset.dtype.itemsize > _LONGEST_TEXT:
+            raise ValueError(f"{key} must hold real numbers")
+        self._n_values[key] += size
+        check = check_synapse_count if key in _PER_SYNAPSE else check_cell_count
+        check(owner, self._n_values[key])
+        if size and not dataset.id.get_storage_size():
+            raise ValueError(f"{key} declares {size:,} values, and holds none")
         return _text(dataset[()])
+
+
+def _refuse_stride_of_zero(fields: dict[str, Any]) -> None:
+    """nir divides by the stride, and would not say why that fails."""
+    if (np.asarray(fields.get("stride", 1)) == 0).any():
+        raise ValueError("the stride must be 1 or more, not 0")

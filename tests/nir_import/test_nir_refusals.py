@@ -44,6 +44,7 @@ WRONG = {
     r"'lif' \(CubaLIF\): tau_syn is -1": chain([3], lif=neurons("CubaLIF", 3, tau_syn=-1.0)),
     r"'lif' .* v_reset must lie below": chain([3], lif=neurons("LIF", 3, v_reset=1.0)),
     r"'fc' \(Linear\): weight must be finite": chain([3], fc=linear(3, 3, np.nan)),
+    r"'fc' .* weight holds 1e\+300, which is too large": chain([3], fc=linear(3, 3, 1e300)),
     r"'wait' \(Delay\): a delay must be from 0": chain([1], wait=nir.Delay(np.array([-DT]))),
     r"names a node 'ghost'": chain([3], ("lif", "ghost"), lif=CELLS),
     r"'input' to 'lif' is listed twice": chain([3], ("input", "lif"), lif=CELLS),
@@ -125,6 +126,8 @@ def test_a_file_that_is_cut_short(path, share):
         ("node/nodes/lif/tau", None, ValueError, "net.nir' is damaged.* in node 'lif', .*'tau'"),
         ("node/nodes/lif/tau", np.ones(2), ValueError, "in node 'lif', .* the same shape"),
         ("node/type", None, ValueError, "net.nir' is damaged.* its graph has no type"),
+        ("node/edges", np.ones(3), ValueError, "edges are not pairs of names"),
+        ("node/edges", [["a", "b"]] * 2, ValueError, "from 'a' to 'b' is listed twice"),
         ("node/edges", None, ValueError, "net.nir' is damaged.* lacks 'edges'"),
         ("node/nodes/lif/r", h5py.SoftLink("/node/nodes/lif/tau"), ValueError, "'r' is a link"),
     ],
@@ -138,6 +141,30 @@ def test_a_faulty_file(path, key, value, kind, message):
 def test_a_huge_array_in_a_small_file_is_not_read(path):
     rewrite(path, "node/nodes/linear/weight", shape=(10**6, 10**6), dtype="f4", chunks=(10, 10))
     with pytest.raises(MappingError, match="'weight' of node 'linear' in .*net.nir.*MAX_SYNAPSES"):
+        build(path)
+
+
+@pytest.mark.parametrize(
+    ("key", "shape", "dtype", "kind", "message"),
+    [
+        ("node/edges", (50_000_000, 2), "S1", ValueError, "declares 50,000,000 edges"),
+        ("node/nodes/lif/tau", (50_000_000,), "f8", MappingError, "'tau' of node 'lif'.*MAX_CELLS"),
+        ("node/nodes/linear/weight", (9000, 9000), "f8", ValueError, "weight .* holds none"),
+        ("node/nodes/lif/r", (3,), "S1000000000", ValueError, "r must hold real numbers"),
+        ("node/nodes/lif/type", (10**10,), "S3", ValueError, "'type' is not a word"),
+    ],
+)
+def test_what_a_file_only_declares_is_not_read(path, key, shape, dtype, kind, message):
+    rewrite(path, key, shape=shape, dtype=dtype, chunks=True)
+    with pytest.raises(kind, match=message):
+        build(path)
+
+
+def test_a_stride_of_zero(path):
+    graph = chain([1, 5, 5], conv=nir.Conv2d((5, 5), np.ones((1, 1, 3, 3)), 1, 0, 1, 1, np.ones(1)))
+    nir.write(path, with_nodes(graph, output=nir.Output(np.array([1, 3, 3]))))
+    rewrite(path, "node/nodes/conv/stride", [1, 0])
+    with pytest.raises(ValueError, match="net.nir' .* 'conv', the stride must be 1 or more"):
         build(path)
 
 

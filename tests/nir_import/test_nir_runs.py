@@ -191,7 +191,7 @@ def test_the_papers_convolutional_network_runs_on_a_recording():
 def test_the_example_has_its_accuracy_from_training(monkeypatch, capsys):
     monkeypatch.syspath_prepend(EXAMPLE)
     monkeypatch.setattr(sys, "argv", ["classify.py", "test"])
-    monkeypatch.setattr(dls_full.simulator, "overrides", {"effects": "none"})
+    monkeypatch.setattr(dls_full.simulator.launcher, "overrides", {"effects": "none"})
     accuracy = runpy.run_path(str(EXAMPLE / "classify.py"))["accuracy"]
     assert accuracy == pytest.approx(0.952, abs=0.015)  # as train.py prints it
     assert json.loads(capsys.readouterr().out)["accuracy"] == accuracy
