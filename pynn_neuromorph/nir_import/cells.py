@@ -79,7 +79,7 @@ def design_cells(neurons: Neurons, heard: Signal, choices: Choices, backend: Bac
         span = np.where(has_span, neurons.threshold, neurons.threshold.max() or 1.0)
         threshold, reset = np.where(has_span, 1, _LOWEST_THRESHOLD), neurons.reset / span
         crossing = Crossing(neurons, heard, span)
-        factor = crossing.tie_factor(remainder, is_refractory=choices.refractory > 0)
+        factor = crossing.tie_factor(remainder)
         if neurons.subtracts:
             reset = reset + threshold * crossing.overshoot() / substeps
     millivolts = SPAN_MV / span

@@ -17,7 +17,6 @@ _WIDEST_MARGIN = 2e-3  # a quarter of the grid of 8-bit weights
 # In spans: the input whose remainder a tie must withstand, which is mostly the burst that brought
 # the spike before. Against snnTorch on random graphs, 5 misjudged ties and 10 near misses.
 _INPUT_BEFORE_A_TIE = 8
-_INPUT_SINCE_A_SPIKE = 2  # for a refractory neuron, which loses the remainder of that burst
 
 
 class Crossing:
@@ -36,14 +35,13 @@ class Crossing:
         self._stays = (self._grid > 0) & (neurons.decay == 1) & (neurons.synapse_decay == 0)
         self._side = 1 if neurons.fires_at_threshold else -1
 
-    def tie_factor(self, remainder: Floats, *, is_refractory: bool) -> Floats:
+    def tie_factor(self, remainder: Floats) -> Floats:
         """For the weights, so that a membrane that just meets its threshold does as in its tool.
 
         Quantised weights do that often. `remainder` is the share of a jump that comes a step late,
         which must not decide it, and neither must the rounding of single precision.
         """
-        before = _INPUT_SINCE_A_SPIKE if is_refractory else _INPUT_BEFORE_A_TIE
-        margin = np.where(self._grid > 0, before * remainder, 0) + SINGLE_PRECISION
+        margin = np.where(self._grid > 0, _INPUT_BEFORE_A_TIE * remainder, 0) + SINGLE_PRECISION
         margin = np.where(self._stays, np.minimum(self._grid / 4, _WIDEST_MARGIN), margin)
         return np.where(self._grid > 0, 1, 1 / (1 + remainder)) * (1 + self._side * margin)
 
