@@ -9,6 +9,7 @@ from ..chips.hardware.biases import Sharing
 from ..chips.hardware.synapses import Note
 from ..network import ProjectionSpec
 from .deviations import Deviation, differs, summarise
+from .links import link_deviations
 from .mapping import Mapping
 
 _LARGEST_PLAIN_ROUNDING = 0.05  # root-mean-square error, relative to the weights'
@@ -61,6 +62,7 @@ class Departures:
                     for deviation in _weights(mapping, projection, name)
                 ]
             deviations += self._of_weights.get(projection, []) + self._of_the_rest[projection]
+        deviations += link_deviations(mapping)
         return deviations + [_from_note(*note) for note in mapping.notes] + self.moves
 
 
@@ -165,8 +167,11 @@ def _delays(mapping: Mapping, projection: ProjectionSpec) -> Iterator[Deviation]
     timing = "timing" in options.effects
     fixed = mapping.network.cells_are_neurons()[projection.sources[kept]] & timing
     changed = differs(requested, realised)
+    latency = f"from neuron to neuron, {chip.name} has one fixed latency"
+    if np.any(mapping.link_steps(projection)):
+        latency += f", to which a link off the chip adds an assumed {chip.link_latency:g} ms"
     causes = (
-        (changed & fixed, f"from neuron to neuron, {chip.name} has one fixed latency", "timing"),
+        (changed & fixed, latency, "timing"),
         (changed & ~fixed, "a whole number of time steps", "model"),
     )
     for which, reason, effect in causes:

@@ -28,6 +28,16 @@ class Deviation:
         return f"{self.subject!r}, {self.parameter}: {change} ({self.reason})"
 
 
+@dataclass(frozen=True)
+class Caveat(Deviation):
+    """The script gets what it asks for, but from hardware that is only assumed.
+
+    The report shows it. It brings no warning, and `strict` lets it pass.
+    """
+
+    rounding: bool = True
+
+
 def summarise(values: Any) -> Value:
     values = np.asarray(values)
     low, high = (float(f"{end:.{_MOST_DIGITS}g}") for end in (values.min(), values.max()))

@@ -11,6 +11,7 @@ from brian2_models.stop_learning import THETA_X
 from ..arrays import Bools, Floats, Ints, positions_by_value
 from ..chips.hardware.chip import Chip
 from ..chips.hardware.image import Image
+from ..chips.hardware.reader import NO_CHIP
 from ..chips.hardware.synapses import Note
 from ..chips.hardware.writer import NO_ROOM
 from ..network import Network, ProjectionSpec
@@ -169,11 +170,45 @@ class Mapping:
             1 if "e_rev_I" in self.network.population_of(projection.targets[0]).parameters else -1
         )
 
+    @cached_property
+    def _linked_slots(self) -> list[Ints]:
+        """For each image, the synapses that can hear a neuron over a link."""
+        chip, slots = self.chip, []
+        for core, image in enumerate(self.images):
+            heard = chip.decode(image)
+            slots.append(
+                heard.slot[chip.crosses_link(heard, core // chip.cores, self.chip_of_cell)]
+            )
+        return slots
+
+    @cached_property
+    def chip_of_cell(self) -> Ints:
+        return self.chip.chips_of_cells(self.images, self.network.n_cells)
+
+    def link_steps(self, projection: ProjectionSpec) -> Ints | int:
+        """What a link adds to the delay of each connection."""
+        steps = self.chip.link_steps(self.options.timestep)
+        has_links = self.n_chips > 1 or self.chip.has_recurrent_synapses
+        if not (steps and has_links and "timing" in self.options.effects):
+            return 0
+        added = np.zeros(len(projection), dtype=np.int64)
+        for core, which in positions_by_value(self.core[projection]).items():
+            if core != NO_ROOM:
+                added[which[np.isin(self.slot[projection][which], self._linked_slots[core])]] = (
+                    steps
+                )
+        return np.where(self.chip_of_cell[projection.sources] == NO_CHIP, 0, added)
+
+    def steps(self, projection: ProjectionSpec) -> Ints:
+        """Each connection's whole delay."""
+        return self.delay[projection] + self.link_steps(projection)
+
     def delays(self, projection: ProjectionSpec) -> Floats:
         timestep = self.options.timestep
         delays = np.round(self.delay[projection] * timestep, 12)
         if "timing" in self.options.effects:
             from_neuron = self.network.cells_are_neurons()[projection.sources]
             delays[from_neuron] = round(self.chip.realised_latency(timestep), 12)
+            delays = np.round(delays + self.link_steps(projection) * timestep, 12)
         requested = projection.parameters["delay"]
         return np.where(differs(requested, delays), delays, requested)

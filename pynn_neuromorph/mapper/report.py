@@ -14,7 +14,8 @@ from ..chips.hardware.image import NO_CELL
 from ..chips.hardware.trims import Outcome
 from ..chips.hardware.writer import NO_ROOM
 from ..options import EFFECTS
-from .deviations import Deviation, format_change, format_value
+from .deviations import Caveat, Deviation, format_change, format_value
+from .links import routing_entries
 from .mapping import Mapping
 
 if TYPE_CHECKING:
@@ -22,6 +23,9 @@ if TYPE_CHECKING:
 
 _Table = tuple[tuple[str, ...], list[tuple[str, ...]]]
 _LINE_WIDTH = 100  # beyond this, a reason gets a line of its own
+_DEVIATIONS = ("Deviation in", "parameter", "requested", "realised", "reason")
+_ROUNDING = ("Rounding in", *_DEVIATIONS[1:])
+_CAVEATS = ("Beyond the silicon", "parameter", "published", "emulated", "reason")
 
 
 class MappingReport:
@@ -89,19 +93,18 @@ class MappingReport:
             totals["neurons"] += (np.count_nonzero(image.cells != NO_CELL), mapping.chip.neurons)
             for name, amounts in mapping.chip.usage(image, slots[on_core.get(number, [])]).items():
                 totals[name] += amounts
+        for entries in routing_entries(mapping):
+            totals["routing entries"] += (entries, mapping.chip.routing_entries)
         return {name: {"used": int(n[0]), "available": int(n[1])} for name, n in totals.items()}
 
     def _placement(self) -> list[dict[str, Any]]:
         mapping = self._mapping
-        chip_of = np.zeros(mapping.network.n_cells + 1, dtype=np.int64)
-        for number, image in enumerate(mapping.images):
-            chip_of[image.cells] = number // mapping.chip.cores
         return [
             {
                 "label": population.label,
                 "size": int(population.size),
                 "cell_type": population.cell_type,
-                "chips": np.unique(chip_of[population.cells]).tolist(),
+                "chips": np.unique(mapping.chip_of_cell[population.cells]).tolist(),
             }
             for population in sorted(self._populations, key=lambda population: population.first)
         ]
@@ -155,13 +158,12 @@ class MappingReport:
         if any(self._workload.values()):
             work = [(name.replace("_", " "), n) for name, n in self._workload.items()]
             tables.append((("Work so far", "count"), work))
-        for heading, rounding in (("Deviation in", False), ("Rounding in", True)):
-            rows = [
-                (d.subject, d.parameter, *format_change(d.requested, d.realised), d.reason)
-                for d in self._deviations
-                if d.rounding == rounding
-            ]
-            tables.append(((heading, "parameter", "requested", "realised", "reason"), rows))
+        sections: dict[tuple[str, ...], list[Any]] = {_DEVIATIONS: [], _CAVEATS: [], _ROUNDING: []}
+        for d in self._deviations:
+            header = _CAVEATS if isinstance(d, Caveat) else _ROUNDING if d.rounding else _DEVIATIONS
+            change = format_change(d.requested, d.realised)
+            sections[header].append((d.subject, d.parameter, *change, d.reason))
+        tables += sections.items()
         return title, [
             (header, [tuple(map(format_value, row)) for row in rows])
             for header, rows in tables

@@ -21,7 +21,7 @@ from .changes import Stale
 from .flight import SpikesInFlight
 from .handover import Handover
 from .learning import Learning
-from .output_bus import OutputBuses
+from .output_bus import OutputRecorder
 
 _MANY_SYNAPSES = 150_000  # more than any one chip has
 
@@ -55,7 +55,9 @@ class Emulation:
             self._courier = Spikes(np.array([step]), np.array([self.circuit.courier]))
         self._drive = Drive(images, n_cells, chip, options)
         self.learning = Learning(self.circuit, mapping)
-        self._output: OutputBuses = OutputBuses(mapping, earlier._output if earlier else None)
+        self._output: OutputRecorder = OutputRecorder(
+            self.circuit.outputs, earlier._output if earlier else None
+        )
         lines = [pathway.lines.values for pathway in self.circuit.pathways]
         self._merged = [values["merged"] for values in lines if "merged" in values]
         self._counters = [self.circuit.buses.lost, self.circuit.buses.steps_waited, *self._merged]
@@ -126,7 +128,7 @@ class Emulation:
         spikes, samples = self.engine.advance(n_steps, sent, self._on_this_die(currents), probes)
         self._courier = NO_SPIKES
         self._flight.note(stop, *inputs, spikes)
-        return self._output.pass_on(spikes, stop), samples
+        return self._output.pass_on(spikes, stop, self._flight), samples
 
     def blown_up_cell(self, probes: list[Probe], samples: list[Floats]) -> int | None:
         for group in self.circuit.groups:
@@ -142,7 +144,8 @@ class Emulation:
 
     @property
     def has_hindered_events(self) -> bool:
-        return any(map(np.count_nonzero, self._counters)) or self._output.steps_waited > 0
+        output = self._output
+        return any(map(np.count_nonzero, [*self._counters, output.steps_waited, output.n_lost]))
 
     def event_counts(self) -> Counter[str]:
         """How many events this circuit has lost, delayed and merged."""
@@ -151,7 +154,7 @@ class Emulation:
     def _counts(self) -> Counter[str]:
         buses, groups = self.circuit.buses, self.circuit.groups
         return Counter(
-            lost=round(buses.lost.sum() / buses.ticks_per_address),
+            lost=round(buses.lost.sum() / buses.ticks_per_address) + self._output.n_lost,
             delayed=round(buses.steps_waited.sum() / buses.ticks_per_address)
             + self._output.steps_waited,
             merged=int(sum(counts.sum() for counts in self._merged)),

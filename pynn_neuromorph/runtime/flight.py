@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import NO_INTS, Array, Ints, first_of_each, ranges
+from ..arrays import NO_INTS, Array, Bools, Ints, first_of_each, ranges
 from ..emulator.circuit.circuit import Routes
 from ..emulator.engines.base import NO_SPIKES, Spikes
+from ..emulator.engines.buses import LOST
 
 
 class Arrivals(NamedTuple):
@@ -51,41 +52,66 @@ class SpikesInFlight:
         self.longest_delay = 0  # in the running circuit, and so the age at which the log forgets
         self.corrections = Arrivals()  # for connections
         self._log: deque[Spikes] = deque()
+        # The spikes that an output bus has held up: as they were fired, and as they left.
+        self._held_up: deque[tuple[Spikes, Spikes]] = deque()
 
     def clear(self) -> None:
         self.corrections = Arrivals()
         self._log.clear()
+        self._held_up.clear()
 
     def note(self, step: int, *sent: Spikes) -> None:
         self._log.extend(spikes for spikes in sent if len(spikes.stamps))
         while self._log and self._log[0].stamps[-1] + self.longest_delay <= step:
             self._log.popleft()
+        while self._held_up and self._have_arrived(self._held_up[0], step):
+            self._held_up.popleft()
+
+    def _have_arrived(self, batches: tuple[Spikes, Spikes], step: int) -> bool:
+        return all(some.stamps.max(initial=0) + self.longest_delay <= step for some in batches)
+
+    def note_waits(self, spikes: Spikes, waits: Ints) -> None:
+        (stamps, sources), held, late = spikes, waits != 0, (waits != 0) & (waits != LOST)
+        left = Spikes(stamps[late] + waits[late], sources[late])
+        self._held_up.append((Spikes(stamps[held], sources[held]), left))
 
     def delays_changed(self, step: int, sources: Ints, old: Ints, new: Ints) -> None:
         """Each array has an entry for each connection. A delay of 0 means no synapse."""
         changed = np.flatnonzero(old != new)
         due, replayed = (
-            self._along(step, sources[changed], delays[changed], changed) for delays in (old, new)
+            _along(list(self._log), step, sources[changed], delays[changed], changed)
+            for delays in (old, new)
         )
         corrections = summed(self.corrections, due, replayed._replace(count=-replayed.count))
         self.corrections = corrections.only(
             (corrections.stamp > step) & (new[corrections.where] > 0)
         )
 
-    def replay(self, step: int, routes: Routes) -> Arrivals:
-        """What the logged spikes would still bring to each line."""
-        return self._along(step, routes.source, routes.delay, routes.line)
+    def replay(self, step: int, routes: Routes, is_behind: Bools) -> Arrivals:
+        """What the logged spikes would still bring to each line.
 
-    def _along(self, step: int, sources: Ints, delays: Ints, ends: Ints) -> Arrivals:
-        """The arrivals after `step` on paths that each have a source, a delay and an end."""
-        stamps, senders = merged(list(self._log))
-        recent = stamps + int(delays.max(initial=0)) > step
-        if not recent.any():
-            return Arrivals()
-        stamps, senders = stamps[recent], senders[recent]
-        first = first_of_each(senders, int(sources.max()) + 1)
-        counts = np.diff(first)[sources]
-        spike = np.argsort(senders, kind="stable")[ranges(first[sources], counts)]
-        path = np.repeat(np.arange(len(sources)), counts)
-        arrivals = Arrivals(ends[path], stamps[spike] + delays[path], np.ones(len(path), np.int64))
-        return arrivals.only(arrivals.stamp > step)
+        `is_behind` says which lines lie behind an output bus.
+        """
+        arrivals = _along(list(self._log), step, routes.source, routes.delay, routes.line)
+        if not self._held_up:
+            return arrivals
+        paths = [
+            column[is_behind[routes.line]] for column in (routes.source, routes.delay, routes.line)
+        ]
+        too_early, really = (_along(list(log), step, *paths) for log in zip(*self._held_up))
+        return summed(arrivals, really, too_early._replace(count=-too_early.count))
+
+
+def _along(log: list[Spikes], step: int, sources: Ints, delays: Ints, ends: Ints) -> Arrivals:
+    """The arrivals after `step` on paths that each have a source, a delay and an end."""
+    stamps, senders = merged(log)
+    recent = stamps + int(delays.max(initial=0)) > step
+    if not recent.any():
+        return Arrivals()
+    stamps, senders = stamps[recent], senders[recent]
+    first = first_of_each(senders, int(sources.max(initial=0)) + 1)
+    counts = np.diff(first)[sources]
+    spike = np.argsort(senders, kind="stable")[ranges(first[sources], counts)]
+    path = np.repeat(np.arange(len(sources)), counts)
+    arrivals = Arrivals(ends[path], stamps[spike] + delays[path], np.ones(len(path), np.int64))
+    return arrivals.only(arrivals.stamp > step)

@@ -37,7 +37,9 @@ class Handover:
             before = _padded(_keys_of_connections(old), len(after), NO_SYNAPSE)
             self._keys = _followed(self._keys, before, after)
             delays = (
-                _padded(concatenate(list(mapping.delay.values()), np.int64), len(after), 0)
+                _padded(
+                    concatenate(list(map(mapping.steps, mapping.delay)), np.int64), len(after), 0
+                )
                 * (keys != NO_SYNAPSE)
                 for mapping, keys in ((old, before), (new, after))
             )
@@ -70,7 +72,7 @@ class Handover:
                 pathway.lines.values[name][lines] = self._memory[name][there[lines]]
             if _WAITING in self._memory:
                 circuit.pending[first_line + lines] = self._memory[_WAITING][there[lines]]
-        arrivals = self._flight.replay(self._step, circuit.routes)
+        arrivals = self._flight.replay(self._step, circuit.routes, circuit.outputs.is_behind)
         if len(self._corrections.where):
             lines = look_up(concatenate(firsts, np.int64), self._corrections.where)
             arrivals = summed(arrivals, Arrivals(lines, *self._corrections[1:]).only(lines >= 0))

@@ -10,11 +10,11 @@ import pyNN
 from ..chips.hardware.chip import Chip
 from ..errors import MappingError, MappingWarning
 from ..mapper.departures import ROUNDING, Topic
-from ..mapper.deviations import Deviation
+from ..mapper.deviations import Caveat, Deviation
 
 _MOST_LISTED = 5
 _EVENT_FATES = {
-    "lost": ("events lost", "more events came in one time step than the bus can carry"),
+    "lost": ("events lost", "more events came than a bus can carry, or keep waiting"),
     "delayed": ("event delay", "time steps that events have waited for a busy bus, in all"),
     "merged": ("events merged", "a row registers at most one spike in a cycle"),
 }
@@ -62,6 +62,7 @@ class Notices:
         return set() if self._strict else self.told | {ROUNDING}
 
     def refuse(self, deviations: list[Deviation]) -> None:
+        deviations = [d for d in deviations if not isinstance(d, Caveat)]
         if self._strict and deviations:
             listing = _listing(deviations, self._chip, exact=True)
             raise MappingError(

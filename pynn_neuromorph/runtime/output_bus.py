@@ -1,44 +1,41 @@
-"""The arbitrated bus on which a chip's spikes leave it, one at a time, for the host to record."""
+"""What the host records of the spikes that leave the chips on their output buses."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import positions_by_value
-from ..chips.hardware.image import NO_CELL
+from ..emulator.circuit.circuit import OutputBuses
 from ..emulator.engines.base import NO_SPIKES, Spikes
-from ..mapper.mapping import Mapping
-from .flight import merged
+from ..emulator.engines.buses import LOST, output_waits
+from .flight import SpikesInFlight, merged
 
 
-class OutputBuses:
-    def __init__(self, mapping: Mapping, earlier: "OutputBuses | None") -> None:
-        chip, options = mapping.chip, mapping.options
-        self._event_steps = chip.output_event_ms() / options.timestep
-        # At the usual time step, even the spikes of all neurons at once leave within their step.
-        self._can_fill = "timing" in options.effects and self._event_steps * chip.neurons > 1
-        self._core_of = np.zeros(mapping.network.n_cells, dtype=np.int64)
-        for core, image in enumerate(mapping.images):
-            self._core_of[image.cells[image.cells != NO_CELL]] = core
-        self._free_at: dict[int, float] = earlier._free_at if earlier else {}
+class OutputRecorder:
+    """An engine says when spikes were fired. This follows its queues, to say when they left."""
+
+    def __init__(self, buses: OutputBuses, earlier: "OutputRecorder | None" = None) -> None:
+        self._buses = replace(buses, busy_until=buses.busy_until.copy())
         self._waiting: Spikes = earlier._waiting if earlier else NO_SPIKES
-        self.steps_waited = 0
+        self.steps_waited = self.n_lost = 0
 
     def clear(self) -> None:
-        self._free_at, self._waiting, self.steps_waited = {}, NO_SPIKES, 0
+        self._buses.busy_until[:] = 0
+        self._waiting, self.steps_waited, self.n_lost = NO_SPIKES, 0, 0
 
-    def pass_on(self, spikes: Spikes, stop: int) -> Spikes:
+    def pass_on(self, spikes: Spikes, stop: int, flight: SpikesInFlight | None = None) -> Spikes:
         """The spikes that have got through by `stop`, with the stamps at which they did."""
-        if not self._can_fill:
-            return spikes
-        stamps = spikes.stamps.copy()
-        for core, which in positions_by_value(self._core_of[spikes.sources]).items():
-            ahead = np.arange(len(which)) * self._event_steps
-            earliest = np.maximum(stamps[which] - ahead, self._free_at.get(core, 0.0))
-            starts = np.maximum.accumulate(earliest) + ahead
-            self._free_at[core] = starts[-1] + self._event_steps
-            stamps[which] = starts + 1e-6
-        self.steps_waited += int((stamps - spikes.stamps).sum())
-        order = np.argsort(stamps, kind="stable")
-        stamps, sources = merged([self._waiting, Spikes(stamps[order], spikes.sources[order])])
-        through = stamps <= stop
-        self._waiting = Spikes(stamps[~through], sources[~through])
-        return Spikes(stamps[through], sources[through])
+        if len(self._buses.busy_until) and len(spikes.stamps):
+            waits = output_waits(self._buses, spikes)
+            if waits.any():
+                kept = np.flatnonzero(waits != LOST)
+                self.steps_waited += int(waits[kept].sum())
+                self.n_lost += len(waits) - len(kept)
+                if flight:
+                    flight.note_waits(spikes, waits)
+                stamps = spikes.stamps + waits
+                order = kept[np.argsort(stamps[kept], kind="stable")]
+                spikes = Spikes(stamps[order], spikes.sources[order])
+        stamps, sources = merged([self._waiting, spikes])
+        through = np.searchsorted(stamps, stop, side="right")
+        self._waiting = Spikes(stamps[through:], sources[through:])
+        return Spikes(stamps[:through], sources[:through])

@@ -34,7 +34,7 @@ def sparse_network(sim, size, input_rate, depressing=False, **options):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("input_rate, overloaded", [(500.0, False), (15000.0, True)])
+@pytest.mark.parametrize("input_rate, overloaded", [(500.0, False), (3500.0, True)])
 def test_shortcuts_agree_with_brian2_also_when_a_bus_fills(input_rate, overloaded):
     spikes, v = sparse_network(dls, 40, input_rate, engine="compiled")
     counts = dls.simulator.state._emulation.event_counts()

@@ -129,7 +129,8 @@ def test_a_large_network_spreads_over_chips_and_spikes_cross_them(sim):
     report = sim.get_mapping().to_dict()
     assert report["chips"] == len(sim.get_chips()) == -(-600 // per_chip[report["chip"]])
     noted = [(d["parameter"], d["realised"]) for d in report["deviations"]]
-    assert noted == [("boards", 2)] * (sim is flann)  # a board links four of its five chips
+    # A board links four of flann's five chips. The others were only ever run alone.
+    assert noted == [("boards", 2) if sim is flann else ("chips", report["chips"])]
     assert report["populations"][-1]["chips"][-1] == report["chips"] - 1
     # Each spike has moved on by six places, and all took the same time.
     travel = np.roll(spikes[:, 0], -6) - np.arange(1, 101) / 10

@@ -205,7 +205,7 @@ def test_calcium_is_off_the_chip_so_it_has_no_mismatch():
 def test_the_clock_changes_the_power_and_not_the_results():
     results = []
     for speed_up, power in ((1, 1.9), (100, 14.6)):
-        sim.setup(speed_up=speed_up)
+        sim.setup(speed_up=speed_up, assumptions={"leakage_time": 1e30})
         cell, _ = one_to_one([TRAIN], sim.ShortTermSynapse(weight=1.0))
         sim.run(220.0)
         results.append(signal(cell, "isyn_exc"))
@@ -215,6 +215,19 @@ def test_the_clock_changes_the_power_and_not_the_results():
     for speed_up in (0.5, 101):
         with pytest.raises(ValueError, match="speed_up must be 1 to 100"):
             sim.setup(speed_up=speed_up)
+
+
+@pytest.mark.parametrize("speed_up", [1, 100])
+def test_leakage_follows_the_wall_clock(speed_up):
+    """Only leakage, with a time constant of 100 ms in real time, lets the depression recover."""
+    exact = {"leakage_time": 100.0, "leakage_mismatch": 0, "row_mismatch": 0}
+    sim.setup(speed_up=speed_up, effects="mismatch", assumptions=exact)
+    synapse = sim.ShortTermSynapse(weight=1.0, U=0.9, alpha=0.9, tau_u=1.0, tau_R=np.inf)
+    cell, _ = one_to_one([[10.0, 110.0]], synapse)
+    sim.run(120.0)
+    current = signal(cell, "isyn_exc")[:, 0]
+    recovered = 1 - 0.9 * np.exp(-1 / speed_up)
+    assert current[1000:].max() / current[:1000].max() == pytest.approx(recovered, rel=1e-3)
 
 
 def two_settings(n_sources):

@@ -298,8 +298,14 @@ class Dls(DlsFacts):
         return gains * self.integrator_errors(0, image, die)
 
     def bus(self, image: Image) -> Bus:
-        event_ms = 1000 * self.speed_up / self.row_rate
-        return Bus(image.routes.address >> self.address_bits, event_ms, drops=False)
+        """The one serial link, or else each row, whichever holds events up more."""
+        row_ms = 1000 * self.speed_up / self.row_rate
+        if round(self.link_event_ms / row_ms, 9) >= 1:
+            return Bus(np.zeros_like(image.routes.address), self.link_event_ms, drops=False)
+        return Bus(image.routes.address >> self.address_bits, row_ms, drops=False)
+
+    def output_event_ms(self) -> float:
+        return self.link_event_ms
 
     def usage(self, image: Image, slots: Ints) -> dict[str, tuple[int, int]]:
         usage = super().usage(image, self.weight_slots(image, slots))

@@ -28,6 +28,7 @@ class DlsFacts(Chip):
     digital_power: float = published(32.0, "mW at most, at the measured clock")
     measured_clock: float = published(97.5, "MHz")
     latency: float = assumed(1.0, "ms")
+    link_cycles: int = assumed(4, "cycles for an event on the serial link, each way")
     neuron_mismatch: float = assumed(0.05, "relative standard deviation")
     parameter_bits: int = assumed(10, "bits", positive=True)
     voltage_step: float = assumed(0.25, "mV", positive=True)
@@ -92,6 +93,11 @@ class DlsFacts(Chip):
     def row_rate(self) -> float:
         """Events per second of chip time. The link and all logic run on the one clock."""
         return self.top_row_rate * self.clock / self.top_clock
+
+    @property
+    def link_event_ms(self) -> float:
+        """The biological time for which an event holds the link."""
+        return self.link_cycles / self.clock / 1000 * self.speed_up
 
     @property
     def neutral_calibration(self) -> int:

@@ -21,6 +21,8 @@ class DlsFullFacts(DlsFacts):
     # Fitted to the scatter of a real chip's spike times, by examples/dls/yin_yang.py.
     membrane_noise: float = assumed(0.03, "of the way from reset to threshold")
     most_joined: int = assumed(64, "neuron circuits in one neuron", positive=True)
+    link_cycles: int = assumed(1, "cycles for a spike to leave its array")
+    link_latency: float = assumed(0.3, "ms that a link adds to the latency")
     slope_step: float = assumed(0.01, "mV", positive=True)
     adaptation_time_step: float = assumed(1.0, "ms", positive=True)
     adaptation_conductance_step: float = assumed(0.25, "nS", positive=True)

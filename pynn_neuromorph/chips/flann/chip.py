@@ -30,6 +30,7 @@ class Flann(FlannFacts):
     synapse_types: ClassVar[tuple[str, ...]] = (
         *("StaticSynapse", "TsodyksMarkramSynapse", "StopLearningSynapse"),
     )
+    has_recurrent_synapses: ClassVar[bool] = True
     inhibition_can_learn: ClassVar[bool] = False
     input_name: ClassVar[str] = "column"
     weight_limit: ClassVar[str] = "two excitatory efficacies and one inhibitory"
@@ -121,12 +122,12 @@ class Flann(FlannFacts):
         image["potentiated"].ravel()[slots] = (high < low) & ~inhibitory
 
     def finish(self, images: list[Image], options: Options) -> list[tuple[str, Note]]:
-        if len(images) <= self.chips_on_a_board or "capacity" not in options.effects:
+        if len(images) <= self.largest_setup or "capacity" not in options.effects:
             return []
-        boards = -(-len(images) // self.chips_on_a_board)
+        boards = -(-len(images) // self.largest_setup)
         reason = (
-            f"the network needs {len(images)} chips, but a board links {self.chips_on_a_board}; "
-            "the boards are taken to be joined without loss or delay"
+            f"the network needs {len(images)} chips, but a board links {self.largest_setup}; "
+            "the boards are taken to be joined like the chips of one"
         )
         return [(self.name, Note("boards", 1, boards, reason, "capacity"))]
 

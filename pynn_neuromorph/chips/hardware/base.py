@@ -22,6 +22,7 @@ class ChipBase(ABC):
     learning_has_own_array: ClassVar[bool] = False
     inputs_reach_all_neurons: ClassVar[bool] = False  # of a core, with one source each
     inhibition_can_learn: ClassVar[bool] = True
+    has_recurrent_synapses: ClassVar[bool] = False  # which hear a neuron without any bus
     input_name: ClassVar[str] = "row"  # what the paper calls one input of the array
     fan_in_name: ClassVar[str] = "synapses"
     weight_limit: ClassVar[str]  # completes "the chip has ..."
@@ -36,6 +37,9 @@ class ChipBase(ABC):
     level_mismatch: float = assumed(0.5, "times the threshold's error, for rest and reset")
     speed_up: float = published(1.0, "times biological speed")
     temperature: float = assumed(25.0, "°C")
+    largest_setup: int = published(1, "chips")
+    link_latency: float = assumed(0.0, "ms that a link adds to the latency")
+    routing_entries: int = assumed(2**18, "entries in a chip's routing table", positive=True)
 
     @property
     def power(self) -> float | None:
@@ -77,6 +81,9 @@ class ChipBase(ABC):
 
     def realised_latency(self, timestep: float) -> float:
         return self.latency_steps(timestep) * timestep
+
+    def link_steps(self, timestep: float) -> int:
+        return round(self.link_latency / timestep)
 
     def n_slots(self, image: Image) -> int:
         return image.width * image.n_neurons

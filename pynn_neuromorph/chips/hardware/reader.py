@@ -16,9 +16,10 @@ from ...arrays import Array, Bools, Floats, Ints
 from ...options import Options
 from .base import ChipBase
 from .die import Die
-from .image import Image
+from .image import NO_CELL, Image
 
 ON_CHIP = -1  # in place of a route
+NO_CHIP = -1
 Values = Mapping[str, Floats | float]
 
 
@@ -182,6 +183,24 @@ class ImageReader(ChipBase):
     def output_event_ms(self) -> float:
         """How long a neuron's spike holds the bus that leaves the chip."""
         return 0.0
+
+    def crosses_link(self, afferents: Afferents, chip: int, chip_of_cell: Ints) -> Bools:
+        """Which connections of one chip bring a neuron's spikes over a link.
+
+        `chip_of_cell` is what `chips_of_cells` gives.
+        """
+        sender = chip_of_cell[afferents.source]
+        if self.has_recurrent_synapses:
+            return np.asarray((sender != NO_CHIP) & (afferents.route != ON_CHIP))
+        return np.asarray((sender != NO_CHIP) & (sender != chip))
+
+    def chips_of_cells(self, images: list[Image], n_cells: int) -> Ints:
+        """NO_CHIP for a spike source, and in one more entry that NO_CELL picks."""
+        chips = np.full(n_cells + 1, NO_CHIP)
+        for core, image in enumerate(images):
+            chips[image.cells] = core // self.cores
+        chips[NO_CELL] = NO_CHIP
+        return chips
 
 
 def voltage_span(values: dict[str, Floats]) -> Floats:

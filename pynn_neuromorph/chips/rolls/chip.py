@@ -37,6 +37,7 @@ class Rolls(RollsFacts):
     )
     array_parts: ClassVar[tuple[str, ...]] = ("learning", "programmable", "virtual")
     learning_has_own_array: ClassVar[bool] = True
+    has_recurrent_synapses: ClassVar[bool] = True
     inhibition_can_learn: ClassVar[bool] = False
     input_name: ClassVar[str] = "column"
     fan_in_name: ClassVar[str] = "synapses in one array"

@@ -262,6 +262,9 @@ class Sc28(Sc28Facts):
         slots = image.slots(np.where(free[own], own, last_free), neurons)
         return HostSynapses(np.array([slots, slots]), np.full((2, image.n_neurons), free.any()))
 
+    def output_event_ms(self) -> float:
+        return self.event_time * 1e-6
+
     def rule_error(self, image: Image, name: str, slots: Ints, die: Die) -> Floats:
         driver = die.factor(f"{name} driver", self.row_mismatch, image.position(slots)[0])
         return driver * super().rule_error(image, "state capacitor", slots, die)

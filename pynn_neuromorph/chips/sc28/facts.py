@@ -42,6 +42,7 @@ class Sc28Facts(BistableChip):
     speed_range: tuple[float, float] = published((1.0, 100.0), "times biological speed")
     power_range: tuple[float, float] = published((1.9, 14.6), "mW at the ends of that range")
     speed_up: float = assumed(1.0, "times biological speed", positive=True)
+    event_time: float = assumed(1000.0, "ns in real time; the link runs on the chip's clock")
     group_size: int = assumed(16, "neurons or rows", positive=True)
     counter_bits: int = assumed(6, "bits", positive=True)
     fast_clock: float = assumed(8.0, "times the slow clock", positive=True)
@@ -114,6 +115,6 @@ class Sc28Facts(BistableChip):
 
     @property
     def leakage_rate(self) -> float:
-        """Per ms, for a typical capacitor."""
+        """Per biological ms, for a typical capacitor. No clock speeds the leakage up."""
         doublings = (self.temperature - _ROOM_TEMPERATURE) / self.leakage_doubling
-        return float(2**doublings / self.leakage_time)
+        return float(2**doublings / self.leakage_time / self.speed_up)

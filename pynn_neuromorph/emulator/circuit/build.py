@@ -5,10 +5,20 @@ import numpy as np
 from brian2_models.hashing import float_key, mix
 
 from ...chips.hardware.die import Die
-from ...chips.hardware.image import Image
+from ...chips.hardware.image import NO_CELL, Image
 from ...chips.hardware.reader import ImageReader
 from ...options import Options
-from .circuit import NOISE_KEY, RANDOM_KEY, Circuit, Elements, NeuronGroup
+from .circuit import (
+    BUS_TICKS_PER_STEP,
+    NO_BUS,
+    NOISE_KEY,
+    RANDOM_KEY,
+    Buses,
+    Circuit,
+    Elements,
+    NeuronGroup,
+    OutputBuses,
+)
 from .neurons import neuron_values
 from .synaptic_inputs import Histories
 from .wiring import build_wiring
@@ -31,7 +41,27 @@ def build_circuit(
     pathways, routes, buses = build_wiring(
         images, dies, groups, n_sources, chip, options, histories
     )
-    return Circuit(options.timestep, n_sources, groups, pathways, routes, buses)
+    outputs = _output_buses(images, n_sources, buses, chip, options)
+    return Circuit(options.timestep, n_sources, groups, pathways, routes, buses, outputs)
+
+
+def _output_buses(
+    images: list[Image], n_sources: int, buses: Buses, chip: ImageReader, options: Options
+) -> OutputBuses:
+    """A queue holds one spike for each neuron of its core."""
+    of_source, most_in_use = np.full(n_sources, NO_BUS, dtype=np.int32), 0
+    for core, image in enumerate(images):
+        cells = image.cells[image.cells != NO_CELL]
+        of_source[cells], most_in_use = core, max(most_in_use, len(cells))
+    ticks = round(chip.output_event_ms() / options.timestep * BUS_TICKS_PER_STEP)
+    # Often even the spikes of all neurons at once leave within their step.
+    can_fill = "timing" in options.effects and ticks * most_in_use > BUS_TICKS_PER_STEP
+    is_behind = np.ones(len(buses.of_line), dtype=bool)
+    if chip.has_recurrent_synapses:
+        is_behind = buses.of_line != NO_BUS
+    busy_until = np.zeros(len(images) if can_fill else 0, dtype=np.int64)
+    queue_ticks = ticks * max(chip.neurons, most_in_use)
+    return OutputBuses(of_source, is_behind, ticks, queue_ticks, busy_until)
 
 
 def seed_noise(circuit: Circuit, options: Options, trial: int) -> None:

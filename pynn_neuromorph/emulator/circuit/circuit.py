@@ -148,6 +148,25 @@ class Buses:
 
 
 @dataclass
+class OutputBuses:
+    """Each core's spikes leave it one at a time. A spike that finds the queue full is lost.
+
+    The wait adds to the delay of the routes whose lines lie behind such a bus.
+    """
+
+    of_source: Ints  # the core, or NO_BUS
+    is_behind: Bools  # per line
+    ticks_per_event: int
+    queue_ticks: int  # the backlog at which the queue is full
+    busy_until: Ints  # per core; empty if no bus can fill
+
+    @property
+    def longest_wait(self) -> int:
+        """In steps."""
+        return self.queue_ticks // BUS_TICKS_PER_STEP if len(self.busy_until) else 0
+
+
+@dataclass
 class Circuit:
     dt: float
     n_sources: int
@@ -155,6 +174,7 @@ class Circuit:
     pathways: list[Pathway]
     routes: Routes
     buses: Buses
+    outputs: OutputBuses
 
     def __post_init__(self) -> None:
         self.first_line = np.cumsum([0] + [len(pathway.lines) for pathway in self.pathways])
@@ -181,6 +201,8 @@ class Circuit:
                 group.take_state(old_group)
         there = look_up(earlier.buses.keys, self.buses.keys)
         self.buses.busy_until[there >= 0] = earlier.buses.busy_until[there[there >= 0]]
+        n_cores = min(len(self.outputs.busy_until), len(earlier.outputs.busy_until))
+        self.outputs.busy_until[:n_cores] = earlier.outputs.busy_until[:n_cores]
 
     def expect(self, lines: Ints, steps: Ints) -> None:
         """Prepare for events that reach these lines that many steps from now.
@@ -204,3 +226,4 @@ class Circuit:
         buses = self.buses
         for counts in (self.pending, buses.busy_until, buses.lost, buses.steps_waited):
             counts[:] = 0
+        self.outputs.busy_until[:] = 0

@@ -82,14 +82,23 @@ class InputReader:
         self.bus_keys: list[int] = []
         self.ticks_per_address = 1.0
 
-    def batches(self, images: list[Image], dies: list[Die]) -> Iterator[tuple[Kind, Entries]]:
+    def batches(
+        self, images: list[Image], dies: list[Die], n_cells: int
+    ) -> Iterator[tuple[Kind, Entries]]:
         parts: dict[Kind, list[Entries]] = defaultdict(list)
         size, timing = 0, "timing" in self._options.effects
+        link_steps = self._chip.link_steps(self._options.timestep) if timing else 0
+        chip_of_cell = self._chip.chips_of_cells(images, n_cells)
         for core, (image, die) in enumerate(zip(images, dies)):
             bus = self._chip.bus(image) if timing else None
             if bus:
                 self.ticks_per_address = max(bus.event_ms / image.timestep * BUS_TICKS_PER_STEP, 1)
             for bank in self._chip.banks(image, die, self._options):
+                if link_steps:
+                    heard, chip = bank.afferents, core // self._chip.cores
+                    far = self._chip.crosses_link(heard, chip, chip_of_cell)
+                    later = np.where(far, heard.delay + link_steps, heard.delay)
+                    bank.afferents = heard._replace(delay=later)
                 entries, make = self._entries(bank, image, core, bus), bank.synapse_model
                 if count := len(entries["cell"]):
                     kind = Kind(bank.line_model, make("I_exc"), bank.target, bank.period, make)

@@ -57,7 +57,7 @@ def build_wiring(
         position_of[group.neurons.keys] = np.arange(len(group.neurons))
     reader = InputReader(chip, options, histories)
     parts: dict[tuple[Kind, int, SynapseModel], list[_Part]] = defaultdict(list)
-    for kind, entries in reader.batches(images, dies):
+    for kind, entries in reader.batches(images, dies, n_sources):
         entries["position"] = position_of[entries["cell"]]
         inputs = 2 * group_of[entries["cell"]] + entries["inhibitory"]
         for code, which in positions_by_value(inputs).items():

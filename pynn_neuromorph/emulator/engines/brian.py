@@ -11,10 +11,10 @@ from brian2_models.functions import FUNCTIONS
 from brian2_models.integration import exponential_mean
 from brian2_models.model import join
 
-from ...arrays import Floats, Ints, concatenate, first_of_each, positions_by_value, ranges
+from ...arrays import Bools, Floats, Ints, concatenate, first_of_each, positions_by_value, ranges
 from ..circuit.circuit import Circuit, Elements, NeuronGroup, Pathway
 from .base import NO_CURRENTS, Currents, Engine, Probe, Spikes
-from .buses import grant
+from .buses import LOST, grant, output_waits
 from .units import si_value_of_unit
 
 # As in NEST, a neuron is compared with its threshold after the step's events have arrived.
@@ -51,6 +51,9 @@ class BrianEngine(Engine):
         self._twins: dict[Elements, Any] = {}
         self._groups = [self._add_neurons(group) for group in circuit.groups]
         self._lines = [self._add_pathway(pathway) for pathway in circuit.pathways]
+        # The routes on which a neuron's spike may have to wait are served by `_end_step`.
+        outputs = circuit.outputs
+        self._waits = outputs.is_behind[circuit.routes.line] & (len(outputs.busy_until) > 0)
         self._add_routes()
         self._first_route = first_of_each(circuit.routes.source, circuit.n_sources)
         self._arrivals: defaultdict[int, list[Ints]] = defaultdict(list)
@@ -143,7 +146,7 @@ class BrianEngine(Engine):
         circuit, routes = self.circuit, self.circuit.routes
         pathway_of = np.searchsorted(circuit.first_line, routes.line, side="right") - 1
         for group, neurons in enumerate(self._groups):
-            from_group = np.flatnonzero(circuit.group_of[routes.source] == group)
+            from_group = np.flatnonzero((circuit.group_of[routes.source] == group) & ~self._waits)
             for pathway, which in positions_by_value(pathway_of[from_group]).items():
                 chosen = from_group[which]
                 wires = brian2.Synapses(
@@ -169,11 +172,13 @@ class BrianEngine(Engine):
                 array, unit = self._array(elements, name)
                 array[:] = elements.values[name] * unit
 
-    def _send(self, inputs: Spikes) -> None:
+    def _send(self, inputs: Spikes, only: Bools | None = None) -> None:
         routes = self.circuit.routes
         counts = np.diff(self._first_route)[inputs.sources]
         taken = ranges(self._first_route[inputs.sources], counts)
         arrival = np.repeat(inputs.stamps, counts) + routes.delay[taken]
+        if only is not None:
+            taken, arrival = taken[only[taken]], arrival[only[taken]]
         for stamp, which in positions_by_value(arrival).items():
             if stamp > self.step:
                 self._arrivals[stamp].append(routes.line[taken[which]])
@@ -214,7 +219,13 @@ class BrianEngine(Engine):
             lines.variables["pending"].set_value(0)
         for group, neurons in zip(self.circuit.groups, self._groups):
             if len(neurons.spikes):
-                self._spikes.append((self.step, group.neurons.keys[neurons.spikes]))
+                cells = group.neurons.keys[neurons.spikes]
+                self._spikes.append((self.step, cells))
+                if len(self.circuit.outputs.busy_until):
+                    fired = Spikes(np.full(len(cells), self.step), cells)
+                    waits = output_waits(self.circuit.outputs, fired)
+                    left = waits != LOST
+                    self._send(Spikes(self.step + waits[left], cells[left]), self._waits)
 
     def _spans(self) -> list[tuple[Any, slice]]:
         first = self.circuit.first_line

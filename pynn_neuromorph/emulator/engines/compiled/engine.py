@@ -60,6 +60,7 @@ class CompiledEngine(Engine):
         self._bind_manifest()
         self._bind_routes(signature.queues)
         self._bind_lines()
+        self._bind_outputs()
         self.read_parameters()
         self._spikes = np.empty((2, _SPIKE_BUFFER + n_neurons), dtype=np.int64)
         self._spike_addresses = [_address(row) for row in self._spikes]
@@ -95,6 +96,9 @@ class CompiledEngine(Engine):
             alike = all((values == values[0]).all() for values in parameters)
             if (name := f"group{index}_varied") in self._size_names:
                 self._arrays["sizes"][self._size_names.index(name)] = 0 if alike else -1
+        buses = self.circuit.buses
+        slowest = int(buses.ticks_per_event.max(initial=0, where=buses.of_line != NO_BUS))
+        self._fabric.always_room = BUS_TICKS_PER_STEP // slowest if slowest else 2**62
         self._kernel.prepare(ctypes.byref(self._fabric))
 
     def restarted(self) -> Engine:
@@ -196,7 +200,9 @@ class CompiledEngine(Engine):
         # A dense row is served faster by its line, in vectors.
         sparse = (self._arrays[f"pathway{index}_dense_from"] < 0 for index in range(len(queues)))
         queue = concatenate([own * np.int32(q) for own, q in zip(sparse, queues)], np.int32)[lines]
-        starts = run_starts(routes.source, routes.delay, queue)
+        outputs = circuit.outputs
+        is_behind = outputs.is_behind[lines] & (len(outputs.busy_until) > 0)
+        starts = run_starts(routes.source, routes.delay, queue, is_behind)
         sources = _checked(routes.source[starts], circuit.n_sources)
         delays = _checked(routes.delay[starts], 2**30, start=1)
         lengths = concatenate([np.diff(p.first_synapse) for p in circuit.pathways], np.int32)
@@ -209,6 +215,7 @@ class CompiledEngine(Engine):
             first_bundle=first_of_each(sources, circuit.n_sources).astype(np.int32),
             first_route=_checked(np.append(starts, len(lines)), len(lines) + 1),
             route_line=lines,
+            bundle_is_behind=is_behind[starts],
             # The kernel fills these in.
             shortcuts=np.empty(fabric.n_parts * len(starts) * abi.SHORTCUT_BYTES, np.uint8),
             shortcut_targets=np.empty(n_copies, np.int32),
@@ -216,7 +223,7 @@ class CompiledEngine(Engine):
             bundle_ticks=np.empty(len(starts), np.int64),
             bus_load=np.zeros(len(circuit.buses.drops), np.int64),
         )
-        n_steps = 1 << int(delays.max(initial=1)).bit_length()
+        n_steps = 1 << (int(delays.max(initial=1)) + outputs.longest_wait).bit_length()
         self._ring = ring = (abi.Slot * (n_steps * n_queues))()
         self._fabric.ring, self._fabric.ring_mask = ctypes.addressof(ring), n_steps - 1
         weakref.finalize(self, _release, self._kernel, ring)
@@ -230,8 +237,6 @@ class CompiledEngine(Engine):
         active = np.zeros(fabric.n_lines + 1, dtype=np.int32)
         active[: len(waiting)] = waiting
         fabric.n_active, fabric.n_pending = len(waiting), int(circuit.pending.sum())
-        slowest = int(buses.ticks_per_event[buses.of_line != NO_BUS].max(initial=0))
-        fabric.always_room = BUS_TICKS_PER_STEP // slowest if slowest else 2**62
         fabric.all_free_at = int(buses.busy_until.max(initial=0))
         pathways = np.arange(len(circuit.pathways), dtype=np.int32)
         self._point(
@@ -247,6 +252,16 @@ class CompiledEngine(Engine):
             bus_lost=buses.lost,
             bus_steps_waited=buses.steps_waited,
         )
+
+    def _bind_outputs(self) -> None:
+        outputs, fabric = self.circuit.outputs, self._fabric
+        fabric.n_outputs = len(outputs.busy_until)
+        fabric.output_ticks = outputs.ticks_per_event
+        fabric.output_queue_ticks = outputs.queue_ticks
+        for group in self.circuit.groups if fabric.n_outputs else ():
+            _checked(outputs.of_source[group.neurons.keys], fabric.n_outputs)
+        output_of = np.ascontiguousarray(outputs.of_source, dtype=np.int32)
+        self._point(fabric, output_of=output_of, output_busy_until=outputs.busy_until)
 
     def _bind_inputs(self, chunk: abi.Chunk, inputs: list[Spikes]) -> None:
         """The kernel checks the sources as it reads them."""

@@ -37,6 +37,10 @@ struct Fabric {
     const bool* bus_drops;
     int64* busy_until;
     double *bus_lost, *bus_steps_waited;
+    int64 n_outputs, output_ticks, output_queue_ticks;
+    const int32* output_of;
+    const bool* bundle_is_behind;  // an output bus
+    int64* output_busy_until;
     int64 out_of_memory;
 };
 
@@ -73,9 +77,16 @@ static bool grow(Slot& slot) {
 
 INLINE Slot* slots_at(Fabric& f, int64 stamp) { return f.ring + (stamp & f.ring_mask) * N_QUEUES; }
 
-INLINE void send(Fabric& f, int64 source, int64 stamp, int64 now) {
+constexpr int64 LOST = -1;  // in place of a wait
+
+// `wait` is the number of steps for which the spike has queued for its output bus.
+INLINE void send(Fabric& f, int64 source, int64 stamp, int64 now, int64 wait = 0) {
     for (int32 b = f.first_bundle[source], end = f.first_bundle[source + 1]; b < end; b++) {
-        const int64 arrival = stamp + f.bundles[b].delay;
+        int64 arrival = stamp + f.bundles[b].delay;
+        if (wait && f.bundle_is_behind[b]) {
+            if (wait == LOST) continue;
+            arrival += wait;
+        }
         if (arrival <= now) continue;
         Slot& slot = slots_at(f, arrival)[f.bundles[b].queue];
         if (slot.size == slot.capacity && !grow(slot)) { f.out_of_memory = 1; return; }
@@ -115,10 +126,19 @@ STAGE void send_inputs(Fabric& f, Chunk& c, int64 now) {
     }
 }
 
+// By the rules of `output_waits` in engines/buses.py.
+INLINE int64 output_wait(Fabric& f, int64 source, int64 stamp) {
+    int64& busy_until = f.output_busy_until[f.output_of[source]];
+    const int64 ready = stamp * BUS_TICKS_PER_STEP, backlog = busy_until > ready ? busy_until - ready : 0;
+    if (backlog >= f.output_queue_ticks) return LOST;
+    busy_until = ready + backlog + f.output_ticks;
+    return backlog / BUS_TICKS_PER_STEP;
+}
+
 INLINE void emit(Fabric& f, Chunk& c, int64 source, int64 stamp) {
     c.spike_stamps[c.n_spikes] = stamp;
     c.spike_sources[c.n_spikes++] = source;
-    send(f, source, stamp, stamp);
+    send(f, source, stamp, stamp, f.n_outputs ? output_wait(f, source, stamp) : 0);
 }
 
 STAGE void arrive(Fabric& f, Slot& slot) {
