@@ -10,6 +10,7 @@ Importing this package does not import Brian2, which takes over a second.
 """
 
 from .correlation import sensor_synapse, with_sensor_row
+from .host_events import with_host_events
 from .lines import facilitation_and_depression, plain_line, tsodyks_markram
 from .neurons import constant_leak, integrate_and_fire, switched_capacitor
 from .stop_learning import stop_learning_synapse, with_calcium, with_drift_clock
@@ -27,5 +28,6 @@ __all__ = [
     "tsodyks_markram",
     "with_calcium",
     "with_drift_clock",
+    "with_host_events",
     "with_sensor_row",
 ]

@@ -14,6 +14,7 @@ from ..chips.hardware.image import NO_CELL
 from ..network import Network, PopulationSpec
 from .deviations import Deviation, differs, summarise
 from .mapping import Mapping
+from .train_report import TrainReport
 
 _LARGEST_PLAIN_ROUNDING = 0.05  # of the population's largest current
 _BY_HOST = "a spike train"
@@ -60,6 +61,19 @@ def write_offsets(mapping: Mapping, changed: set[PopulationSpec] | None = None) 
         image.calibration.adjust_currents(image, wanted)
 
 
+def write_source_peaks(mapping: Mapping, sources: list[tuple[Ints, tuple[float, float]]]) -> bool:
+    """Each source has its cells, and its peak of each sign. Return whether anything is new."""
+    total = np.zeros((mapping.network.n_cells + 1, 2))
+    for cells, peaks in sources:
+        np.add.at(total, cells, peaks)
+    is_new = False
+    for image in mapping.images:
+        new = total[image.cells].T
+        if not np.all(new == (0 if image.source_peaks is None else image.source_peaks)):
+            image.source_peaks, is_new = new, True
+    return is_new
+
+
 def current_deviations(mapping: Mapping, sources: list[tuple[str, Ints]]) -> Iterator[Deviation]:
     """`sources` has the type of each current source, and the cells that it drives."""
     if "parameters" not in mapping.options.effects:
@@ -68,6 +82,7 @@ def current_deviations(mapping: Mapping, sources: list[tuple[str, Ints]]) -> Ite
     sent = np.zeros(n_cells + 1)
     for image in mapping.images:
         sent[image.cells] = image.biases["host_current"]
+    trains = TrainReport(mapping)
     driven: dict[str, Floats] = {}
     for kind, cells in sources:
         driven.setdefault(kind, np.zeros(n_cells))[cells] = 1
@@ -77,6 +92,7 @@ def current_deviations(mapping: Mapping, sources: list[tuple[str, Ints]]) -> Ite
         if len(by_host := np.flatnonzero(sent[cells])):
             inhibitory = (sent[cells[by_host]] < 0).astype(int)
             reason = _reason(mapping, _what_the_chip_has(mapping), cells[by_host], inhibitory)
+            reason += trains.describe(cells[by_host])
             requested = summarise(wanted[by_host])
             yield Deviation(label, "i_offset", requested, _BY_HOST, reason, "parameters")
         elif chip.own_current and chip.own_current.sharing is Sharing.NEURON:
@@ -84,7 +100,9 @@ def current_deviations(mapping: Mapping, sources: list[tuple[str, Ints]]) -> Ite
         for kind, flags in driven.items():
             if len(targets := cells[flags[cells] > 0]):
                 reason = _reason(mapping, f"{chip.name} has no current sources", targets, slice(2))
+                reason += trains.describe(targets)
                 yield Deviation(label, kind, "a current", _BY_HOST, reason, "parameters")
+        yield from trains.shortfalls(label, cells)
 
 
 def _rounding(label: str, wanted: Floats, realised: Floats) -> Iterator[Deviation]:

@@ -4,7 +4,8 @@ from collections.abc import Callable, Container
 
 from ..arrays import NO_INTS, Array, Bools, Floats, Ints
 from ..chips.hardware.chip import Chip
-from ..mapper.currents import write_offsets
+from ..emulator.stimulus.currents import Waveform
+from ..mapper.currents import write_offsets, write_source_peaks
 from ..mapper.departures import Departures, Topic
 from ..mapper.deviations import Deviation, differs
 from ..mapper.incremental import LastLayout
@@ -184,6 +185,12 @@ class Board:
             self._map()
         assert self._mapping
         return self._mapping
+
+    def follow_sources(self, waveforms: list[Waveform]) -> None:
+        """Apply the changes, and tell the images how much the current sources can ask for."""
+        mapping = self.update()
+        if waveforms and write_source_peaks(mapping, [(w.cells, w.peaks()) for w in waveforms]):
+            self.stale |= Stale.OFFSETS | Stale.NOTICES
 
     def catch_up(self) -> None:
         """Bring what the running circuit has learned into the images."""

@@ -8,13 +8,13 @@ A change is only noted when the script makes it. It reaches the images when they
     sets static weights, w_min, w_max   their registers           WEIGHTS
     sets a learned weight or x          that state                LEARNERS
     calls reset()                       all learned states        TRIAL, LEARNERS
-    sets i_offset                       its currents              OFFSETS
+    sets i_offset or a current source   its currents              OFFSETS; BUSES, NEURONS
     sets a rule's input                 that value, at once       that value, at once
     sets anything else of a projection  the layout                WIRING
     adds a population or a projection   the layout                WIRING
     writes a register or a bias         that one, at once         WIRING
 
-Spike sources, current sources and initial values are the host's, and outdate no image. New values
+Spike sources and initial values are the host's, and outdate no image. New values
 that do not suit the old layout, such as a threshold that a shared bias cannot give, outdate it too.
 """
 
@@ -44,6 +44,7 @@ class Stale(Flag):
     WEIGHTS = auto()  # of the synapses that do not learn
     LEARNERS = auto()  # all values of the synapses that do
     OFFSETS = auto()
+    BUSES = auto()  # the time that the host's trains leave to spikes
     TRIAL = auto()  # all state goes back to the start
     PACE = auto()  # how much work a step can be
     NOTICES = auto()  # there may be deviations that the user has not been told

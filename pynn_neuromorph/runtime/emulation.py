@@ -54,6 +54,7 @@ class Emulation:
         if self.circuit.courier is not None:
             self._courier = Spikes(np.array([step]), np.array([self.circuit.courier]))
         self._drive = Drive(images, n_cells, chip, options)
+        self.circuit.buses.leave_to_host(self._drive.bus_loads)
         self.learning = Learning(self.circuit, mapping)
         self._output: OutputRecorder = OutputRecorder(
             self.circuit.outputs, earlier._output if earlier else None
@@ -105,8 +106,21 @@ class Emulation:
                 elif held.startswith(f"{variable}_"):
                     neurons.values[held][positions] = 0.0
 
+    def plan_currents(self, stale: Stale) -> Stale:
+        """Follow new currents, and the values that size their events. Return all that is stale."""
+        drive = self._drive
+        is_resized = drive.has_trains and stale & (Stale.NEURONS | Stale.WEIGHTS | Stale.LEARNERS)
+        if not (is_resized or Stale.OFFSETS in stale):
+            return stale
+        had_steps = drive.has_steps
+        drive.read_images()
+        if self.circuit.buses.leave_to_host(drive.bus_loads):
+            stale |= Stale.BUSES
+        if had_steps or drive.has_steps:
+            stale |= Stale.NEURONS
+        return stale | Stale.OFFSETS
+
     def read_offsets(self) -> None:
-        self._drive.read_images()
         offsets = self._drive.steady()
         for group in self.circuit.groups:
             group.neurons.values["I_ext"][:] = offsets[group.neurons.keys]
@@ -155,7 +169,7 @@ class Emulation:
         buses, groups = self.circuit.buses, self.circuit.groups
         return Counter(
             lost=round(buses.lost.sum() / buses.ticks_per_address) + self._output.n_lost,
-            delayed=round(buses.steps_waited.sum() / buses.ticks_per_address)
+            delayed=round((buses.steps_waited / buses.slowdown).sum() / buses.ticks_per_address)
             + self._output.steps_waited,
             merged=int(sum(counts.sum() for counts in self._merged)),
             railed=int(sum(np.sum(g.neurons.values.get("steps_at_rail", 0)) for g in groups)),

@@ -34,7 +34,7 @@ from .recording import Recording
 from .synapse_probes import SynapseProbes
 from .workload import Workload
 
-_VALUES = Stale.NEURONS | Stale.WEIGHTS | Stale.LEARNERS | Stale.TRIAL
+_VALUES = Stale.NEURONS | Stale.WEIGHTS | Stale.LEARNERS | Stale.BUSES | Stale.TRIAL
 
 
 def numbered(sent: dict[PopulationSpec, SourceSpikes]) -> list[Spikes]:
@@ -193,6 +193,7 @@ class Session:
 
     def _planned_deviations(self, told: Container[Topic] = ()) -> list[Deviation]:
         of_board = self.programmed().deviations(told)
+        self.board.follow_sources(self.inputs.waveforms)
         sources = [(waveform.kind, waveform.cells) for waveform in self.inputs.waveforms]
         of_currents = current_deviations(self.board.update(), sources)
         return [*of_board, *of_currents, *self.inputs.deviations()]
@@ -247,7 +248,7 @@ class Session:
         """Bring the inputs, the images and then the circuit up to date."""
         board = self.programmed()
         self.inputs.apply_changes(self.step)
-        board.update()
+        board.follow_sources(self.inputs.waveforms)
         if Stale.NOTICES in board.stale or self.inputs.missed_spikes:
             self._notices.tell(self._planned_deviations(self._notices.needless))
         if self._emulation and self.running and not board.stale:
@@ -279,6 +280,8 @@ class Session:
             stale |= Stale.WIRING  # its lines were parted by a past that is now forgotten
         if Stale.LEARNERS in stale:
             board.catch_up()
+        if emulation and Stale.WIRING not in stale:
+            stale = emulation.plan_currents(stale)
         if (
             emulation is None
             or Stale.WIRING in stale

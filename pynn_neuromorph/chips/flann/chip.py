@@ -12,6 +12,7 @@ from ...arrays import Bools, Floats, Ints
 from ...options import Options
 from ..hardware import crossbar
 from ..hardware.die import Die
+from ..hardware.host_trains import Demand, HostTrains, greatest_rate, trains_on_a_bus
 from ..hardware.image import EventRoutes, Image, Register
 from ..hardware.levels import WeightLevels, even_levels, fit_levels, on_levels
 from ..hardware.reader import Afferents, Bank, Bus, HostSynapses, NeuronMode
@@ -175,6 +176,28 @@ class Flann(FlannFacts):
         free = np.ones((image.width, image.n_neurons), dtype=bool)
         free.flat[self.decode(image).slot] = False
         return HostSynapses.among(np.array([free, free]), image)
+
+    def host_trains(self, image: Image, demand: Demand, options: Options) -> HostTrains:
+        """The host has the script's efficacies, but can set one that no synapse uses."""
+        slots = self.decode(image).slot
+        inhibitory, levels = self.is_inhibitory(image, slots), image.biases["excitatory_levels"]
+        capacitance = image.neuron_values("C_m")[0]
+        charges: list[Floats | None] = [None, None]
+        if "weights" in options.effects:
+            in_use = np.unique(self.weights(image, slots[~inhibitory]))
+            if len(in_use) > 1 or self.learns(image, slots).any():
+                usable = np.sort(levels[levels > 0]) if levels.any() else levels
+                charges[0] = capacitance * usable
+            if inhibitory.any():
+                charges[1] = capacitance * image.biases["inhibitory_level"]
+        return trains_on_a_bus(
+            demand,
+            charges,
+            np.zeros(demand.current.shape),
+            greatest_rate(self.output_event_ms(), options),
+            self.host_bus_share,
+            greatest_rate(self.pulse_width / 1000, options),
+        )
 
     def output_event_ms(self) -> float:
         return self.event_time * 1e-6

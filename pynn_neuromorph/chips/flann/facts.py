@@ -15,6 +15,8 @@ class FlannFacts(BistableChip):
     event_time: float = published(200.0, "ns")
     largest_setup: int = published(4, "chips, for which its board has room")
     latency: float = assumed(0.001, "ms")
+    host_bus_share: float = assumed(0.9, "of the input bus, at most, for currents", positive=True)
+    pulse_width: float = assumed(3.0, "µs; the paper says a few")
     link_latency: float = assumed(0.005, "ms that a link adds to the latency")
     neuron_mismatch: float = assumed(0.1, "relative standard deviation")
     synapse_mismatch: float = assumed(0.1, "relative standard deviation")

@@ -39,6 +39,7 @@ class ChipBase(ABC):
     temperature: float = assumed(25.0, "°C")
     largest_setup: int = published(1, "chips")
     link_latency: float = assumed(0.0, "ms that a link adds to the latency")
+    smooth_step: float = assumed(0.02, "of the way to threshold; smaller ones act by their mean")
     routing_entries: int = assumed(2**18, "entries in a chip's routing table", positive=True)
 
     @property

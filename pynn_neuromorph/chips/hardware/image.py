@@ -83,6 +83,8 @@ class Image:
     # Where a weight of zero is all that tells an idle synapse: the slots that hold a connection.
     # They stay in the circuit, so that they can be given a weight.
     connected: Bools | None = None
+    # [sign, neuron]: the most that its current sources ask of the host, in nA and without sign.
+    source_peaks: Floats | None = None
     calibration: Trims = NO_TRIMS  # for those who write to the image; no circuit reads it
     _positions: dict[int, tuple[Ints, Ints, Ints]] = field(default_factory=dict, repr=False)
 

@@ -41,6 +41,7 @@ class RollsFacts(BistableChip):
     integrator_capacitance: float = published(1.0, "pF")
     typical_power: float = published(4.0, "mW")
     latency: float = assumed(0.001, "ms")
+    host_bus_share: float = assumed(0.9, "of the input bus, at most, for currents", positive=True)
     link_latency: float = assumed(0.005, "ms that a link adds to the latency")
     event_time: float = assumed(200.0, "ns")
     # Chosen so that examples/rolls/figure5_fi_curves.py measures the paper's 9.4 %.

@@ -14,6 +14,7 @@ from ...arrays import Bools, Floats, Ints, positions_by_value
 from ...options import Options
 from ..hardware.bistable import has_short_term
 from ..hardware.die import Die
+from ..hardware.host_trains import Demand, HostTrains
 from ..hardware.image import EventRoutes, Image, Register
 from ..hardware.levels import WeightLevels, even_levels, weight_codes
 from ..hardware.reader import Afferents, Bank, HostSynapses, NeuronMode, rails_around
@@ -21,7 +22,7 @@ from ..hardware.request import Past, Request, split_signals
 from ..hardware.synapses import NativeSynapses, Note
 from ..hardware.weight_schemes import WeightSample
 from ..hardware.writer import NO_ROOM, Shortage
-from . import row_notes, rows
+from . import host_rows, row_notes, rows
 from .facts import Sc28Facts
 from .short_term import SHORT_TERM, adopt_short_term, fit_tsodyks_markram
 
@@ -261,6 +262,9 @@ class Sc28(Sc28Facts):
         own, last_free = (-1 - neurons) % image.width, image.width - 1 - free[::-1].argmax()
         slots = image.slots(np.where(free[own], own, last_free), neurons)
         return HostSynapses(np.array([slots, slots]), np.full((2, image.n_neurons), free.any()))
+
+    def host_trains(self, image: Image, demand: Demand, options: Options) -> HostTrains:
+        return host_rows.host_trains(self, image, demand, options)
 
     def output_event_ms(self) -> float:
         return self.event_time * 1e-6

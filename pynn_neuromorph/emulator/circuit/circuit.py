@@ -19,6 +19,7 @@ from ...arrays import Array, Bools, Floats, Ints, aligned, look_up
 
 BUS_TICKS_PER_STEP = 10**6
 NO_BUS = -1
+_LEAST_BUS_SHARE = 1e-3  # that spikes keep, however much the host takes
 LONG_AGO_MS = -1e9
 SLOTS_PER_CORE = 1 << 40
 NO_SYNAPSE = -1  # in place of a key
@@ -145,6 +146,19 @@ class Buses:
         self.busy_until = np.zeros(len(self.drops), dtype=np.int64)
         self.lost = np.zeros(len(self.drops))
         self.steps_waited = np.zeros(len(self.drops))
+        self.slowdown = np.ones(len(self.drops))  # by the host's trains
+        self._ticks_when_idle = self.ticks_per_event.copy()
+
+    def leave_to_host(self, loads: Floats) -> bool:
+        """The host takes this part of each core's bus. Return whether that changes anything."""
+        slowdown = 1 / np.maximum(1 - loads[self.keys // SLOTS_PER_CORE], _LEAST_BUS_SHARE)
+        if np.array_equal(slowdown, self.slowdown):
+            return False
+        self.steps_waited *= slowdown / self.slowdown
+        self.slowdown = slowdown
+        factors = np.append(slowdown, 1.0)[self.of_line]  # NO_BUS picks the last
+        self.ticks_per_event[:] = np.rint(self._ticks_when_idle * factors)
+        return True
 
 
 @dataclass

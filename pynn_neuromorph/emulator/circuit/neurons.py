@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from brian2_models.clocks import tick
+from brian2_models.host_events import with_host_events
 from brian2_models.model import NeuronModel
 from brian2_models.neurons import NOISE_HOLD_MS, integrator, with_rails
 
@@ -14,6 +16,7 @@ from ...chips.hardware.image import NO_CELL, Image
 from ...chips.hardware.reader import ImageReader, NeuronMode, voltage_span
 from ...options import Options
 from .circuit import NOISE_KEY
+from .currents import host_event_values
 
 _BIAS_ERROR = 0.05  # relative
 _NOISE_TAU_MS = 20.0  # sets the noise of a neuron that has no time constant
@@ -55,6 +58,7 @@ def neuron_values(
         (values.get("adaptation", off) > 0) & ~np.isnan(values.get("tau_w", off)),
         (values.get("conductances", off) > 0) & ~np.isnan(values.get("e_rev_E", off)),
         *(values.get(name, off) > 0 for name in ("tau_nmda", "target_rate", "tau_ca")),
+        values.get("is_stepped", off) > 0,
         values["extra_integrators"].astype(int),  # a count, so it has to come last
     )
     groups = []
@@ -69,6 +73,9 @@ def neuron_values(
 @lru_cache(maxsize=64)
 def _model(chip: ImageReader, mode: NeuronMode, options: Options, rails: bool) -> NeuronModel:
     model = chip.neuron_model(mode, options)
+    if mode.host_events:
+        is_clocked = chip.cycle and "timing" in options.effects
+        model = with_host_events(model, tick(chip.cycle or 0.0) if is_clocked else "")
     return with_rails(model) if rails else model
 
 
@@ -88,7 +95,7 @@ def _core_values(
         values["v_low"], values["v_high"] = rails
     if "mismatch" in options.effects:
         values = chip.vary_neurons(values, die)
-    values = chip.complete_neurons(values, image)
+    values = chip.complete_neurons(values, image) | host_event_values(image, die, chip, options)
     return values | {n: image[n] for n in ("adaptation", "conductances") if n in image.registers}
 
 

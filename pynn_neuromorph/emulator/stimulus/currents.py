@@ -11,6 +11,7 @@ from ...arrays import NO_INTS, Floats, Ints
 from ..engines.base import NO_CURRENTS, Currents
 
 _LAST_STEP = 2.0**62
+_PEAK_DEVIATIONS = 3.0  # of a noisy current from its mean, which the host plans for
 
 
 @dataclass(eq=False)
@@ -60,6 +61,19 @@ class Waveform:
                 first = max(on, start - (start - on) % hold)
                 steps = np.append(steps, np.arange(first, max(first, min(off, stop)), hold))
         return steps[(steps > start) & (steps < stop)]
+
+    def peaks(self) -> tuple[float, float]:
+        """How far the current can go above zero, and how far below, in nA."""
+        p = self.parameters
+        if self.kind == "StepCurrentSource":
+            return float(p["amplitudes"].max(initial=0)), -float(p["amplitudes"].min(initial=0))
+        if self.kind == "DCSource":
+            middle, swing = p["amplitude"], 0.0
+        elif self.kind == "ACSource":
+            middle, swing = p["offset"], abs(p["amplitude"])
+        else:
+            middle, swing = p["mean"], _PEAK_DEVIATIONS * abs(p["stdev"])
+        return max(swing + middle, 0.0), max(swing - middle, 0.0)
 
     def values(self, steps: Ints, n_channels: int) -> Floats:
         """steps × channels, in nA."""
