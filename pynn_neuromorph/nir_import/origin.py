@@ -27,8 +27,6 @@ class Origin:
             for name, node in nodes.items()
             if node.kind in NEURON_KINDS
         }
-        # An IF node has too few numbers to leave a mark of one tool alone.
-        self._has_a_leak = any(node.kind in MEMBRANE_TAU for node in nodes.values())
         self._candidates = self._find_candidates()
         self.exporters = {name: self._choose(name) for name in self._clues}
 
@@ -45,10 +43,14 @@ class Origin:
     def _choose(self, name: str) -> Exporter:
         if self._named is not None:
             return EXPORTERS[self._named]
-        tools = [EXPORTERS[key] for key in self._candidates[name]]
-        # Nodes that several tools write alike are no sign of the one with the unusual habits.
-        likely = (tool for tool in tools if len(tools) == 1 or not tool.mark_is_unique)
-        return next((tool for tool in likely if tool.is_guessed), NIR)
+        # An IF node has too few numbers to be the sign of a tool with unusual habits.
+        leaky = [other for other, clues in self._clues.items() if clues.node.kind in MEMBRANE_TAU]
+        for key in self._candidates[name]:
+            tool = EXPORTERS[key]
+            is_shown = any(key in self._candidates[other] for other in leaky)
+            if tool.is_guessed and (is_shown or not tool.mark_is_unique):
+                return tool
+        return NIR
 
     def late_layers(self) -> list[str]:
         kinds = {name: clues.node.kind for name, clues in self._clues.items()}
@@ -76,14 +78,14 @@ class Origin:
             yield from self._doubts_of_exporter(shapes)
         if names := self._layers_of("snntorch", without=settled):
             yield (
-                f"snnTorch does not export its reset_mechanism, and {names} is built as for "
+                f"snnTorch does not export its reset_mechanism, so for {names} it is taken as "
                 '"zero". Pass reset="subtract" for its default, reset="none", or reset="value" '
                 'for "zero", with which Synaptic, RSynaptic and RLeaky also need refractory=1.'
             )
         if names := self._layers_of("sinabs", kinds=("LIF",)):
             yield (
-                f"Sinabs does not export norm_input or tau_syn, and {names} is built with their "
-                "defaults. For norm_input=False, divide its weights by 1 - exp(-1/tau)."
+                f"Sinabs does not export norm_input or tau_syn, so for {names} their defaults are "
+                "taken. For norm_input=False, divide the weights by 1 - exp(-1/tau)."
             )
 
     def _layers_of(
@@ -108,6 +110,8 @@ class Origin:
                 sign = f"has the numbers that snnTorch writes, whose dt is {SNNTORCH_DT:g}"
             elif "norse" in candidates and clues.steps().min() > _SLOWEST_LIKELY_LEAK:
                 sign = f"takes {clues.steps().min():,.0f} steps to follow its input"
+            elif self.exporters[name].mark_is_unique and self._named not in (None, *candidates):
+                sign = f"lacks the r that {self.exporters[name].title} writes for that step"
             else:
                 continue
             yield f"Is dt={self._dt:g} right? The {clues.node} {sign}. {advice_on_dt()}"
@@ -117,7 +121,7 @@ class Origin:
         layers: dict[tuple[str, ...], list[str]] = {}
         for name, chosen in self.exporters.items():
             candidates = self._candidates[name]
-            if chosen.mark_is_unique and self._has_a_leak:
+            if chosen.mark_is_unique:
                 continue
             readings = {self._reading(name, shapes[name], key) for key in ("nir", *candidates)}
             if len(readings - {None}) > 1:
@@ -126,8 +130,8 @@ class Origin:
             owners = " or ".join(f"{EXPORTERS[key].title}'s" for key in keys)
             options = " or ".join(f'exporter="{key}"' for key in (*keys, "nir"))
             yield (
-                f"The file does not name its exporter, on which the spikes depend. "
-                f"{', '.join(map(repr, names))} looks like {owners}, and is built as "
+                "The file does not name its exporter, on which the result depends. What it holds "
+                f"for {', '.join(map(repr, names))} looks like {owners}, and is built as "
                 f"{self.exporters[names[0]].title} means it. Pass {options} to end the doubt."
             )
 

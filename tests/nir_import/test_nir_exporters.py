@@ -235,6 +235,19 @@ def test_norses_seconds_with_the_old_step_bring_warnings():
         assert not network.run([SPIKES]).any()
 
 
+@pytest.mark.parametrize("name", ["Rockpool's LIFNeuronTorch", "Spyx's LIF"])
+def test_a_step_that_does_not_fit_the_named_tools_r_brings_a_warning(name):
+    exporter, dt, node, _ = HABITS[name]
+    with pytest.warns(MappingWarning, match="Is dt=.* right.* lacks the r"):
+        build(layer(node), dt=dt / 10, exporter=exporter)
+
+
+def test_neurons_without_a_leak_are_no_sign_of_spyx():
+    network = build(layer(cells("IF", float)), dt=1)
+    assert np.array_equal(network.run([SPIKES])[0], steps())
+    assert 'exporter="spyx"' in network.notes[0]
+
+
 def test_snntorchs_numbers_with_another_step_bring_a_warning():
     with pytest.warns(MappingWarning, match="Is dt=0.001 right.* snnTorch"):
         build(layer(cells("LIF", tau=2e-3, r=20)), dt=1e-3)

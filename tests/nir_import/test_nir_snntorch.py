@@ -129,4 +129,4 @@ def test_the_threshold_is_subtracted_after_the_decay(tmp_path):
 
 def test_the_reset_that_the_file_does_not_hold_is_asked_for(tmp_path):
     (note,) = both(tmp_path, 0, "Leaky", [0.5], reset={"hidden": "value"})[2]
-    assert "reset_mechanism, and 'last' is built" in note
+    assert "reset_mechanism, so for 'last' it is taken" in note
