@@ -13,7 +13,12 @@ from .correlation import sensor_synapse, with_sensor_row
 from .host_events import with_host_events
 from .lines import facilitation_and_depression, plain_line, tsodyks_markram
 from .neurons import constant_leak, integrate_and_fire, switched_capacitor
-from .stop_learning import stop_learning_synapse, with_calcium, with_drift_clock
+from .stop_learning import (
+    stop_learning_synapse,
+    with_bistability_threshold,
+    with_calcium,
+    with_drift_clock,
+)
 from .synapses import static_synapse
 
 __all__ = [
@@ -26,6 +31,7 @@ __all__ = [
     "stop_learning_synapse",
     "switched_capacitor",
     "tsodyks_markram",
+    "with_bistability_threshold",
     "with_calcium",
     "with_drift_clock",
     "with_host_events",

@@ -38,9 +38,14 @@ def with_drift_clock(line: LineModel) -> LineModel:
     )
 
 
-def _drifted(time: str) -> str:
+def with_bistability_threshold(line: LineModel) -> LineModel:
+    """Give the line's synapses a threshold `theta_x`, in place of the usual 0.5."""
+    return replace(line, equations=join(line.equations, "theta_x : 1 (constant)"))
+
+
+def _drifted(time: str, theta: str) -> str:
     """Drift never crosses the threshold, so any stretch of it can be done at once."""
-    speed = f"(int(x > {THETA_X})*drift_up - int(x <= {THETA_X})*drift_down)"
+    speed = f"(int(x > {theta})*drift_up - int(x <= {theta})*drift_down)"
     return f"clip(x + {speed}*{time}, 0, 1)"
 
 
@@ -50,12 +55,13 @@ def _in_window(direction: str) -> str:
     )
 
 
-def stop_learning_synapse(target: str) -> SynapseModel:
+def stop_learning_synapse(target: str, *, tunable: bool = False) -> SynapseModel:
     """A bistable synapse. A spike acts with the efficacy that it finds, and then moves `x`.
 
-    It needs a neuron `with_calcium` and a line `with_drift_clock`.
+    It needs a neuron `with_calcium` and a line `with_drift_clock`. If its threshold is `tunable`,
+    the line must be `with_bistability_threshold` too.
     """
-    unit = input_unit(target)
+    unit, theta = input_unit(target), "theta_x_pre" if tunable else str(THETA_X)
     equations = f"""
         x : 1
         w_min : {unit} (constant)
@@ -66,11 +72,11 @@ def stop_learning_synapse(target: str) -> SynapseModel:
         drift_down : hertz (constant)
     """
     on_pre = f"""
-        {target}_post += (int(x > {THETA_X})*w_max + int(x <= {THETA_X})*w_min)*amplitude_pre
+        {target}_post += (int(x > {theta})*w_max + int(x <= {theta})*w_min)*amplitude_pre
         rises = int(v_post > theta_up_post)*{_in_window("up")}
         falls = int(v_post <= theta_down_post)*{_in_window("down")}
-        x = {_drifted("drift_time_pre")}
+        x = {_drifted("drift_time_pre", theta)}
         x = clip(x + (rises*jump_up - falls*jump_down)*n_jumps_pre, 0, 1)
     """
-    readouts = (("x", _drifted("(t - t_jump_pre)")), ("weight_share", f"int(x > {THETA_X})"))
+    readouts = (("x", _drifted("(t - t_jump_pre)", theta)), ("weight_share", f"int(x > {theta})"))
     return SynapseModel(join(equations), join(on_pre), readouts=readouts)

@@ -23,7 +23,7 @@ def _jobs(arguments: argparse.Namespace) -> dict[str, Job]:
         raise UsageError("a fit is for one chip, so --fit can't go with --chip all")
     for chip in backend_modules():
         facts = facts_of(load_backend(chip).simulator.chip) if asked else []
-        own = {f.name: asked[f.name] for f in facts if f.name in asked and not f.published}
+        own = {f.name: asked[f.name] for f in facts if f.name in asked and f.settable}
         jobs[chip] = job_from(arguments, chip, options | {"assumptions": own})
     for name in asked:
         if not any(name in job.options.get("assumptions", ()) for job in jobs.values()):

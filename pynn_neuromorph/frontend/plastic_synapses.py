@@ -7,6 +7,8 @@ import numpy as np
 from pyNN.errors import InvalidParameterValueError
 from pyNN.standardmodels import StandardSynapseType
 
+from brian2_models.stop_learning import THETA_X
+
 from ..chips.hardware.bistable import GATE_ALWAYS_OPEN_MV
 from ..options import is_number
 from ..ppu.nodes import Mode
@@ -58,13 +60,13 @@ class StopLearningSynapse(_ChipSynapse):
     Parameters
     ----------
     w_min, w_max
-        The weight while `x` is at most 0.5, and while it is above.
+        The weight while `x` is at most `theta_x`, and while it is above.
     x
         The internal state, from 0 to 1.
     jump_up, jump_down
         What a presynaptic spike adds to `x` while v is above `theta_v`, or else takes from it.
     drift_up, drift_down
-        Per ms, away from 0.5.
+        Per ms, away from `theta_x`.
     theta_v
         In mV. By default, 0.8 of the way from the target's reset to its threshold.
     tau_ca, ca_up_min, ca_up_max, ca_down_min, ca_down_max
@@ -77,6 +79,8 @@ class StopLearningSynapse(_ChipSynapse):
     tau_nmda, v_gate
         On rolls, the time constant of the learning array's integrator (by default the target's
         `tau_syn_E`), and the voltage below which its current is shut out.
+    theta_x
+        On rolls, the threshold of bistability. It is 0.5 by default, and on the other chips.
     """
 
     default_parameters = {
@@ -84,7 +88,7 @@ class StopLearningSynapse(_ChipSynapse):
         **{"drift_up": 0.0035, "drift_down": 0.0035, "theta_v": np.nan, "tau_ca": 60.0},
         **{"ca_up_min": 3.0, "ca_up_max": 13.0, "ca_down_min": 3.0, "ca_down_max": 4.0},
         **{"delay": None, "learning": 1.0, "U": 1.0, "alpha": 0.0, "tau_u": 300.0, "tau_R": 300.0},
-        **{"tau_nmda": np.nan, "v_gate": GATE_ALWAYS_OPEN_MV},
+        **{"tau_nmda": np.nan, "v_gate": GATE_ALWAYS_OPEN_MV, "theta_x": THETA_X},
     }
     weight_variable = "w_max"
     _POSITIONAL = tuple(default_parameters)[:14]

@@ -17,7 +17,7 @@ _NOT_NEGATIVE: _Rule = (lambda v: np.isfinite(v) & (v >= 0), "finite, and zero o
 _MAY_NOT_DECAY = ("tau_u", "tau_R")
 _RULES: dict[str, _Rule] = {
     **dict.fromkeys(
-        ("U", "alpha", "x", "jump_up", "jump_down", "dendritic_delay_fraction"), _SHARE
+        ("U", "alpha", "x", "theta_x", "jump_up", "jump_down", "dendritic_delay_fraction"), _SHARE
     ),
     **dict.fromkeys(("tau_ca", "tau_plus", "tau_minus", "tau_nmda", "period"), _ABOVE_ZERO),
     **dict.fromkeys(("tau_rec", "tau_facil", "drift_up", "drift_down"), _NOT_NEGATIVE),

@@ -9,6 +9,7 @@ from ..chips.hardware.biases import Sharing
 from ..chips.hardware.synapses import Note
 from ..network import ProjectionSpec
 from .deviations import Deviation, differs, summarise
+from .freedoms import freedoms
 from .links import link_deviations
 from .mapping import Mapping
 
@@ -17,6 +18,7 @@ _LARGEST_PLAIN_ROUNDING = 0.05  # root-mean-square error, relative to the weight
 
 Topic = tuple[str, str]  # a deviation's subject and parameter
 ROUNDING: Topic = ("", "all that is mere rounding")
+FREEDOMS: Topic = ("", "all that goes beyond the silicon")
 
 
 class Departures:
@@ -63,6 +65,7 @@ class Departures:
                 ]
             deviations += self._of_weights.get(projection, []) + self._of_the_rest[projection]
         deviations += link_deviations(mapping)
+        deviations += [] if FREEDOMS in told else freedoms(mapping)
         return deviations + [_from_note(*note) for note in mapping.notes] + self.moves
 
 

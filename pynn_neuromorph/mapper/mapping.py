@@ -6,8 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from brian2_models.stop_learning import THETA_X
-
 from ..arrays import Bools, Floats, Ints, positions_by_value
 from ..chips.hardware.chip import Chip
 from ..chips.hardware.image import Image
@@ -124,7 +122,7 @@ class Mapping:
         parameters = projection.parameters
         requested = parameters["weight"] if "weight" in parameters else parameters["w_max"]
         if self.plan.synapses[projection].shares:
-            low = self.state(projection, "x") <= THETA_X
+            low = self.state(projection, "x") <= self.parameter(projection, "theta_x")
             requested = np.where(low, parameters["w_min"], requested)
         return self._in_script_units(projection, self.chip.weights, requested)
 

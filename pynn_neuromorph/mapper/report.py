@@ -25,7 +25,7 @@ _Table = tuple[tuple[str, ...], list[tuple[str, ...]]]
 _LINE_WIDTH = 100  # beyond this, a reason gets a line of its own
 _DEVIATIONS = ("Deviation in", "parameter", "requested", "realised", "reason")
 _ROUNDING = ("Rounding in", *_DEVIATIONS[1:])
-_CAVEATS = ("Beyond the silicon", "parameter", "published", "emulated", "reason")
+_CAVEATS = ("Beyond the silicon", "parameter", "silicon", "emulated", "reason")
 
 
 class MappingReport:

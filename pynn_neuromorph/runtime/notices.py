@@ -9,7 +9,7 @@ import pyNN
 
 from ..chips.hardware.chip import Chip
 from ..errors import MappingError, MappingWarning
-from ..mapper.departures import ROUNDING, Topic
+from ..mapper.departures import FREEDOMS, ROUNDING, Topic
 from ..mapper.deviations import Caveat, Deviation
 
 _MOST_LISTED = 5
@@ -59,7 +59,7 @@ class Notices:
     @property
     def needless(self) -> set[Topic]:
         """What `tell` would pass over."""
-        return set() if self._strict else self.told | {ROUNDING}
+        return {FREEDOMS} if self._strict else self.told | {ROUNDING, FREEDOMS}
 
     def refuse(self, deviations: list[Deviation]) -> None:
         deviations = [d for d in deviations if not isinstance(d, Caveat)]

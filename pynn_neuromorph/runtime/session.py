@@ -14,7 +14,7 @@ from ..chips.hardware.chip import Chip
 from ..emulator.engines.base import Spikes
 from ..emulator.stimulus.spikes import SourceSpikes
 from ..mapper.currents import current_deviations
-from ..mapper.departures import Topic
+from ..mapper.departures import FREEDOMS, Topic
 from ..mapper.deviations import Deviation
 from ..mapper.incremental import LastLayout
 from ..mapper.neurons import Observable
@@ -28,8 +28,10 @@ from .inputs import Inputs
 from .interrupts import InterruptsDeferred
 from .notices import Notices, event_deviations
 from .observers import Change, Observer
+from .older_files import OlderFile
 from .pace import Pace
 from .probes import NeuronProbes
+from .pulses import crowded_pulses
 from .recording import Recording
 from .synapse_probes import SynapseProbes
 from .workload import Workload
@@ -61,6 +63,7 @@ class Session:
         self.trial = 0
         self.running = False  # whether this trial has begun
         self.has_loaded = False  # a saved configuration
+        self.older_files: list[OlderFile] = []  # those in use that newer limits may act on
         self._emulation: Emulation | None = None
         self._notices = Notices(chip, strict=options.strict)
         self._event_counts: Counter[str] = Counter()  # of the trials and circuits that have ended
@@ -196,7 +199,8 @@ class Session:
         self.board.follow_sources(self.inputs.waveforms)
         sources = [(waveform.kind, waveform.cells) for waveform in self.inputs.waveforms]
         of_currents = current_deviations(self.board.update(), sources)
-        return [*of_board, *of_currents, *self.inputs.deviations()]
+        of_pulses = () if FREEDOMS in told else crowded_pulses(self.board.update())
+        return [*of_board, *of_currents, *of_pulses, *self.inputs.deviations()]
 
     def _event_deviations(self) -> list[Deviation]:
         return event_deviations(self._event_counts + self._ongoing_event_counts(), self.chip)
@@ -236,6 +240,8 @@ class Session:
             and emulation.has_hindered_events
         ):
             self._notices.tell(self._event_deviations())
+        for older in self.older_files:
+            older.check_events(emulation.event_counts())
 
     def _probes(self, emulation: Emulation) -> tuple[NeuronProbes, SynapseProbes]:
         neuron_probes = NeuronProbes(emulation.circuit, self.recordings, self.observable)
@@ -251,6 +257,8 @@ class Session:
         board.follow_sources(self.inputs.waveforms)
         if Stale.NOTICES in board.stale or self.inputs.missed_spikes:
             self._notices.tell(self._planned_deviations(self._notices.needless))
+            for older in self.older_files:
+                older.check_mapping(board.update())
         if self._emulation and self.running and not board.stale:
             return self._emulation
         with InterruptsDeferred():  # half a handover could not be repeated

@@ -189,6 +189,25 @@ class Dls(DlsFacts):
     def finish(self, images: list[Image], options: Options) -> list[tuple[str, Note]]:
         return processor.schedule(self, images, options)
 
+    def freedoms(self, image: Image, options: Options) -> list[Note]:
+        """Rows of one sign feed the same converters, and can only shorten their pulses."""
+        if not image.tasks or "weights" not in options.effects:
+            return []
+        slots, most = self.decode(image).slot, 2**self.weight_bits
+        slots = slots[self._steps(image, slots) > 0]
+        steps = self._steps(image, slots)
+        owner = 2 * image.neuron_of(slots) + self.is_inhibitory(image, slots)
+        largest = np.zeros(2 * image.n_neurons)
+        np.maximum.at(largest, owner, steps)
+        finest = np.where(self._is_wide(image, slots), steps / most, steps)
+        if (ratio := (largest[owner] / finest).max(initial=0)) <= most * (1 + 1e-9):
+            return []
+        reason = (
+            "a row that learns has a gain of its own here, but the silicon can only shorten a "
+            "row's pulse. Bring w_max nearer to the neuron's other weights of that sign"
+        )
+        return [Note("ratio of the rows' gains", f"at most {most}", ratio, reason, "weights")]
+
     # From an image to behaviour
 
     def rails(self, values: dict[str, Floats]) -> tuple[Floats, Floats]:

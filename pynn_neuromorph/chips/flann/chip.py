@@ -145,6 +145,9 @@ class Flann(FlannFacts):
         )
         return [*super().compromises(image, slots), note]
 
+    def pulse_widths(self, image: Image, slots: Ints) -> Floats:
+        return np.full(len(slots), self.pulse_width / 1000)
+
     def decode(self, image: Image) -> Afferents:
         recurrent = image["recurrent"] == 1
         listening = np.flatnonzero(~recurrent.flat[image.routes.address])

@@ -21,6 +21,7 @@ class FlannFacts(BistableChip):
     neuron_mismatch: float = assumed(0.1, "relative standard deviation")
     synapse_mismatch: float = assumed(0.1, "relative standard deviation")
     slowest_drift: float = assumed(0.03, "of the range of x per second")
+    longest_time: float = assumed(1000.0, "ms that a capacitor can time", positive=True)
 
     @property
     def drifts(self) -> Scale:
@@ -28,5 +29,10 @@ class FlannFacts(BistableChip):
 
     @cached_property
     def biases(self) -> dict[str, Bias]:
-        names = ("C_m", "I_leak", "v_floor", "v_reset", "v_thresh", "tau_refrac", "b", "tau_w")
-        return dict.fromkeys(names, Bias(Sharing.SHARED)) | self.learning_biases
+        names = ("C_m", "I_leak", "v_floor", "v_reset", "v_thresh", "b")
+        timed = Bias(Sharing.SHARED, Scale(0.0, self.longest_time))
+        return {
+            **dict.fromkeys(names, Bias(Sharing.SHARED)),
+            **self.learning_biases,
+            **dict.fromkeys(("tau_refrac", "tau_w", "tau_ca"), timed),
+        }

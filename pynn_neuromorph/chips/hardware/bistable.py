@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -10,6 +11,7 @@ from brian2_models.model import NeuronModel
 from brian2_models.stop_learning import (
     THETA_X,
     stop_learning_synapse,
+    with_bistability_threshold,
     with_calcium,
     with_drift_clock,
 )
@@ -23,7 +25,7 @@ from .biases import Bias, OrOff, Scale, Sharing, Steps
 from .chip import Chip
 from .die import Die
 from .facts import assumed
-from .image import Image
+from .image import NO_CELL, Image
 from .reader import Bank, NeuronMode, voltage_span
 from .request import Request
 from .synapses import NativeSynapses, Note
@@ -34,11 +36,16 @@ NEURON_SIDE = ("theta_v", "tau_ca", *CALCIUM_WINDOWS)
 _JUMPS, _DRIFTS = ("jump_up", "jump_down"), ("drift_up", "drift_down")
 SYNAPSE_SIDE = (*_JUMPS, *_DRIFTS)
 _ASKS_TO_LEARN = "asks_to_learn"
+_THETA_OF_BIT = "theta_of_bit"  # the threshold at which the `potentiated` bit was last stored
 GATE_ALWAYS_OPEN_MV = -1000.0
 
 
 def has_short_term(native: NativeSynapses) -> bool:
     return bool((native.parameters["U"] != 1).any() or native.parameters["alpha"].any())
+
+
+def _or_usual(thresholds: Floats) -> Floats:
+    return np.where(np.isnan(thresholds), THETA_X, thresholds)
 
 
 @dataclass(frozen=True)
@@ -137,6 +144,12 @@ class BistableChip(Chip):
             reason = f"{self.name} has three calcium thresholds: both windows start at the same one"
             native.change("ca_down_min", parameters["ca_up_min"], reason, "parameters")
         native.adopt(*NEURON_SIDE, *SYNAPSE_SIDE)
+        if "theta_x" in self.biases:
+            native.adopt("theta_x")
+        else:
+            native.change(
+                "theta_x", THETA_X, f"the threshold of bistability is fixed on {self.name}"
+            )
         # Not through the jumps' biases: they are shared, and decide where a population is placed.
         shared = "parameters" in native.options.effects
         native.states[_ASKS_TO_LEARN if shared else "learning"] = parameters["learning"]
@@ -192,7 +205,10 @@ class BistableChip(Chip):
 
     def store_states(self, image: Image, slots: Ints, states: dict[str, Floats]) -> None:
         super().store_states(image, slots, states)
-        image["potentiated"].ravel()[slots] = states["x"] > THETA_X
+        theta = _or_usual(image.setting("theta_x", slots))
+        image["potentiated"].ravel()[slots] = states["x"] > theta
+        if _THETA_OF_BIT in image.states or (theta != THETA_X).any():
+            super().store_states(image, slots, {_THETA_OF_BIT: theta})
         if _ASKS_TO_LEARN in states:
             self._switch_learning(image)
 
@@ -211,10 +227,21 @@ class BistableChip(Chip):
         asked, given = image.state(_ASKS_TO_LEARN, slots), image.setting("learning", slots)
         return [Note("learning", asked, given, reason, "parameters")]
 
+    def freedoms(self, image: Image, options: Options) -> list[Note]:
+        if "adaptation" not in image.registers or "parameters" not in options.effects:
+            return []
+        sizes = [image.neuron_values(name) for name in image.neuron_biases.keys() & {"a", "b"}]
+        should_adapt = np.nan_to_num(sizes).any(axis=0) & (image.cells != NO_CELL)
+        if image["adaptation"][should_adapt].all():
+            return []
+        reason = f"the paper gives a {self.name} neuron no bit that switches its adaptation off"
+        return [Note("adaptation", "for all neurons", "for some", reason, "parameters")]
+
     def load_state(self, image: Image, name: str, slots: Ints) -> Floats:
         """Writing the `potentiated` bit sets x to the end of its range."""
         x, bit = image.state(name, slots), self._is_potentiated(image, slots)
-        return np.where(np.isnan(x) | ((x > THETA_X) != bit), bit, x)
+        theta = _or_usual(image.state(_THETA_OF_BIT, slots))
+        return np.where(np.isnan(x) | ((x > theta) != bit), bit, x)
 
     def rule_error(self, image: Image, name: str, slots: Ints, die: Die) -> Floats:
         """A die's factor on a jump or a drift."""
@@ -231,11 +258,15 @@ class BistableChip(Chip):
             gain = self.vary_weights(image, slots, np.ones(len(slots)), die)
             values = {name: weights * gain for name, weights in values.items()}
             rule = {k: v * self.rule_error(image, k, slots, die) for k, v in rule.items()}
+        line, theta = with_drift_clock(bank.line_model), _or_usual(image.setting("theta_x", slots))
+        # In a model, a step's events carry the time at which the step began.
+        line_values = {**bank.line_values, "t_jump": image.time - options.timestep}
+        if tunable := bool((theta != THETA_X).any()):
+            line, line_values["theta_x"] = with_bistability_threshold(line), theta
         return replace(
             bank,
-            synapse_model=stop_learning_synapse,
+            synapse_model=partial(stop_learning_synapse, tunable=tunable),
             synapse_values={"x": self.load_state(image, "x", slots), **values, **rule},
-            line_model=with_drift_clock(bank.line_model),
-            # In a model, a step's events carry the time at which the step began.
-            line_values={**bank.line_values, "t_jump": image.time - options.timestep},
+            line_model=line,
+            line_values=line_values,
         )

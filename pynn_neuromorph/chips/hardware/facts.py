@@ -12,15 +12,27 @@ class Fact(NamedTuple):
     unit: str
     published: bool
     positive: bool
+    settable: bool
+
+
+def _fact(value: Any, unit: str, **marks: bool) -> Any:
+    unmarked = {"published": False, "positive": False, "settable": False}
+    return field(default=value, metadata={"unit": unit, **unmarked, **marks})
 
 
 def published(value: Any, unit: str) -> Any:
-    return field(default=value, metadata={"unit": unit, "published": True, "positive": False})
+    """A number that a paper gives."""
+    return _fact(value, unit, published=True)
+
+
+def from_authors(value: Any, unit: str) -> Any:
+    """A number from the software of the chip's makers, which no paper confirms."""
+    return _fact(value, unit)
 
 
 def assumed(value: Any, unit: str, *, positive: bool = False) -> Any:
     """Our own choice, which users can change. It must not be negative, nor zero if `positive`."""
-    return field(default=value, metadata={"unit": unit, "published": False, "positive": positive})
+    return _fact(value, unit, positive=positive, settable=True)
 
 
 def facts_of(chip: Any) -> list[Fact]:
@@ -29,7 +41,7 @@ def facts_of(chip: Any) -> list[Fact]:
 
 def with_assumptions(chip: Any, changes: dict[str, Any]) -> Any:
     """A copy of the chip with some of its assumed values changed."""
-    assumptions = {fact.name: fact for fact in facts_of(chip) if not fact.published}
+    assumptions = {fact.name: fact for fact in facts_of(chip) if fact.settable}
     for name, value in changes.items():
         if name not in assumptions:
             raise ValueError(

@@ -142,6 +142,17 @@ class ImageWriter(ChipBase):
         """
         return []
 
+    def freedoms(self, image: Image, options: Options) -> list[Note]:
+        """What this image gets that the silicon is not known to give.
+
+        In each note, `requested` is what the silicon has, and `realised` what the image has.
+        """
+        return []
+
+    def pulse_widths(self, image: Image, slots: Ints) -> Floats:
+        """In ms: for how long each of these synapses cannot tell an event from the one before."""
+        return np.zeros(len(slots))
+
     def why_shared(self, name: str) -> str:
         """Why a synapse did not get the setting that it asked for."""
         holders = "the chip" if self.bias_group == self.neurons else f"{self.bias_group} neurons"

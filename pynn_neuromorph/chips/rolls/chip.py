@@ -22,7 +22,7 @@ from ..hardware.short_term import inactivation_time, make_static, tsodyks_markra
 from ..hardware.synapses import NativeSynapses, Note
 from ..hardware.weight_schemes import WeightSample
 from ..hardware.writer import Shortage
-from . import free_levels, layout
+from . import free_levels, freedoms, layout
 from .addresses import address_map
 from .facts import RollsFacts
 from .levels import fit_biases, levels_of, nearest_code
@@ -171,6 +171,18 @@ class Rolls(RollsFacts):
 
     def finish(self, images: list[Image], options: Options) -> list[tuple[str, Note]]:
         return [(self.name, note) for note in free_levels.notes(images)]
+
+    def freedoms(self, image: Image, options: Options) -> list[Note]:
+        notes = super().freedoms(image, options)
+        if "weights" in options.effects:
+            notes += freedoms.of_weights(image)
+        if "parameters" in options.effects:
+            notes += freedoms.of_parameters(self, image)
+        return notes
+
+    def pulse_widths(self, image: Image, slots: Ints) -> Floats:
+        """The virtual synapses have no bias for a pulse extender, and follow the bus."""
+        return np.where(self._is_virtual(image, slots), 0.0, self.pulse_width / 1000)
 
     # From an image to behaviour
 

@@ -10,7 +10,7 @@ from ...options import Options
 from ..hardware.bias_rules import BiasRule
 from ..hardware.biases import Bias, Ranges, Scale, Sharing, nearest_in_ranges, ranges
 from ..hardware.bistable import BistableChip
-from ..hardware.facts import assumed, published
+from ..hardware.facts import assumed, from_authors, published
 
 
 @dataclass(frozen=True)
@@ -32,16 +32,17 @@ class RollsFacts(BistableChip):
     neurons: int = published(256, "neurons")
     inputs: int = published(256, "synapses per neuron in each array")
     weight_bits: int = published(2, "bits")
-    bias_bits: int = published(8, "bits")
-    bias_ranges: tuple[float, ...] = published(
+    bias_bits: int = from_authors(8, "bits")
+    bias_ranges: tuple[float, ...] = from_authors(
         (15.0, 105.0, 820.0, 6.5e3, 50e3, 0.4e6, 3.2e6, 24e6), "pA"
     )
-    thermal_voltage: float = published(25.0, "mV")
-    slope_factor: float = published(0.7, "1")
-    integrator_capacitance: float = published(1.0, "pF")
+    thermal_voltage: float = from_authors(25.0, "mV")
+    slope_factor: float = from_authors(0.7, "1")
+    integrator_capacitance: float = from_authors(1.0, "pF")
     typical_power: float = published(4.0, "mW")
     latency: float = assumed(0.001, "ms")
     host_bus_share: float = assumed(0.9, "of the input bus, at most, for currents", positive=True)
+    pulse_width: float = assumed(10.0, "µs; the paper says up to hundreds")
     link_latency: float = assumed(0.005, "ms that a link adds to the latency")
     event_time: float = assumed(200.0, "ns")
     # Chosen so that examples/rolls/figure5_fi_curves.py measures the paper's 9.4 %.
@@ -49,6 +50,7 @@ class RollsFacts(BistableChip):
     synapse_mismatch: float = assumed(0.15, "relative standard deviation")
     state_charge: float = assumed(1.8, "pC from one end of x to the other", positive=True)
     headroom: float = assumed(2.0, "times the way to threshold, beyond the levels in use")
+    fastest_homeostasis: float = assumed(60_000.0, "ms")
     scale_limit: float = assumed(16.0, "times, up or down, for homeostasis", positive=True)
 
     @property
@@ -78,6 +80,7 @@ class RollsFacts(BistableChip):
         integrators = ("tau_syn_E", "tau_syn_I", "tau_w", "tau_nmda", "tau_ca", "tau_rec")
         return {
             **self.learning_biases,
+            "theta_x": Bias(Sharing.SHARED, Scale(0.0, 1.0)),
             **dict.fromkeys(("tau_m", "tau_refrac"), Bias(Sharing.TWO_WAY, times)),
             **dict.fromkeys(plain, Bias(Sharing.SHARED)),
             **dict.fromkeys(integrators, Bias(Sharing.SHARED, times)),

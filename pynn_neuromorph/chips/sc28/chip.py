@@ -222,6 +222,17 @@ class Sc28(Sc28Facts):
             for name, of_sign in (("tau_syn_E", ~inhibitory), ("tau_syn_I", inhibitory))
         ]
 
+    def freedoms(self, image: Image, options: Options) -> list[Note]:
+        if "weights" not in options.effects or image.connected is None:
+            return []
+        steps = image.biases["weight_step"]
+        in_use = np.zeros(steps.shape, dtype=bool)
+        in_use.flat[self._step_of(image, np.flatnonzero(image.connected))] = True
+        if np.allclose(*steps[:, in_use.all(axis=0)], rtol=1e-9, atol=0):
+            return []
+        reason = "in the silicon, an inhibitory synapse only turns its row's current over"
+        return [Note("weight step", "one for both signs", "one for each sign", reason, "weights")]
+
     def finish(self, images: list[Image], options: Options) -> list[tuple[str, Note]]:
         if "parameters" not in options.effects:
             return []

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from brian2_models.stop_learning import THETA_X
+
 from ...arrays import Array, Bools, Floats
 from ...chips.hardware.bias_rules import OF_SYNAPSES, BiasRule, possible
 from ...chips.hardware.image import NO_CELL, EventRoutes, Image
@@ -17,6 +19,7 @@ from ...mapper.incremental import LastLayout
 from ...network import Network
 from ..bias_writes import biases_of
 from ..board import Board
+from ..older_files import if_older
 from ..session import Session
 from .archive import Archive, damage, read_archive
 from .saved_calibration import NOT_CALIBRATED, saved_findings
@@ -64,6 +67,7 @@ def load(session: Session, path: Path) -> None:
     if board.options.calibrate and not calibrate:
         warnings.warn(f"{path} {NOT_CALIBRATED}", MappingWarning, stacklevel=3)
     session.start_from(trial.network, options, trial.layout)
+    session.older_files += if_older(str(path), archive.header.get("assumptions", {}))
     board.calibration = trial.calibration
     board.deviations()  # now, since what the file holds is no departure
     board.settle()
@@ -113,7 +117,14 @@ def _entry(archive: Archive, name: str, like: Array) -> Array:
 
 def _network(archive: Archive, network: Network) -> Network:
     def parameters(owner: str, present: dict[str, Floats]) -> dict[str, Floats]:
-        return {k: _entry(archive, f"{owner}/parameters/{k}", v) for k, v in present.items()}
+        values = {}
+        for name, like in present.items():
+            entry = f"{owner}/parameters/{name}"
+            if name == "theta_x" and entry not in archive.arrays:  # it could not be set then
+                values[name] = np.full(like.shape, THETA_X)
+            else:
+                values[name] = _entry(archive, entry, like)
+        return values
 
     populations = [
         p if p.is_source else replace(p, parameters=parameters(f"population{n}", p.parameters))

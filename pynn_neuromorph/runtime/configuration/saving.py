@@ -70,7 +70,7 @@ def gather(board: Board) -> Archive:
         "calibrate": bool(options.calibrate),
         "effects": sorted(options.effects),
         "timestep": float(options.timestep),
-        "assumptions": {f.name: f.value for f in facts_of(board.chip) if not f.published},
+        "assumptions": {f.name: f.value for f in facts_of(board.chip) if f.settable},
         **describe(network),
     }
     arrays = layout(mapping)

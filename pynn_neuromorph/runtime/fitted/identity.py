@@ -21,7 +21,7 @@ _TOLERANCE = 1e-4  # of the largest value, since another machine may train sligh
 
 def conditions_of(chip: Chip, options: Options) -> dict[str, Any]:
     """Besides the die, what decides how a design behaves."""
-    assumed = {fact.name: fact.value for fact in facts_of(chip) if not fact.published}
+    assumed = {fact.name: fact.value for fact in facts_of(chip) if fact.settable}
     assumed.pop("speed_up", None)  # which changes nothing but the slow leakage
     return {"effects": sorted(options.effects), **assumed}
 

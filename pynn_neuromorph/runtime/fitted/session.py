@@ -13,6 +13,7 @@ from ...mapper.neurons import Observable
 from ...network import PopulationSpec, ProjectionSpec
 from ..board import Board
 from ..emulation import Emulation
+from ..older_files import if_older
 from ..session import Session
 from ..synapse_probes import SynapseProbes
 from .design import Design, Fit
@@ -40,6 +41,7 @@ class FittedSession(Session):
         self._fit, self._name, self._is_checked = fit, name, False
         if fit.design:
             self.stretch = fit.design.stretch
+        self.older_files += if_older(name, fit.conditions)
         self.other_conditions = other_conditions(fit, name, self.chip, self.options)
 
     def start_from(self, *saved: Any) -> None:

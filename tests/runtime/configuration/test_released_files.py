@@ -1,5 +1,6 @@
 """Files that the first release wrote, of networks that the mapper would now place otherwise."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -18,8 +19,8 @@ def saved(network, part=""):
     return dict(np.load(FIXTURES / f"{network.__name__}-format-1{part}.npz"))
 
 
-def loaded(network):
-    sim, projections = build(network)
+def loaded(network, **options):
+    sim, projections = build(network, **options)
     sim.load_configuration(FIXTURES / f"{network.__name__}-format-1.npz")
     return sim, projections
 
@@ -96,3 +97,22 @@ def test_neurons_that_shared_their_neighbours_adaptation_keep_it():
     (chip,) = sim.get_chips()
     assert saved(released.flann_shared_adaptation)["core0/registers/adaptation"][:6].sum() == 3
     assert chip.biases["b"][0] > 0 and chip.registers["adaptation"][:6].all()
+
+
+def test_a_newer_limit_that_changes_the_result_brings_one_warning(tmp_path):
+    def causes(sim):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            sim.run(1.0), sim.reset(), sim.run(1.0)
+        return [str(w.message) for w in caught if "earlier version" in str(w.message)]
+
+    sim, _ = loaded(released.rolls_uniform_weights)  # its current is the chip's own
+    assert not causes(sim)
+    exact = {"assumptions": {"smooth_step": 0.001}}  # so that jumps of 0.1 mV count
+    sim, _ = loaded(released.flann_shared_adaptation, **exact)
+    (message,) = causes(sim)
+    assert "flann_shared_adaptation" in message and "single events" in message
+    sim.save_configuration(tmp_path / "again")
+    sim, _ = build(released.flann_shared_adaptation, **exact)
+    sim.load_configuration(tmp_path / "again")
+    assert not causes(sim)
