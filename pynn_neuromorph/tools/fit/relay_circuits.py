@@ -94,11 +94,7 @@ class Timer(RelayCircuit):
 
     recovery, triggered_by_inhibition = 3.0, True  # tuned
     # As multiples of the time that the relay takes.
-    RESET_PAUSE, _RESET_PERIOD, _REFRACTORY = (
-        1.7,
-        0.4,
-        1.0,
-    )  # tuned: period below 1, pause above
+    RESET_PAUSE, _RESET_PERIOD, _REFRACTORY = 1.7, 0.4, 1.0  # tuned
     _FEWEST_STEPS = 5  # derived: two steps for the reset neuron's period of 0.4
     _SHORTEST_MS = 1.5  # tuned: on the chip, quicker reset neurons flood the bus
     _PUSH = 2 * HELPER_SPAN_MV  # tuned: so that a weak synapse also reaches the floor

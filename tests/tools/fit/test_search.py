@@ -11,7 +11,7 @@ from pynn_neuromorph import fit
 from pynn_neuromorph.tools.fit import search
 from pynn_neuromorph.tools.fit.remedies import Remedies
 
-# A delay of 8 ms, which the chip loses, beside populations that need no delay.
+# Three delays, which the chip loses, beside populations that need no delay.
 DILUTED = """
 import sys
 import pyNN.nest as sim
@@ -19,16 +19,16 @@ sim.setup()
 kind = sim.IF_curr_exp(cm=0.2, tau_m=4.0, tau_syn_E=1.0, tau_refrac=6.0)
 ear = sim.Population(1, sim.SpikeSourceArray(spike_times=[10.0, 100.0, 190.0]))
 
-def fed_by(source, delay):
-    cells = sim.Population(1, kind)
+def fed_by(source, *delays):
+    cells = sim.Population(len(delays), kind)
     cells.record("spikes")
-    synapse = sim.StaticSynapse(weight=12.0, delay=delay)
-    sim.Projection(source, cells, sim.AllToAllConnector(), synapse)
+    rows = [(0, number, 12.0, delay) for number, delay in enumerate(delays)]
+    sim.Projection(source, cells, sim.FromListConnector(rows))
     return cells
 
-fed_by(fed_by(ear, 1.0), 8.0)
-for _ in range(int(sys.argv[1])):
-    fed_by(ear, 1.0)
+fed_by(fed_by(ear, 1.0), 4.0, 7.0, 12.0)
+for number in range(int(sys.argv[1])):
+    fed_by(ear, 2.0 + number / 2)  # one after the other, or they would queue for the output bus
 sim.run(220.0)
 """
 
@@ -40,11 +40,14 @@ def test_healthy_populations_change_neither_remedies_nor_verdict(tmp_path):
         fit(script, "dls", tmp_path / n, arguments=[n], effects="timing") for n in ("0", "30")
     )
     kept = [[r["name"] for r in report["remedies"] if r["kept"]] for report in (alone, diluted)]
-    assert kept[0] == kept[1] and kept[0]
+    assert kept[0] == kept[1] and "relays" in kept[0]
+    early = np.array([3.0, 6.0, 11.0])  # the chip takes 1 ms
     for report in (alone, diluted):
         assert report["verdict"] == "fitted"
-        # Spikes come 7 ms early. That is one of the three parts of compare's difference.
-        assert report["distance"]["chip"] == pytest.approx((1 - np.exp(-7 / 10)) / 3, abs=0.002)
+        # The spikes' timing is one of the three parts of compare's difference.
+        assert report["distance"]["chip"] == pytest.approx(
+            np.mean(1 - np.exp(-early / 10)) / 3, 0.01
+        )
 
 
 class Untuned(Remedies):

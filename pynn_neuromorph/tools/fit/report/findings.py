@@ -17,6 +17,7 @@ from ..search import Candidate, Search, Step
 
 SIDES = ("software", "chip", "fitted")
 _NOTICEABLE_MISS = 0.25  # tuned: a share of the delay
+_NEAR = 0.25  # derived: the loss at which an error of the spike times alone levels off
 _MOST_COMPLAINTS = 6  # limit
 
 
@@ -52,7 +53,9 @@ def findings(
     found = {"software": chance, "chip": outcomes.from_software(outcomes.chip), "fitted": left}
     distance = {side: worst(found[side])[0] if side in results else None for side in SIDES}
     distortion = worst(left, chance)[0] if "fitted" in results else None
-    is_near = distortion is not None and distortion <= DEFAULT_TOLERANCE
+    # Chance, which comes from other input, can excuse a fault that the search has plainly seen.
+    is_near = distortion is not None and distortion <= DEFAULT_TOLERANCE and chosen.loss <= _NEAR
+    complaints = _complaints(left, chance) or ["The search's loss is still large."]
     verdict, summary = _verdict(chosen, is_near=is_near, ran_before="chip" in results)
     return {
         "script": str(job.script),
@@ -77,7 +80,7 @@ def findings(
             side: _cost(results[side]) if side in results else None for side in ("chip", "fitted")
         },
         "speed": 1 / chosen.draft.stretch if chosen.draft else 1.0,
-        "still_wrong": [] if is_near else _complaints(left, chance) + _missed_delays(lab, chosen),
+        "still_wrong": [] if is_near else complaints + _missed_delays(lab, chosen),
         "notes": list(dict.fromkeys(_notes(outcomes, search, interrupted=interrupted) + notes)),
         "populations": _populations(results),
         "mapping": results["fitted"].mapping if "fitted" in results else None,
