@@ -13,11 +13,13 @@ from pynn_neuromorph import MappingWarning, flann, rolls, sc28
 PRE_HZ = np.array([50.0, 100.0, 150.0, 200.0])
 POST_EDGES_HZ = np.array([0, 25, 45, 60, 75, 100, 140, 180, 220, 260, 320, 450])
 N_NEURONS, N_PER_CASE, SETTLING_MS, STIMULUS_MS = 64, 16, 300.0, 300.0
+# All but `weights`, which would leave the host only the tiny weights to make its currents with.
+EFFECTS = "capacity,parameters,timing,mismatch,noise"
 
 
 def trial(sim, seed):
     """Each neuron's rate, and the share that changed as [start state, presynaptic rate, neuron]."""
-    sim.setup(chip_seed=seed, rng_seed=seed)
+    sim.setup(effects=EFFECTS, chip_seed=seed, rng_seed=seed)
     kind = sim.IF_constant_leak if sim is flann else sim.IF_curr_exp
     currents = np.geomspace(0.2, 7.0, N_NEURONS) + (0.0 if sim is flann else 0.6)
     neurons = sim.Population(N_NEURONS, kind(i_offset=currents))

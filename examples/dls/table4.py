@@ -30,15 +30,20 @@ PAPER = {
 }
 
 
-def measure(end, chip_seed):
-    """For each branch, what this end's bias sets in 64 synapses."""
-    setting, stretch = ENDS[end]
-    distances, interval = np.ceil(DISTANCES * stretch), 500.0 * stretch
+def boxes(setting, stretch, chip_seed):
+    """For each branch, the amplitudes and the widths of 64 synapses."""
+    distances, interval = np.ceil(DISTANCES * stretch), np.ceil(500.0 * stretch)
     sim.setup(timestep=1.0, chip_seed=chip_seed)
     pairs = Pairs(reader(SENSOR | setting, interval), 8, 8)
     readings = traces(pairs, np.concatenate([-distances[::-1], distances]), interval)
-    boxes = {name: interaction_box(curves, name, distances) for name, curves in readings.items()}
-    return {name: box["tau_plus" in setting] for name, box in boxes.items()}
+    return {name: interaction_box(curves, name, distances) for name, curves in readings.items()}
+
+
+def measure(end, chip_seed):
+    """For each branch, what this end's bias sets."""
+    setting, stretch = ENDS[end]
+    both = boxes(setting, stretch, chip_seed)
+    return {name: box["tau_plus" in setting] for name, box in both.items()}
 
 
 def main(arguments=None):

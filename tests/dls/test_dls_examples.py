@@ -38,6 +38,22 @@ def test_dls_full_follows_a_real_chip():
     assert 0.75 <= results["scatter over the chip's"] <= 1.33
 
 
+def test_figure_7():
+    raw, calibrated = example("figure7").values()
+    assert raw.std() / raw.mean() == pytest.approx(10 / 30, rel=0.2)  # as the widths of figure 15
+    # The bits can slow a sensor by only one step, so a tail of fast ones is left.
+    assert np.median(calibrated) == pytest.approx(1, abs=0.1) and calibrated.std() < 0.6 * raw.std()
+
+
+def test_figure_16():
+    """Each bias moves its own quantity severalfold, and leaves the other flat."""
+    results = example("figure16", "--dies", "1", "--points", "2")
+    for own, measured in enumerate(results.values()):
+        first, last = measured.mean(axis=-1)
+        assert (last[:, own] > 3.5 * first[:, own]).all()
+        assert last[:, 1 - own] == pytest.approx(first[:, 1 - own], rel=0.25)
+
+
 def test_figure_13():
     errors = example("figure13")
     assert abs(errors[16, 12]).max() < 3.4e-3

@@ -21,10 +21,10 @@ def silent_input(sim, cells, synapse, size=1, **options):
     return sim.Projection(sources, cells, sim.AllToAllConnector(), synapse, **options)
 
 
-def flann_cells(size, current, low, high, **options):
+def flann_cells(size, current, low, high, n_inputs=1, **options):
     flann.setup(**{"effects": EFFECTS, "chips": 1} | options)
     cells = flann.Population(size, flann.IF_constant_leak(i_leak=0.0, i_offset=current))
-    silent_input(flann, cells, flann.StopLearningSynapse(w_min=low, w_max=high))
+    silent_input(flann, cells, flann.StopLearningSynapse(w_min=low, w_max=high), n_inputs)
     cells.record("v")
     return cells
 
@@ -75,10 +75,11 @@ def test_the_bus_limits_the_currents_of_a_chip():
     assert "6400 events" in line["reason"]
 
 
-def test_a_synapse_takes_one_event_in_a_pulse():
-    cells = flann_cells(1, 10.0, 0.0, 0.003)
+@pytest.mark.parametrize("n_free", [1, 2])
+def test_a_synapse_takes_one_event_in_a_pulse(n_free):
+    cells = flann_cells(1, 10.0, 0.0, 0.003, n_inputs=128 - n_free)
     flann.run(1.0)
-    assert membranes(cells)[-1, 0] == pytest.approx(0.003 / 0.003)  # mV for each 3 µs
+    assert membranes(cells)[-1, 0] == pytest.approx(n_free)  # 0.003 mV in 0.003 ms each
 
 
 @pytest.mark.parametrize(("current", "duration"), [(0.0, 0.5), (0.5, 1.0)])

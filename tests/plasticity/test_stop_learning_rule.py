@@ -98,7 +98,8 @@ def test_synapses_learn_only_inside_the_window_and_hold_for_a_minute(sim, die):
     cells = slow + neurons(sim, 16, i_offset=np.repeat([2.2, 9.0], 8))
     inputs = sim.Population(16, sim.SpikeSourcePoisson(rate=np.repeat([400.0, 0.0], 8), start=300))
     start = np.tile(np.arange(16)[:, None] % 2, 24).astype(float)
-    projection = connect_all(sim, inputs, cells, sim.StopLearningSynapse(w_max=1e-3, x=start))
+    w_max = 0.03 if sim is flann else 1e-3  # there, the host makes the currents with this weight
+    projection = connect_all(sim, inputs, cells, sim.StopLearningSynapse(w_max=w_max, x=start))
     sim.run(300.0)
     cells.record("spikes")
     sim.run(3000.0)
@@ -113,14 +114,15 @@ def test_synapses_learn_only_inside_the_window_and_hold_for_a_minute(sim, die):
     cells.set(i_offset=0.0)
     sim.run(60_000.0 if die == 0 else 500.0)
     np.testing.assert_array_equal(projection.get("x", "array"), expected)
-    np.testing.assert_allclose(projection.get("weight", "array"), 1e-3 * expected)
+    np.testing.assert_allclose(projection.get("weight", "array"), w_max * expected)
 
 
 @on_each_chip
 def test_every_neuron_of_a_die_can_reach_theta_v(sim):
     sim.setup()
     cells = neurons(sim, 128, i_offset=2.0)
-    rule = sim.StopLearningSynapse(w_max=1e-4, drift_down=0.0, ca_up_min=0.0, ca_down_min=0.0)
+    w_max = 0.1 if sim is flann else 1e-4  # there, the host makes the currents with this weight
+    rule = sim.StopLearningSynapse(w_max=w_max, drift_down=0.0, ca_up_min=0.0, ca_down_min=0.0)
     projection = connect_all(
         sim, sim.Population(1, sim.SpikeSourcePoisson(rate=300.0)), cells, rule
     )

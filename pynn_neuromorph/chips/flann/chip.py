@@ -193,13 +193,15 @@ class Flann(FlannFacts):
                 charges[0] = capacitance * usable
             if inhibitory.any():
                 charges[1] = capacitance * image.biases["inhibitory_level"]
+        # A neuron's train can take turns on all of its free synapses.
+        n_free = image.width - np.bincount(image.neuron_of(slots), minlength=image.n_neurons)
         return trains_on_a_bus(
             demand,
             charges,
             np.zeros(demand.current.shape),
             greatest_rate(self.output_event_ms(), options),
             self.host_bus_share,
-            greatest_rate(self.pulse_width / 1000, options),
+            greatest_rate(self.pulse_width / 1000, options) * np.maximum(n_free, 1),
         )
 
     def output_event_ms(self) -> float:

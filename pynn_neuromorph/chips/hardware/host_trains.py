@@ -75,7 +75,7 @@ def trains_on_a_bus(
     tau: Floats,
     bus_rate: float,
     most_load: float,
-    synapse_rate: float = np.inf,
+    neuron_rate: Floats | float = np.inf,
 ) -> HostTrains:
     """For a chip that has one size of event for all neurons, and takes each from its one bus.
 
@@ -85,16 +85,16 @@ def trains_on_a_bus(
     charge, most_events = np.empty(demand.current.shape), most_load * bus_rate
     for sign, (wanted, sizes) in enumerate(zip(demand.current, charges)):
         # Each sign tries to get by with half of what the host may take of the bus.
-        needed = max(2 * wanted.sum() / most_events, wanted.max() / synapse_rate)
+        needed = max(2 * wanted.sum() / most_events, (wanted / neuron_rate).max())
         if sizes is None:
             smooth = demand.smooth_charge[wanted > 0].min() if wanted.any() else 0.0
             charge[sign] = max(needed, smooth, SMALLEST_CHARGE_PC)
         else:
             chosen = sizes[min(int(np.searchsorted(sizes, needed)), len(sizes) - 1)]
             charge[sign] = max(chosen, SMALLEST_CHARGE_PC)
-    rates = np.minimum(demand.current / charge, synapse_rate)
+    rates = np.minimum(demand.current / charge, neuron_rate)
     total = float(rates.max(axis=0).sum())  # a neuron gets one sign at a time
-    limit = f"a synapse takes at most {synapse_rate:.4g} events a millisecond"
+    limit = "each free synapse of a neuron takes one event in a pulse"
     if total > most_events:
         limit = (
             f"the chip's currents need {total:.0f} events a millisecond, and the host can put "
