@@ -2,7 +2,7 @@
 
 from ..backends import CHIPS
 from .flags import as_flags, flag, naming_flags
-from .running import StopAtRun, StopScript, describe_failure, run_script
+from .running import StopAtRun, StopScript, describe_failure, run_script, stop_script
 from .standing_in import real_backend
 
 __all__ = [
@@ -15,4 +15,5 @@ __all__ = [
     "naming_flags",
     "real_backend",
     "run_script",
+    "stop_script",
 ]

@@ -19,11 +19,16 @@ class StopScript(BaseException):
     """Ends a script early. It gets past the script's own `except Exception`."""
 
 
+def stop_script() -> None:
+    """End the script that is running."""
+    raise StopScript
+
+
 class StopAtRun(Observer):
     """Ends the script once its network is built."""
 
     def before_run(self, session: object) -> None:
-        raise StopScript
+        stop_script()
 
 
 def run_script(
