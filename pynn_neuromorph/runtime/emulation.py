@@ -159,7 +159,7 @@ class Emulation:
     @property
     def has_hindered_events(self) -> bool:
         output = self._output
-        return any(map(np.count_nonzero, [*self._counters, output.steps_waited, output.n_lost]))
+        return any(map(np.count_nonzero, self._counters)) or output.steps_waited + output.n_lost > 0
 
     def event_counts(self) -> Counter[str]:
         """How many events this circuit has lost, delayed and merged."""

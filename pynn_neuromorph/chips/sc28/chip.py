@@ -228,7 +228,8 @@ class Sc28(Sc28Facts):
         steps = image.biases["weight_step"]
         in_use = np.zeros(steps.shape, dtype=bool)
         in_use.flat[self._step_of(image, np.flatnonzero(image.connected))] = True
-        if np.allclose(*steps[:, in_use.all(axis=0)], rtol=1e-9, atol=0):
+        excitatory, inhibitory = steps[:, in_use.all(axis=0)]
+        if np.allclose(excitatory, inhibitory, rtol=1e-9, atol=0):
             return []
         reason = "in the silicon, an inhibitory synapse only turns its row's current over"
         return [Note("weight step", "one for both signs", "one for each sign", reason, "weights")]

@@ -101,7 +101,8 @@ class Timer(RelayCircuit):
 
     def range(self) -> tuple[float, float]:
         shortest = max(self._FEWEST_STEPS * self._lab.timestep, self._SHORTEST_MS / self._stretch)
-        return shortest, np.inf
+        longest = self._lab.chip.biases["tau_refrac"].scale.high / self._stretch / self._REFRACTORY
+        return shortest, longest
 
     def add(self, draft: Draft, batch: Batch) -> tuple[Draft, Ints, Floats]:
         time, size = float(batch.takes.max()), len(batch.takes)
