@@ -25,6 +25,7 @@ class PopulationSpec:
     # and whether each neuron keeps its `i_offset` to itself even where all agree.
     own_offsets: bool = False
     bias_set: int = 0  # populations of different sets share no biases, unless chips are short
+    keeps_charge: bool = False  # of each synapse, and not its peak, if tau_syn has to change
     written_as: str = ""  # the script's own name for the cell type, if it has another
 
     @property

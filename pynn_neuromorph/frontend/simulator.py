@@ -54,14 +54,14 @@ class State(Session):
         check_input_rate(f"population {population.label!r}", own + others)
         self._input_per_step[population] = own
 
-    def _run(self, stop: int, on_progress: Callable[[int], object]) -> None:
+    def _run(self, stop: int, on_progress: Callable[[int], object], period: int = 0) -> None:
         def after_chunk(n_steps: int) -> None:
             on_progress(n_steps)
             if self.step < stop:  # the neurons' spikes cannot be foreseen
                 self._check_recordings(self.step)
 
         self._check_recordings(stop)
-        super()._run(stop, after_chunk)
+        super()._run(stop, after_chunk, period)
 
     def _check_recordings(self, stop: int) -> None:
         """Skipped while too little can have been recorded to matter, which spares short runs."""

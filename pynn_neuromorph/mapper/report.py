@@ -32,9 +32,13 @@ class MappingReport:
     """Print it, show it in a notebook, or call `to_dict()` or `plot()`."""
 
     def __init__(
-        self, mapping: Mapping, deviations: list[Deviation], workload: dict[str, int]
+        self,
+        mapping: Mapping,
+        deviations: list[Deviation],
+        workload: dict[str, int],
+        cost: dict[str, Any],
     ) -> None:
-        self._mapping, self._workload = mapping, workload
+        self._mapping, self._workload, self._cost = mapping, workload, cost
         self._deviations = sorted(deviations, key=lambda deviation: deviation.rounding)
         self._populations = list(mapping.plan.cells)
         self._projections = list(mapping.core)
@@ -59,6 +63,7 @@ class MappingReport:
             ],
             "calibration": self._calibration() if options.calibrate else None,
             "workload": dict(self._workload),
+            **self._cost,
             "deviations": [asdict(deviation) for deviation in self._deviations],
         }
 
@@ -155,8 +160,13 @@ class MappingReport:
             (("Projection", "requested", "realised"), [p.values() for p in report["projections"]]),
             (("Calibration of", "circuits", "error found", "expected now", "adjusts"), calibrated),
         ]
-        if any(self._workload.values()):
-            work = [(name.replace("_", " "), n) for name, n in self._workload.items()]
+        if seconds := report["silicon_time_s"]:
+            work: list[Any] = [(name.replace("_", " "), n) for name, n in self._workload.items()]
+            energy = "no published power" if report["energy_j"] is None else report["energy_j"]
+            work += [
+                ("time on the silicon (s)", seconds),
+                ("energy of the chips alone (J)", energy),
+            ]
             tables.append((("Work so far", "count"), work))
         sections: dict[tuple[str, ...], list[Any]] = {_DEVIATIONS: [], _CAVEATS: [], _ROUNDING: []}
         for d in self._deviations:

@@ -38,11 +38,26 @@ class Rewritten(NamedTuple):
     retranslated: set[ProjectionSpec]  # of which other values may have
 
 
-class _Held(NamedTuple):
+class Held(NamedTuple):
     """The connections on one core."""
 
     request: Request
     slots: Ints
+
+
+def held_connections(mapping: Mapping, connections: Connections) -> list[Held]:
+    """For each core, of all the network's connections."""
+    slots = concatenate(list(mapping.slot.values()), np.int64)
+    on_core = positions_by_value(concatenate(list(mapping.core.values()), np.int64))
+    on_core.pop(NO_ROOM, None)
+    held = []
+    for core, image in enumerate(mapping.images):
+        which = on_core.get(core, np.zeros(0, np.int64))
+        own, neurons = connections[which], image.neuron_of(slots[which])
+        own.number = which  # in the type that indexes fastest
+        request = Request(image.cells, own, neurons, mapping.network, mapping.options, [])
+        held.append(Held(request, image.remember(slots[which])))
+    return held
 
 
 class Rewriter:
@@ -52,7 +67,7 @@ class Rewriter:
         self._mapping, self._chip = mapping, mapping.chip
         self._parts = Parts(mapping.network)
         self._weigher: Weigher | None = None  # for the mapping's present gains
-        self._written: dict[int, _Held] = {}  # by core, with the weights that were asked for last
+        self._written: dict[int, Held] = {}  # by core, with the weights that were asked for last
 
     def rewrite(self, edits: Edits) -> Rewritten | None:
         """Return None, with the images as they were, if the layout does not suit the new values."""
@@ -158,7 +173,7 @@ class Rewriter:
 
     def _with_new_weights(
         self, populations: Populations, edits: Edits, plan: NeuronPlan, gains: Floats
-    ) -> dict[int, _Held] | None:
+    ) -> dict[int, Held] | None:
         """The cores that hold these populations, or None if one cannot take the new weights."""
         if not populations:
             return {}
@@ -176,7 +191,7 @@ class Rewriter:
             request, slots = self._held[core]
             own = request.connections
             own = replace(own, weight=weight[own.number], peak=peak[own.number])
-            cores[core] = _Held(replace(request, connections=own, synapses=synapses), slots)
+            cores[core] = Held(replace(request, connections=own, synapses=synapses), slots)
             if not self._chip.can_take_weights(mapping.images[core], *cores[core]):
                 return None
         self._weigher = weigher
@@ -202,7 +217,7 @@ class Rewriter:
 
     # Writing them
 
-    def _write_weights(self, core: int, held: _Held) -> bool:
+    def _write_weights(self, core: int, held: Held) -> bool:
         """Keep what has been learned. Return whether that now stands for other weights."""
         chip, image = self._chip, self._mapping.images[core]
         self._written[core] = held
@@ -241,21 +256,8 @@ class Rewriter:
         )
 
     @cached_property
-    def _held(self) -> list[_Held]:
-        mapping = self._mapping
-        slots = concatenate(list(mapping.slot.values()), np.int64)
-        on_core = positions_by_value(concatenate(list(mapping.core.values()), np.int64))
-        on_core.pop(NO_ROOM, None)
-        held = []
-        for core, image in enumerate(mapping.images):
-            which = on_core.get(core, np.zeros(0, np.int64))
-            connections, neurons = self._connections[which], image.neuron_of(slots[which])
-            connections.number = which  # in the type that indexes fastest
-            request = Request(
-                image.cells, connections, neurons, mapping.network, mapping.options, []
-            )
-            held.append(_Held(request, image.remember(slots[which])))
-        return held
+    def _held(self) -> list[Held]:
+        return held_connections(self._mapping, self._connections)
 
     @cached_property
     def _projections_on(self) -> list[list[int]]:

@@ -204,7 +204,7 @@ def _synapses(cells: NativeCells, chip: Chip) -> None:
         if alpha:  # twice the time constant keeps the mean time of arrival
             values[tau] = 2 * values[tau]
             cells.origins[tau] = (tau, 2.0)
-        elif not jumps_in_script and not jumps_on_chip:
+        elif not (jumps_in_script or jumps_on_chip or cells.population.keeps_charge):
             cells.peak[receptor] = drive
     shape = "jump" if jumps_in_script else "alpha function" if alpha else "exponential"
     native_shape = "jump" if jumps_on_chip else "exponential"

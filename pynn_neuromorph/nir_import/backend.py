@@ -25,8 +25,10 @@ class Backend:
         self.is_chip = issubclass(sim.Population, Population)
         # In time steps. A chip carries a spike between neurons in `latency`, whatever is asked.
         self.shortest_delay = self.latency = self.min_delay()
+        self.chip_name: str | None = None
         if self.is_chip:
-            state = sim.Population._simulator.state
+            self.session = state = sim.Population._simulator.state
+            self.chip_name = state.chip.name
             self.shortest_delay = max(1, round(state.default_delay / self.timestep))
             self.latency = max(self.shortest_delay, state.chip.latency_steps(self.timestep))
 
@@ -38,6 +40,22 @@ class Backend:
     def now(self) -> int:
         """In time steps."""
         return int(round(self.sim.get_current_time() / self.timestep))
+
+    @property
+    def runs_samples_side_by_side(self) -> bool:
+        return self.is_chip and bool(self.session.can_run_samples)
+
+    def silicon_cost(self, n_time_steps: int) -> dict[str, float | None]:
+        if self.is_chip:
+            return dict(self.session.silicon_cost(n_time_steps)._asdict())
+        return {"silicon_time_s": None, "energy_j": None}
+
+    def set_up_layer(self, layer: Any, full_scale: tuple[float, float]) -> None:
+        """What PyNN has no word for. `full_scale` is the least nA of a chip's highest codes."""
+        if self.is_chip:
+            spec = self.session.network.population_of(int(layer.first_id))
+            # The brief current that stands for a jump may be briefer than the chip's synapses.
+            spec.full_scale, spec.keeps_charge = full_scale, True
 
     def first_rise(self, tau_m: Floats, tau_syn: Floats) -> Floats:
         """The mV by which a synaptic current of 1 nA lifts 1 nF in its first time step.

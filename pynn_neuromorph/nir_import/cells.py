@@ -71,7 +71,8 @@ def design_cells(neurons: Neurons, heard: Signal, choices: Choices, backend: Bac
     is_brief = np.minimum(tau_syn, tau_m) <= _SHORTEST_TAU * timestep
     remainder = np.where(is_brief, np.exp(-(substeps if is_gradual else 1) / _SHORTEST_TAU), 0)
     if neurons.threshold is None or neurons.reset is None:
-        span = np.full(len(tau_m), choices.readout_range or _largest_voltage(neurons, heard))
+        matrices = [part.weights for part in heard.values()]
+        span = np.full(len(tau_m), choices.readout_range or largest_voltage(neurons, matrices))
         threshold, reset, factor = np.ones(len(span)), np.zeros(len(span)), 1 / (1 + remainder)
     else:
         # A threshold at rest gives no scale, so such a neuron borrows that of its layer.
@@ -134,11 +135,11 @@ def _rise(tau_m: Floats, tau_syn: Floats, n_time_steps: int, backend: Backend) -
     return v
 
 
-def _largest_voltage(neurons: Neurons, heard: Signal) -> float:
+def largest_voltage(neurons: Neurons, matrices: list[Any]) -> float:
     """How far from rest a read-out can get if each of its inputs fires in every step."""
     largest = 0.0
     for sign in (1, -1):
-        drive = sum((sign * part.weights).maximum(0).sum(axis=1) for part in heard.values())
+        drive = sum((abs(weights) + sign * weights).sum(axis=1) / 2 for weights in matrices)
         for decay in (neurons.decay, neurons.synapse_decay):
             drive = drive / np.maximum(1 - decay, 1 / _READOUT_HORIZON)
         largest = max(largest, float(np.max(drive * np.abs(neurons.gain))))

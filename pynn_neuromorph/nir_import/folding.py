@@ -16,7 +16,7 @@ from .linear import LINEAR_KINDS, LinearMap
 from .neurons import NEURON_KINDS, READOUT_KINDS, neuron_shape
 
 BIAS = None  # in place of a layer's name: the source of all biases, which fires in every step
-_PASSING_KINDS = ("Output", "Port", "Identity", "Flatten", "Delay")  # they change no value
+PASSING_KINDS = ("Output", "Port", "Identity", "Flatten", "Delay")  # they change no value
 _LONGEST_DELAY = 100_000  # steps
 _WHOLE_STEP_TOLERANCE = 1e-3  # of a step; files hold single precision
 
@@ -63,25 +63,29 @@ class Folded:
     output_sizes: dict[str, int]
     notes: list[str]
 
+    @property
+    def input_shapes(self) -> dict[str, Shape]:
+        return {name: shape for name, shape in self.shapes.items() if name not in self.heard}
+
 
 def fold(nodes: dict[str, Node], dt: float, late: Collection[str] = ()) -> Folded:
     """The layers in `late` answer their input one step later, as their tool's neurons do."""
-    shapes, maps = _measure(nodes)
+    shapes, maps = measure(nodes)
     sizes = {name: math.prod(shape) for name, shape in shapes.items()}
     layers = {name: shape for name, shape in shapes.items() if name not in maps}
     signals: dict[str, Signal] = {name: {name: _own_activity(sizes[name])} for name in layers}
     notes: list[str] = []
-    for node in _linear_order(nodes, maps):
-        signal = _add([signals[source] for source in node.sources])
+    for node in linear_order(nodes, maps):
+        signal = added([signals[source] for source in node.sources])
         signal = _apply(node, maps[node.name], signal)
         if node.kind == "Delay":
-            steps = _delay_steps(node, shapes[node.name], dt, notes)
+            steps = delay_steps(node, shapes[node.name], dt, notes)
             signal = {layer: _delayed(part, steps) for layer, part in signal.items()}
         signals[node.name] = signal
     heard, n_synapses = {}, 0
     for node in nodes.values():
         if node.kind in NEURON_KINDS:
-            heard[node.name] = _add([signals[source] for source in node.sources])
+            heard[node.name] = added([signals[source] for source in node.sources])
             if node.name in late:
                 for layer in heard[node.name].keys() - {node.name}:
                     part = heard[node.name][layer]
@@ -92,7 +96,7 @@ def fold(nodes: dict[str, Node], dt: float, late: Collection[str] = ()) -> Folde
     return Folded(layers, heard, outputs, {name: sizes[name] for name in outputs}, notes)
 
 
-def _measure(nodes: dict[str, Node]) -> tuple[dict[str, Shape], dict[str, LinearMap]]:
+def measure(nodes: dict[str, Node]) -> tuple[dict[str, Shape], dict[str, LinearMap]]:
     """Each node's output shape and each linear node's map, within the limits on size."""
     shapes: dict[str, Shape] = {}
     taken: dict[str, Shape] = {}
@@ -142,7 +146,7 @@ def _input_shape(node: Node, nodes: dict[str, Node]) -> Shape:
     return declared
 
 
-def _linear_order(nodes: dict[str, Node], maps: dict[str, LinearMap]) -> list[Node]:
+def linear_order(nodes: dict[str, Node], maps: dict[str, LinearMap]) -> list[Node]:
     sorter = TopologicalSorter({name: nodes[name].sources for name in maps})
     try:
         return [nodes[name] for name in sorter.static_order() if name in maps]
@@ -156,7 +160,7 @@ def _own_activity(size: int) -> Synapses:
     return Synapses(sparse.csr_array(sparse.identity(size)), np.arange(size), no_lag, frozenset())
 
 
-def _add(signals: list[Signal]) -> Signal:
+def added(signals: list[Signal]) -> Signal:
     total: Signal = {}
     for signal in signals:
         for layer, part in signal.items():
@@ -180,7 +184,7 @@ def _apply(node: Node, linear: LinearMap, signal: Signal) -> Signal:
     if linear.bias and (bias := linear.bias()).any():
         first = np.zeros(1, dtype=np.int64)
         own = Synapses(sparse.csr_array(bias[:, None]), first, first, frozenset([node.name]))
-        result = _add([result, {BIAS: own}])
+        result = added([result, {BIAS: own}])
     return result
 
 
@@ -190,7 +194,7 @@ def _product_size(left: sparse.csr_array, right: sparse.csr_array) -> float:
     return float(np.minimum(per_row, right.shape[1]).sum())
 
 
-def _delay_steps(node: Node, shape: Shape, dt: float, notes: list[str]) -> Ints:
+def delay_steps(node: Node, shape: Shape, dt: float, notes: list[str]) -> Ints:
     steps = node.each("delay", shape) / dt
     if steps.min() < 0 or steps.max() > _LONGEST_DELAY:
         raise ValueError(
@@ -223,7 +227,7 @@ def refuse_analog_input(folded: Folded, nodes: dict[str, Node], resets: dict[str
                     )
             elif resets[layer] == "none":
                 users = {name, *part.through}
-                if users := {n for n in users if nodes[n].kind not in _PASSING_KINDS}:
+                if users := {n for n in users if nodes[n].kind not in PASSING_KINDS}:
                     raise MappingError(
                         f'A chip resets each neuron that fires, so with reset="none" '
                         f"{nodes[layer]} can only be read out as a voltage, but "

@@ -1,7 +1,8 @@
 """Reads what `run()` is given: arrays, tensors or a camera's events."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,20 @@ class Raster:
         return np.bincount(self.places(n_cells), minlength=math.prod(shape)).reshape(shape)
 
 
-def read_input(x: Any, name: str, shape: Shape, bin_ms: float) -> Raster:
+def read_inputs(x: Any, shapes: dict[str, Shape], bin_ms: float) -> dict[str, Raster]:
+    """For the inputs that have these shapes. All get the length of the longest."""
+    given = x if isinstance(x, Mapping) else {next(iter(shapes)): x}
+    if given.keys() != shapes.keys():
+        names = ", ".join(map(repr, shapes))
+        raise ValueError(f"run() needs a dictionary with each of the graph's inputs: {names}.")
+    inputs = {name: _read_input(given[name], name, shapes[name], bin_ms) for name in given}
+    if len({raster.n_samples for raster in inputs.values()}) > 1:
+        raise ValueError("the graph's inputs must all get the same number of samples.")
+    n_steps = max(raster.n_steps for raster in inputs.values())
+    return {name: replace(raster, n_steps=n_steps) for name, raster in inputs.items()}
+
+
+def _read_input(x: Any, name: str, shape: Shape, bin_ms: float) -> Raster:
     owner = f"the input {name!r}"
     recordings = [x] if isinstance(x, Events) else x
     if isinstance(recordings, (list, tuple)) and recordings:
@@ -52,8 +66,8 @@ def _from_counts(x: Array, owner: str, shape: Shape) -> Raster:
         wanted = ", ".join(["sample", "step", *map(str, shape)])
         raise ValueError(f"{owner} takes counts of the shape [{wanted}], not {list(x.shape)}.")
     x = x.reshape(*x.shape[:2], math.prod(shape))
-    where = np.nonzero(x)
-    counts = x[where].astype(float)
+    places = np.flatnonzero(x != 0)  # several times faster than on the numbers themselves
+    where, counts = np.unravel_index(places, x.shape), x.take(places).astype(float)
     whole = np.isfinite(counts) & (counts > 0) & (counts == np.floor(counts))
     if not whole.all():
         at = whole.argmin()

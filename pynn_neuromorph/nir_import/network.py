@@ -3,8 +3,6 @@
 import math
 import sys
 import warnings
-from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +17,7 @@ from ..limits import check_recording_size
 from .cells import REST_MV, Cells
 from .exporters import advice_on_dt
 from .folding import BIAS, Folded, Signal
-from .inputs import Raster, read_input
+from .inputs import Raster, read_inputs
 from .schedule import Schedule
 
 _SAMPLES_IN_ONE_RUN = 100  # where only a pause lies between them
@@ -60,13 +58,18 @@ class NirNetwork:
         self._backend = schedule.backend
         self._inputs = [name for name in self.layers if name not in cells]
         self._batch: dict[str, Raster | Floats] = {}  # each layer's activity in the last run()
+        self._period = 0  # time steps from one of its samples to the next
+
+    @property
+    def schedule(self) -> Schedule:
+        return self._schedule
 
     def __repr__(self) -> str:
         layers = ", ".join(f"{name!r} ({layer.size})" for name, layer in self.layers.items())
         return f"<NIR network of {layers}>"
 
     def run(self, x: Any, *, pause: int | None = None, bin_ms: float | None = None) -> Any:
-        """Run a batch of samples, one after the other and each from rest.
+        """Run a batch of samples, each from rest.
 
         Parameters
         ----------
@@ -75,7 +78,7 @@ class NirNetwork:
             `Events`, alone or in a list. A graph with several inputs takes a dictionary by name.
         pause
             Leave the neurons alone for this many steps after each sample, as one would on the
-            silicon, in place of setting them to rest. That is quicker, and gives the same result
+            silicon, in place of setting them to rest. That gives the same result
             if all activity dies away within the pause.
         bin_ms
             For `Events`, how much of the recording makes one step. The default is real time.
@@ -88,21 +91,26 @@ class NirNetwork:
         """
         substeps = self._schedule.substeps
         bin_ms = substeps * self._backend.timestep if bin_ms is None else bin_ms
-        inputs = self._read_inputs(x, amount("bin_ms", bin_ms, positive=True))
+        inputs = read_inputs(x, self._folded.input_shapes, amount("bin_ms", bin_ms, positive=True))
         batch = next(iter(inputs.values()))
         sizes = self._folded.output_sizes
         check_recording_size("the output", batch.n_samples * batch.n_steps * sum(sizes.values()))
-        waits = self._waits() if pause is None else [whole_number("pause", pause, 0) * substeps]
+        side_by_side = pause is None and self._backend.runs_samples_side_by_side
+        if pause is None:
+            waits = [] if side_by_side else self._waits()
+        else:
+            waits = [whole_number("pause", pause, 0) * substeps]
         # NEST runs one min_delay ahead, and needs another to pass a source's spike on.
         lead = 0 if self._backend.is_chip else 2 * self._backend.min_delay()
-        # The last time step keeps a read-out's last voltage from being set to rest unseen.
-        length = lead + max(self._schedule.starts.values()) + batch.n_steps * substeps + 1
-        period = length + sum(waits)
+        length = lead + self._schedule.length(batch.n_steps)
+        self._period = period = length + sum(waits)
         onsets = self._backend.now() + lead + period * np.arange(batch.n_samples)
         self._batch = {}
         if batch.n_samples:
             self._send(inputs, onsets)
-            if pause is None:
+            if side_by_side:
+                self._run_side_by_side(batch.n_samples, period)
+            elif pause is None:
                 self._run_from_rest(batch.n_samples, length, waits)
             else:
                 self._run_with_pauses(batch.n_samples, period)
@@ -126,7 +134,7 @@ class NirNetwork:
         found = self._last_batch()[name]
         return found.counts(self.layers[name].size) if isinstance(found, Raster) else found
 
-    def workload(self) -> dict[str, float]:
+    def workload(self) -> dict[str, float | None]:
         """What a sample of the last `run()` took on average, as NeuroBench counts it.
 
         Returns
@@ -134,7 +142,9 @@ class NirNetwork:
         dict
             `spikes` of the neurons; `synaptic_operations`, one for each spike and each weight
             that it meets, apart from zeros and biases; and `activation_sparsity`, the share of
-            the spiking neurons' steps that have no spike.
+            the spiking neurons' steps that have no spike. `silicon_time_s` is how long the chips
+            would take, and `energy_j` that time at their published power. Each is None where it
+            is not known.
         """
         rasters = {k: v for k, v in self._last_batch().items() if isinstance(v, Raster)}
         operations = spikes = active = slots = 0
@@ -153,6 +163,7 @@ class NirNetwork:
             "spikes": spikes / n_samples,
             "synaptic_operations": operations / n_samples,
             "activation_sparsity": 1 - active / max(1, slots),
+            **self._backend.silicon_cost(self._period),
         }
 
     def _last_batch(self) -> dict[str, Raster | Floats]:
@@ -177,18 +188,6 @@ class NirNetwork:
             )
 
     # Into the simulator
-
-    def _read_inputs(self, x: Any, bin_ms: float) -> dict[str, Raster]:
-        given = x if isinstance(x, Mapping) else {self._inputs[0]: x}
-        if given.keys() != set(self._inputs):
-            names = ", ".join(map(repr, self._inputs))
-            raise ValueError(f"run() needs a dictionary with each of the graph's inputs: {names}.")
-        shapes = self._folded.shapes
-        inputs = {name: read_input(given[name], name, shapes[name], bin_ms) for name in given}
-        if len({raster.n_samples for raster in inputs.values()}) > 1:
-            raise ValueError("the graph's inputs must all get the same number of samples.")
-        n_steps = max(raster.n_steps for raster in inputs.values())
-        return {name: replace(raster, n_steps=n_steps) for name, raster in inputs.items()}
 
     def _send(self, inputs: dict[str, Raster], onsets: Ints) -> None:
         def times(samples: Ints, steps: Ints) -> Floats:
@@ -249,6 +248,12 @@ class NirNetwork:
                 self._set_to_rest()
                 bar.update()
 
+    def _run_side_by_side(self, n_samples: int, period: int) -> None:
+        self._set_to_rest()
+        with _progress(n_samples) as bar:
+            session = self._backend.session
+            session.run_samples(n_samples, period, lambda n_steps: bar.update(n_steps // period))
+
     def _run_with_pauses(self, n_samples: int, period: int) -> None:
         self._set_to_rest()
         with _progress(n_samples) as bar:
@@ -268,32 +273,22 @@ class NirNetwork:
         if len(segment.spiketrains) < layer.size:
             raise ValueError(f"run() needs the recordings of {name!r}, but they have been stopped.")
         starts = onsets + self._schedule.starts[name]
-        raster = self._raster(segment, starts, n_steps)
+        raster = self._schedule.raster(name, *self._spikes(segment), onsets, n_steps)
         if not cells.is_readout:
             return raster
-        if len(raster.cells):
-            warnings.warn(
-                f"The read-out {name!r} passed the top of its range in sample "
-                f"{raster.samples.min()}, and was reset. Give from_nir() a larger readout_range.",
-                MappingWarning,
-                stacklevel=4,
-            )
+        warn_of_overflow(name, raster)
         (signal,) = segment.filter(name="v")
         first = round(float(signal.t_start.rescale("ms")) / self._backend.timestep)
         ends = starts[:, None] + np.arange(n_steps) * self._schedule.substeps + cells.phase + 1
         return cells.in_graph_units(signal.magnitude[ends - first])
 
-    def _raster(self, segment: Any, starts: Ints, n_steps: int) -> Raster:
-        """The spikes within each sample, for a layer that begins the samples at `starts`."""
+    def _spikes(self, segment: Any) -> tuple[Ints, Ints]:
+        """The stamp and the cell of each."""
         trains = list(segment.spiketrains)
         indices = [train.annotations["source_index"] for train in trains]
-        cells = np.repeat(indices, [len(train) for train in trains])
         times = concatenate([train.magnitude for train in trains], float)
-        time_steps = stamps_of(times, self._backend.timestep) - 1
-        samples = np.searchsorted(starts, time_steps, side="right") - 1
-        steps = (time_steps - starts[samples]) // self._schedule.substeps
-        inside = (samples >= 0) & (steps < n_steps)
-        return Raster(len(starts), n_steps, samples[inside], steps[inside], cells[inside])
+        cells = np.repeat(indices, [len(train) for train in trains])
+        return stamps_of(times, self._backend.timestep), cells
 
     def _output(self, signal: Signal, shape: tuple[int, int, int]) -> Floats:
         """Linear nodes after the last neurons are worked out here, on the host."""
@@ -307,6 +302,16 @@ class NirNetwork:
                 added = earlier.reshape(-1, len(columns)) @ part.weights[:, columns].T
                 output[:, lag:] += added.reshape(output[:, lag:].shape)
         return output
+
+
+def warn_of_overflow(name: str, spikes: Raster) -> None:
+    if len(spikes.cells):
+        warnings.warn(
+            f"The read-out {name!r} passed the top of its range in sample "
+            f"{spikes.samples.min()}, and was reset. Give it a larger readout_range.",
+            MappingWarning,
+            stacklevel=5,
+        )
 
 
 def _progress(n_samples: int) -> tqdm:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..errors import MappingError
 from ..limits import check_cell_count, check_synapse_count
+from .trained import METADATA_KEY
 
 _DEEPEST_NESTING = 100
 _LONGEST_TEXT = 4096  # bytes
@@ -111,7 +112,16 @@ class _Reader:
         self._graphs.add(group)
         members = _member(group, "nodes")
         nodes = {key: self.node(_member(members, key), (*path, key)) for key in members}
-        return self._nir.NIRGraph(nodes, self._edges(_member(group, "edges")), type_check=False)
+        edges, metadata = self._edges(_member(group, "edges")), self._our_metadata(group)
+        return self._nir.NIRGraph(nodes, edges, metadata, type_check=False)
+
+    def _our_metadata(self, group: Any) -> dict[str, Any]:
+        """Other tools' metadata is not read, since nothing says how large or deep it may be."""
+        if "metadata" not in group or METADATA_KEY not in _member(group, "metadata"):
+            return {}
+        own = _member(_member(group, "metadata"), METADATA_KEY)
+        kinds = {key: f"metadata {key.partition('_')[2]}" for key in own}
+        return {METADATA_KEY: {key: self._value(own, key, "", kinds[key]) for key in own}}
 
     def _edges(self, dataset: Any) -> list[tuple[str, str]]:
         """Read in parts, so that a file can't declare more than it holds and keep us busy."""
@@ -129,16 +139,19 @@ class _Reader:
                 edges[source, target] = None
         return list(edges)
 
-    def _value(self, group: Any, key: str, name: str) -> Any:
-        """A small compressed file can hold a huge array, so its size is checked first."""
+    def _value(self, group: Any, key: str, name: str, kind: str = "") -> Any:
+        """A small compressed file can hold a huge array, so its size is checked first.
+
+        Arrays of one `kind` of metadata are counted together, as synapses.
+        """
         dataset = _member(group, key)
         size = math.prod(dataset.shape)
         owner = f"the {key!r} of node {name!r} in {self._file_name!r}"
         if dataset.dtype.kind not in "biuf" and size * dataset.dtype.itemsize > _LONGEST_TEXT:
             raise ValueError(f"{key} must hold real numbers")
-        self._n_values[key] += size
-        check = check_synapse_count if key in _PER_SYNAPSE else check_cell_count
-        check(owner, self._n_values[key])
+        self._n_values[kind or key] += size
+        check = check_synapse_count if kind or key in _PER_SYNAPSE else check_cell_count
+        check(owner, self._n_values[kind or key])
         if size and not dataset.id.get_storage_size():
             raise ValueError(f"{key} declares {size:,} values, and holds none")
         return _text(dataset[()])

@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Ints
 from .backend import Backend
 from .folding import BIAS, Signal
+from .inputs import Raster
 
 
 @dataclass
@@ -59,3 +60,21 @@ class Schedule:
             delays = np.maximum(delays, self.backend.shortest_delay)
         self.longest_delay = max(self.longest_delay, self.backend.latency, int(delays.max()))
         return delays
+
+    def lag(self, source: str | None, target: str, delay: int) -> int:
+        """In the graph's steps: how late the layer hears a spike that has this delay."""
+        order, arrival = list(self.fires), self.fires[source] + delay + 1
+        closes_loop = order.index(source) >= order.index(target)
+        return max(round((arrival - self.starts[target]) / self.substeps), int(closes_loop))
+
+    def length(self, n_steps: int) -> int:
+        """Of a sample. The last time step keeps a read-out's last voltage from going unseen."""
+        return max(self.starts.values()) + n_steps * self.substeps + 1
+
+    def raster(self, name: str, stamps: Ints, cells: Ints, onsets: Ints, n_steps: int) -> Raster:
+        """Those of a layer's spikes that fall within the samples, which begin at `onsets`."""
+        starts, time_steps = onsets + self.starts[name], stamps - 1
+        samples = np.searchsorted(starts, time_steps, side="right") - 1
+        steps = (time_steps - starts[samples]) // self.substeps
+        inside = (samples >= 0) & (steps < n_steps)
+        return Raster(len(starts), n_steps, samples[inside], steps[inside], cells[inside])

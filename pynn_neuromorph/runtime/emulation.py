@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..emulator.circuit.currents import Drive
 from ..emulator.circuit.refresh import Refresher
 from ..emulator.engines import create_engine
 from ..emulator.engines.base import NO_SPIKES, UNSHAPED, Currents, Engine, Probe, Spikes
+from ..emulator.engines.samples import SampleRunner
 from ..mapper.mapping import Mapping
 from ..mapper.neurons import Observable
 from ..memory import release_free_memory
@@ -34,6 +36,8 @@ class Emulation:
         trial: int,
         engine: str,
         earlier: "Emulation | None",
+        *,
+        both_signs: bool = False,
     ) -> None:
         """Start at rest, or go on from where `earlier` has got to. `trial` picks the noise."""
         self.mapping, self.has_inherited = mapping, earlier is not None
@@ -44,7 +48,9 @@ class Emulation:
         if earlier:
             handover = Handover(earlier.circuit, earlier.mapping, mapping, self._flight, step)
         histories = handover.histories() if earlier else None
-        self.circuit: Circuit = build_circuit(images, n_cells, chip, options, histories)
+        self.circuit: Circuit = build_circuit(
+            images, n_cells, chip, options, histories, both_signs=both_signs
+        )
         self._flight.longest_delay = int(self.circuit.routes.delay.max(initial=0))
         seed_noise(self.circuit, options, trial)
         if earlier:
@@ -143,6 +149,26 @@ class Emulation:
         self._courier = NO_SPIKES
         self._flight.note(stop, *inputs, spikes)
         return self._output.pass_on(spikes, stop, self._flight), samples
+
+    def advance_samples(
+        self, n_samples: int, period: int, inputs: list[Spikes], probes: list[Probe]
+    ) -> tuple[Spikes, list[Floats]]:
+        """Each has `period` steps, and starts from the present state with no spike in flight."""
+        start = self.engine.step
+        spikes, samples = self._samples.run(start, n_samples, period, inputs, probes)
+        self.circuit.forget_events()
+        self._flight.clear()
+        self._courier, self.engine = NO_SPIKES, self.engine.restarted(start + n_samples * period)
+        return self._output.pass_on_samples(spikes, start, period), samples
+
+    @cached_property
+    def _samples(self) -> SampleRunner:
+        return SampleRunner(self.circuit, self.engine.name, self.mapping.options)
+
+    def move_to_die(self, chip_seed: int) -> None:
+        """For a network without currents or learning. Its neurons and weights are then stale."""
+        self.mapping.options = replace(self.mapping.options, chip_seed=chip_seed)
+        self._refresher.move_to_die(self.mapping.options)
 
     def blown_up_cell(self, probes: list[Probe], samples: list[Floats]) -> int | None:
         for group in self.circuit.groups:

@@ -39,3 +39,17 @@ class OutputRecorder:
         through = np.searchsorted(stamps, stop, side="right")
         self._waiting = Spikes(stamps[through:], sources[through:])
         return Spikes(stamps[:through], sources[:through])
+
+    def pass_on_samples(self, spikes: Spikes, start: int, period: int) -> Spikes:
+        """Each sample finds the buses free, and loses what is still queued at its end."""
+        if not len(self._buses.busy_until) or not len(spikes.stamps):
+            return spikes
+        # With gaps between the samples, no queue reaches from one into the next.
+        gap = self._buses.longest_wait + 2
+        apart = spikes.stamps - start + (spikes.stamps - start - 1) // period * gap
+        self._buses.busy_until[:], self._waiting = 0, NO_SPIKES
+        left = self.pass_on(Spikes(apart, spikes.sources), int(apart[-1]) + gap)
+        self._buses.busy_until[:] = 0
+        sample, step = np.divmod(left.stamps - 1, period + gap)
+        in_time = step < period
+        return Spikes((start + sample * period + step + 1)[in_time], left.sources[in_time])

@@ -34,9 +34,10 @@ from .probes import NeuronProbes
 from .pulses import crowded_pulses
 from .recording import Recording
 from .synapse_probes import SynapseProbes
-from .workload import Workload
+from .workload import SiliconCost, Workload, silicon_cost
 
 _VALUES = Stale.NEURONS | Stale.WEIGHTS | Stale.LEARNERS | Stale.BUSES | Stale.TRIAL
+_FEWEST_SAMPLES = 32  # in one chunk
 
 
 def numbered(sent: dict[PopulationSpec, SourceSpikes]) -> list[Spikes]:
@@ -192,7 +193,11 @@ class Session:
         deviations = self._planned_deviations() + self._event_deviations()
         self._notices.refuse(deviations)
         mapping = self.board.mapping
-        return MappingReport(mapping, deviations, self._workload.totals(mapping))
+        cost = self.silicon_cost(self._workload.n_steps)
+        return MappingReport(mapping, deviations, self._workload.totals(mapping), cost._asdict())
+
+    def silicon_cost(self, n_steps: int) -> SiliconCost:
+        return silicon_cost(self.programmed().update(), n_steps)
 
     def _planned_deviations(self, told: Container[Topic] = ()) -> list[Deviation]:
         of_board = self.programmed().deviations(told)
@@ -218,15 +223,30 @@ class Session:
         for observer in self.observers:
             observer.after_run(self, start)
 
-    def _run(self, stop: int, on_progress: Callable[[int], object]) -> None:
+    @property
+    def can_run_samples(self) -> bool:
+        """Whether nothing but the neurons' state links one stretch of time to the next."""
+        is_static = all(projection.is_static for projection in self.network.projections)
+        is_watched = bool(self.observers or self.synapse_recordings)  # they replay plain runs
+        return is_static and not (is_watched or self.inputs.waveforms or self.options.fit)
+
+    def run_samples(
+        self, n_samples: int, period: int, on_progress: Callable[[int], object]
+    ) -> None:
+        """Run on, but return to the present state every `period` steps, with nothing in flight."""
+        self._run(self.step + n_samples * period, on_progress, period)
+
+    def _run(self, stop: int, on_progress: Callable[[int], object], period: int = 0) -> None:
         emulation = self._prepare()
         probes = self._probes(emulation)
         while True:
             n_steps = min(stop - self.step, self.pace.next_chunk(*self.inputs.load))
             n_steps = int(min(n_steps, emulation.learning.steps_until_wake(self.step)))
+            if period:  # whole samples, and enough of them to keep all threads busy
+                n_steps = min(max(n_steps // period, _FEWEST_SAMPLES) * period, stop - self.step)
             began = perf_counter()
             with InterruptsDeferred():
-                self._advance(emulation, *probes, n_steps)
+                self._advance(emulation, *probes, n_steps, period)
             self.pace.took(n_steps, perf_counter() - began, emulation.engine.name)
             on_progress(n_steps)
             if self.step >= stop:
@@ -322,19 +342,22 @@ class Session:
         neuron_probes: NeuronProbes,
         synapse_probes: SynapseProbes,
         n_steps: int,
+        period: int,
     ) -> None:
         start, stop = self.step, self.step + n_steps
         sent = self.inputs.spikes_until(stop)
         inputs = numbered(sent)
         currents = self.inputs.currents(start, stop)
-        spikes, samples = emulation.advance(
-            n_steps, inputs, currents, neuron_probes.probes + synapse_probes.probes
-        )
+        probes = neuron_probes.probes + synapse_probes.probes
+        if period:
+            spikes, samples = emulation.advance_samples(n_steps // period, period, inputs, probes)
+        else:
+            spikes, samples = emulation.advance(n_steps, inputs, currents, probes)
         self._check_finite(
             emulation, emulation.blown_up_cell(neuron_probes.probes, samples), start, stop
         )
         self.step = stop
-        self._workload.note(spikes, *inputs)
+        self._workload.note(n_steps, spikes, *inputs)
         for observer in self.observers:
             observer.spiked(inputs, [spikes])
         neuron_probes.store(start, samples)

@@ -1,5 +1,7 @@
 """Counts the work that the chips have done, as NeuroBench (Yik et al. 2025) counts it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Ints
@@ -8,10 +10,25 @@ from ..mapper.mapping import Mapping
 from ..network import Network, ProjectionSpec
 
 
+class SiliconCost(NamedTuple):
+    """What the chips alone would take. The host, the links and writing the images are left out."""
+
+    silicon_time_s: float
+    energy_j: float | None  # at the published power, whatever the network does
+
+
+def silicon_cost(mapping: Mapping, n_steps: int) -> SiliconCost:
+    chip = mapping.chip
+    seconds = n_steps * mapping.options.timestep / 1000 / chip.speed_up
+    watts = None if chip.power is None else mapping.n_chips * chip.power / 1000
+    return SiliconCost(seconds, None if watts is None else watts * seconds)
+
+
 class Workload:
     """Only each cell's spikes are counted during a run. The synapses are looked at on demand."""
 
     def __init__(self) -> None:
+        self.n_steps = 0
         self._fired: Ints = np.zeros(0, dtype=np.int64)  # by each cell, in all trials
         self._fired_before: dict[ProjectionSpec, Ints] = {}  # before it joined the network
 
@@ -22,7 +39,8 @@ class Workload:
             self._fired_before.setdefault(projection, so_far)
         self._fired = so_far.copy()
 
-    def note(self, *batches: Spikes) -> None:
+    def note(self, n_steps: int, *batches: Spikes) -> None:
+        self.n_steps += n_steps
         for spikes in batches:
             if len(spikes.sources):
                 np.add.at(self._fired, spikes.sources, 1)

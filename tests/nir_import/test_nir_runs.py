@@ -152,6 +152,9 @@ def test_the_workload_counts_spikes_and_weights_that_are_not_zero():
         "spikes": 3 / 2,
         "synaptic_operations": 5 / 2,
         "activation_sparsity": 1 - 3 / 12,
+        # Two steps, two for each layer's latency and one to read: 7 ms, or 7 µs at 200 mW.
+        "silicon_time_s": pytest.approx(7e-6),
+        "energy_j": pytest.approx(7e-6 * 0.2),
     }
 
 

@@ -120,6 +120,7 @@ class Flann(FlannFacts):
             "inhibitory_level": inhibitory_level,
         }
         low, high = (np.abs(weight - level) for level in excitatory_levels)
+        image["inhibitory"].ravel()[slots] = inhibitory
         image["potentiated"].ravel()[slots] = (high < low) & ~inhibitory
 
     def finish(self, images: list[Image], options: Options) -> list[tuple[str, Note]]:

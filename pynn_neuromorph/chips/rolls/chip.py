@@ -136,7 +136,8 @@ class Rolls(RollsFacts):
             return False
         virtual = np.flatnonzero(self._is_virtual(image, slots))
         signs = request.connections.inhibitory[virtual].astype(int)
-        return is_same_for_each(request.connections.weight[virtual], signs)
+        keep_signs = np.array_equal(signs, self.is_inhibitory(image, slots[virtual]))
+        return keep_signs and is_same_for_each(request.connections.weight[virtual], signs)
 
     def set_weights(self, image: Image, request: Request, slots: Ints) -> None:
         connections = request.connections
@@ -151,6 +152,7 @@ class Rolls(RollsFacts):
                 in_use.append(sign)
                 own, offsets = weight[mine], slots[mine] - image.width * image.n_neurons
                 biases[sign] = request.held("weight_biases", mine, fit_biases(own), sign)
+                image["inhibitory"].ravel()[offsets] = sign
                 image["weight"].ravel()[offsets] = nearest_code(own, levels_of(biases[sign]))
         # A sign that the script does not use gets the other's levels, for a flipped sign bit.
         if len(in_use) == 1:

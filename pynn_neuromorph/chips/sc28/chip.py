@@ -158,6 +158,7 @@ class Sc28(Sc28Facts):
     def set_weights(self, image: Image, request: Request, slots: Ints) -> None:
         connections = request.connections
         steps = np.zeros((2, -(-image.n_neurons // self.group_size)))
+        image["inhibitory"].ravel()[slots] = connections.inhibitory
         owner = self._step_of(image, slots)
         np.maximum.at(steps.ravel(), owner, connections.peak / (2**self.weight_bits - 1))
         if request.past and request.past.holds_levels:

@@ -31,15 +31,20 @@ def build_circuit(
     options: Options,
     histories: Histories | None = None,
     first_core: int = 0,
+    *,
+    both_signs: bool = False,
 ) -> Circuit:
-    """A circuit at rest. The images lie on the die's cores from `first_core` on."""
+    """A circuit at rest. The images lie on the die's cores from `first_core` on.
+
+    With `both_signs`, all synapses must be static, and can then change their signs in place.
+    """
     dies = [Die(chip.name, options.chip_seed, first_core + core) for core in range(len(images))]
     groups = [
         NeuronGroup(model, Elements(model, cells, values))
         for model, cells, values in neuron_values(images, dies, chip, options)
     ]
     pathways, routes, buses = build_wiring(
-        images, dies, groups, n_sources, chip, options, histories
+        images, dies, groups, n_sources, chip, options, histories, both_signs
     )
     outputs = _output_buses(images, n_sources, buses, chip, options)
     return Circuit(options.timestep, n_sources, groups, pathways, routes, buses, outputs)

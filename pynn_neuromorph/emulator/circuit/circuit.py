@@ -8,7 +8,8 @@ steps: step k leads from time k to time k + 1, and its spikes carry the stamp k 
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +25,7 @@ LONG_AGO_MS = -1e9
 SLOTS_PER_CORE = 1 << 40
 NO_SYNAPSE = -1  # in place of a key
 NOISE_KEY, RANDOM_KEY = "noise_key", "random_key"  # seed a neuron's and a synapse's random numbers
+COUNTERS = ("steps_at_rail", "merged")  # state variables that only count, and act on nothing
 
 
 def synapse_keys(core: Ints | int, slots: Ints) -> Ints:
@@ -52,6 +54,13 @@ class Elements:
     def come_to_rest(self) -> None:
         for name, value in self._at_rest.items():
             self.values[name][:] = value
+
+    def twin(self) -> "Elements":
+        """With the same arrays of parameters, and its own of state."""
+        twin = copy(self)
+        own = {name: aligned(len(self), self.values[name]) for name in self.state_names}
+        twin.values = self.values | own
+        return twin
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -110,6 +119,8 @@ class Pathway:
     targets: Ints  # per synapse, the neuron's position in its group
     period: int = 0  # steps between sweeps
     turns: tuple[Ints, ...] = ()  # per sweep and line: its step within the period
+    # Where each synapse is wired for both signs: whether this is the inhibitory half.
+    half: bool | None = None
 
     @cached_property
     def line_of_synapse(self) -> Ints:
@@ -233,11 +244,55 @@ class Circuit:
         columns = zip((old.source, old.delay, old.line), added)
         self.routes = Routes(*(np.concatenate(pair).astype(np.int32) for pair in columns))
 
+    @property
+    def tables(self) -> list[Elements]:
+        """The neurons and the lines, which have all state but that of learning."""
+        return [group.neurons for group in self.groups] + [own.lines for own in self.pathways]
+
+    def twin(self) -> "Circuit":
+        """It shares the wiring, the parameters and the synapses, which must not learn."""
+        buses = copy(self.buses)
+        for name in ("busy_until", "lost", "steps_waited"):
+            setattr(buses, name, np.zeros_like(getattr(buses, name)))
+        return replace(
+            self,
+            groups=[replace(group, neurons=group.neurons.twin()) for group in self.groups],
+            pathways=[replace(own, lines=own.lines.twin()) for own in self.pathways],
+            buses=buses,
+            outputs=replace(self.outputs, busy_until=np.zeros_like(self.outputs.busy_until)),
+        )
+
+    def start_as(self, original: "Circuit") -> None:
+        """A twin takes the original's state, but with no spike in its past and nothing counted."""
+        self.come_to_rest()
+        for own, theirs in zip(self.tables, original.tables):
+            for name in set(own.state_names) - {"lastspike", *COUNTERS}:
+                own.values[name][:] = theirs.values[name]
+
+    def changing_arrays(self) -> list[tuple[Elements | None, str, Array]]:
+        """What a run changes, apart from counters and learning, with its table and its name."""
+        queues = (self.pending, self.buses.busy_until, self.outputs.busy_until)
+        return [(None, "", array) for array in queues] + [
+            (table, name, table.values[name])
+            for table in self.tables
+            for name in table.state_names
+            if name not in COUNTERS
+        ]
+
+    def add_counts(self, twin: "Circuit") -> None:
+        self.buses.lost += twin.buses.lost
+        self.buses.steps_waited += twin.buses.steps_waited
+        for own, theirs in zip(self.tables, twin.tables):
+            for name in own.values.keys() & COUNTERS:
+                own.values[name] += theirs.values[name]
+
     def come_to_rest(self) -> None:
         """Go back to the state in which it was built, but for the synapses that learn."""
-        for elements in [g.neurons for g in self.groups] + [p.lines for p in self.pathways]:
+        for elements in self.tables:
             elements.come_to_rest()
-        buses = self.buses
-        for counts in (self.pending, buses.busy_until, buses.lost, buses.steps_waited):
-            counts[:] = 0
-        self.outputs.busy_until[:] = 0
+        self.buses.lost[:] = self.buses.steps_waited[:] = 0
+        self.forget_events()
+
+    def forget_events(self) -> None:
+        """Those that wait for a bus or a line."""
+        self.pending[:] = self.buses.busy_until[:] = self.outputs.busy_until[:] = 0

@@ -40,6 +40,13 @@ class Refresher:
     def _die(self, core: int) -> Die:
         return RememberingDie(self._chip.name, self._options.chip_seed, core)
 
+    def move_to_die(self, options: Options) -> None:
+        """The values that are taken from now on have the mismatch of another `chip_seed`."""
+        self._options = options
+        self._dies = [self._die(core) for core in range(len(self._images))]
+        for core, shares in enumerate(self._static):
+            shares[:] = [share._replace(die=self._die(core)) for share in shares]
+
     def neurons(self) -> bool:
         """Return False, with nothing changed, if some neuron now needs another model."""
         groups = self._circuit.groups
@@ -67,6 +74,9 @@ class Refresher:
         for core in cores:
             for pathway, positions, slots, die in self._static[core]:
                 weights = self._chip.static_weights(self._images[core], slots, die, self._options)
+                if pathway.half is not None:
+                    signs = self._chip.is_inhibitory(self._images[core], slots)
+                    weights = np.where(signs == pathway.half, weights, 0.0)
                 pathway.synapses.values["weight"][positions] = weights
 
     def learners(self) -> None:

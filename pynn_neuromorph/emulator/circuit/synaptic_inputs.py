@@ -6,7 +6,7 @@ synapse of ROLLS hears many. The list is a table with an *entry* for each synaps
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -73,11 +73,24 @@ def joined(parts: list[Entries]) -> Entries:
     return columns
 
 
+def _for_both_signs(bank: Bank) -> Bank:
+    """Each static synapse twice. The half whose sign it does not have now has no weight."""
+    twice = np.tile(np.arange(len(bank.inhibitory)), 2)
+    inhibitory = np.repeat([False, True], len(bank.inhibitory))
+    weights = np.asarray(bank.synapse_values["weight"])[twice]
+    values = {"weight": np.where(bank.inhibitory[twice] == inhibitory, weights, 0.0)}
+    afferents = bank.afferents.only(twice)
+    return replace(bank, afferents=afferents, inhibitory=inhibitory, synapse_values=values)
+
+
 class InputReader:
     """Reads the images core by core, and numbers their buses on the way."""
 
-    def __init__(self, chip: ImageReader, options: Options, histories: Histories | None) -> None:
+    def __init__(
+        self, chip: ImageReader, options: Options, histories: Histories | None, both_signs: bool
+    ) -> None:
         self._chip, self._options, self._histories = chip, options, histories
+        self._both_signs = both_signs
         self.bus_drops: list[bool] = []
         self.bus_keys: list[int] = []
         self.ticks_per_address = 1.0
@@ -94,6 +107,8 @@ class InputReader:
             if bus:
                 self.ticks_per_address = max(bus.event_ms / image.timestep * BUS_TICKS_PER_STEP, 1)
             for bank in self._chip.banks(image, die, self._options):
+                if self._both_signs:
+                    bank = _for_both_signs(bank)
                 if link_steps:
                     heard, chip = bank.afferents, core // self._chip.cores
                     far = self._chip.crosses_link(heard, chip, chip_of_cell)

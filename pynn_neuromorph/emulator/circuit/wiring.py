@@ -50,13 +50,15 @@ def build_wiring(
     chip: ImageReader,
     options: Options,
     histories: Histories | None,
+    both_signs: bool,
 ) -> tuple[list[Pathway], Routes, Buses]:
     group_of, position_of = np.zeros((2, n_sources), dtype=np.int32)
     for number, group in enumerate(groups):
         group_of[group.neurons.keys] = number
         position_of[group.neurons.keys] = np.arange(len(group.neurons))
-    reader = InputReader(chip, options, histories)
+    reader = InputReader(chip, options, histories, both_signs)
     parts: dict[tuple[Kind, int, SynapseModel], list[_Part]] = defaultdict(list)
+    halves: dict[SynapseModel, bool] = {}
     for kind, entries in reader.batches(images, dies, n_sources):
         entries["position"] = position_of[entries["cell"]]
         inputs = 2 * group_of[entries["cell"]] + entries["inhibitory"]
@@ -65,6 +67,8 @@ def build_wiring(
             model = kind.make_synapse(
                 _input_variable(groups[number].model, inhibitory, kind.target)
             )
+            if both_signs:
+                halves[model] = bool(inhibitory)
             which = which[stable_order(entries["synapse"][which])]
             parts[kind, number, model].append(_wire(select(entries, which)))
 
@@ -76,6 +80,7 @@ def build_wiring(
             ticks.append(part.lines["ticks"])
             n_lines += len(part.lines["size"])
         pathways.append(_pathway(kind, model, number, some))
+        pathways[-1].half = halves.get(model)
         some.clear()
     buses = Buses(
         concatenate(of_line, np.int32),

@@ -90,8 +90,8 @@ class BrianEngine(Engine):
     def read_parameters(self) -> None:
         self._copy_to_brian(parameters=True)
 
-    def restarted(self) -> Engine:
-        return BrianEngine(self.circuit, 0)
+    def restarted(self, step: int = 0) -> Engine:
+        return BrianEngine(self.circuit, step)
 
     def _add_neurons(self, group: NeuronGroup) -> Any:
         model = group.model

@@ -76,7 +76,11 @@ class ReferenceState(State):
         super().reset(annotations)
         self._mirror.end_trial()
 
-    def _run(self, stop: int, on_progress: Callable[[int], object]) -> None:
+    @property
+    def can_run_samples(self) -> bool:
+        return False
+
+    def _run(self, stop: int, on_progress: Callable[[int], object], period: int = 0) -> None:
         self.inputs.apply_changes(self.step)
         with self._in_reference() as mirror:
             if not self.running:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ....arrays import Array, Floats, Ints, aligned, concatenate, first_of_each, run_starts
 from ...circuit.circuit import BUS_TICKS_PER_STEP, NO_BUS, Circuit, Elements, Pathway
-from ..base import Currents, Engine, Probe, Spikes
+from ..base import NO_CURRENTS, Currents, Engine, Probe, Spikes
 from . import abi
 from .compiler import load_kernel
 from .signature import Signature, signature_of
@@ -68,7 +68,27 @@ class CompiledEngine(Engine):
     def advance(
         self, n_steps: int, inputs: list[Spikes], currents: Currents, probes: list[Probe]
     ) -> tuple[Spikes, list[Floats]]:
-        chunk = abi.Chunk(step=self.step, stop=self.step + n_steps, spike_limit=_SPIKE_BUFFER)
+        return self._run(abi.Chunk(stop=self.step + n_steps), inputs, currents, probes)
+
+    def advance_samples(
+        self, n_samples: int, period: int, inputs: list[Spikes], probes: list[Probe]
+    ) -> Spikes:
+        """In one call of the kernel."""
+        chunk = abi.Chunk(stop=self.step + n_samples * period)
+        chunk.period, chunk.next_rest = period, self.step + period
+        arrays = [
+            (state := self._singles.get((table, name), own), own.astype(state.dtype))  # type: ignore[arg-type]
+            for table, name, own in self.circuit.changing_arrays()
+        ]
+        rests = [(_address(state), _address(saved), state.nbytes) for state, saved in arrays]
+        self._point(chunk, rests=np.array(rests, np.uint64))
+        chunk.n_rests = len(rests)
+        return self._run(chunk, inputs, NO_CURRENTS, probes)[0]
+
+    def _run(
+        self, chunk: abi.Chunk, inputs: list[Spikes], currents: Currents, probes: list[Probe]
+    ) -> tuple[Spikes, list[Floats]]:
+        chunk.step, chunk.spike_limit = self.step, _SPIKE_BUFFER
         chunk.spike_stamps, chunk.spike_sources = self._spike_addresses
         self._bind_inputs(chunk, inputs)
         self._bind_currents(chunk, currents)
@@ -101,14 +121,9 @@ class CompiledEngine(Engine):
         self._fabric.always_room = BUS_TICKS_PER_STEP // slowest if slowest else 2**62
         self._kernel.prepare(ctypes.byref(self._fabric))
 
-    def restarted(self) -> Engine:
-        fabric = self._fabric
-        self.step = fabric.n_active = fabric.n_pending = fabric.all_free_at = 0
-        fabric.out_of_memory = 0
-        slots = np.frombuffer(memoryview(self._ring).cast("B"), np.int64).reshape(
-            len(self._ring), -1
-        )
-        slots[:, abi.Slot.size.offset // slots.itemsize] = 0
+    def restarted(self, step: int = 0) -> Engine:
+        self.step, self._fabric.out_of_memory = step, 0
+        self._kernel.forget_events(ctypes.byref(self._fabric))
         return self
 
     def _point(self, structure: ctypes.Structure, **arrays: Array) -> None:
@@ -300,7 +315,8 @@ class CompiledEngine(Engine):
         self._probe_positions = [_checked(p.positions, len(p.elements), np.int64) for p in probes]
         for probe, positions, twin in zip(probes, self._probe_positions, self._probes):
             due = probe.due(chunk.step, chunk.stop)
-            samples.append(np.empty((len(due), len(positions))))
+            samples.append(probe.empty(chunk.step, chunk.stop))
+            twin.gives_singles = samples[-1].dtype == np.float32
             own = probe.elements.values[probe.variable]
             variable = self._singles.get((probe.elements, probe.variable), own)
             twin.variable, twin.is_single = _address(variable), variable is not own

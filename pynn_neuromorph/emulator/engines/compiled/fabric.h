@@ -44,9 +44,12 @@ struct Fabric {
     int64 out_of_memory;
 };
 
-struct Probe { const void* variable; const int64* positions; int64 is_single, size, next, interval; double* out; };
+struct Probe { const void* variable; const int64* positions; int64 is_single, gives_singles, size, next, interval; void* out; };
 
 struct Input { const int64 *stamps, *sources; int64 size, next; };
+
+// An array of state, and the values with which each sample starts.
+struct Rest { void* state; const void* saved; int64 n_bytes; };
 
 struct Chunk {
     int64 step, stop;
@@ -64,6 +67,9 @@ struct Chunk {
     int64 *spike_stamps, *spike_sources;
     int64 n_spikes, spike_limit;  // another step may begin while n_spikes <= spike_limit
     int64 unknown_source;
+    int64 period, next_rest;  // of a run of samples, and else zero
+    const Rest* rests;
+    int64 n_rests;
 };
 
 static bool grow(Slot& slot) {
@@ -248,16 +254,33 @@ struct Firing {
     }
 };
 
+template <class From, class To> INLINE void copy_sample(Probe& probe) {
+    const From* __restrict from = (const From*)probe.variable;
+    To* __restrict to = (To*)probe.out;
+    const int64 *positions = probe.positions, size = probe.size;
+    for (int64 i = 0; i < size; i++) to[i] = from[positions[i]];
+    probe.out = to + size;
+}
+
 INLINE void sample(Chunk& c, int64 step) {
     for (int64 p = 0; p < c.n_probes; p++) {
         Probe& probe = c.probes[p];
         if (probe.next != step) continue;
-        for (int64 i = 0; i < probe.size; i++)
-            probe.out[i] = probe.is_single ? ((const float*)probe.variable)[probe.positions[i]]
-                                           : ((const double*)probe.variable)[probe.positions[i]];
-        probe.out += probe.size;
+        if (probe.gives_singles) probe.is_single ? copy_sample<float, float>(probe) : copy_sample<double, float>(probe);
+        else probe.is_single ? copy_sample<float, double>(probe) : copy_sample<double, double>(probe);
         probe.next += probe.interval;
     }
+}
+
+EXPORT void forget_events(Fabric& f) {
+    f.n_active = f.n_pending = f.all_free_at = 0;
+    for (int64 i = 0; i < (f.ring_mask + 1) * N_QUEUES; i++) f.ring[i].size = 0;
+}
+
+static void end_sample(Fabric& f, Chunk& c) {
+    forget_events(f);
+    for (int64 i = 0; i < c.n_rests; i++) __builtin_memcpy(c.rests[i].state, c.rests[i].saved, c.rests[i].n_bytes);
+    c.next_rest += c.period;
 }
 
 INLINE void inject(Chunk& c, int64 step) {

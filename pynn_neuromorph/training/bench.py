@@ -1,0 +1,160 @@
+"""Holds a network on a chip of its own, takes new values in place, and runs batches on it."""
+
+from dataclasses import replace
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, Floats, Ints, concatenate
+from ..backends import load_backend
+from ..emulator.engines.base import Probe, Spikes
+from ..frontend.backend import pynn_names
+from ..frontend.simulator import Simulator
+from ..mapper.in_place import InPlace
+from ..nir_import.backend import Backend
+from ..nir_import.building import build
+from ..nir_import.cells import REST_MV
+from ..nir_import.folding import BIAS, Folded
+from ..nir_import.inputs import Raster
+from ..nir_import.plan import Plan
+from ..runtime.changes import Stale
+from ..runtime.emulation import Emulation
+from .layers import Block, Layer
+
+
+def private_backend(chip: str, options: dict[str, Any]) -> Backend:
+    """After its `setup()`. The user's own `sim` of that chip is left alone."""
+    simulator: Simulator = load_backend(chip).simulator
+    sim = SimpleNamespace(**pynn_names(Simulator(simulator.chip, simulator.name)))
+    sim.setup(**options)
+    return Backend(sim)
+
+
+class Recording(NamedTuple):
+    """What a lab could record of a batch."""
+
+    spikes: dict[str, Raster]
+    v: dict[str, Array]  # in mV, as [sample, step, substep, neuron]
+
+
+class Bench:
+    def __init__(
+        self, backend: Backend, folded: Folded, layers: list[Layer], plan: Plan, substeps: int
+    ) -> None:
+        """The plan has a wiring for each block and sign, and `backend` has no network yet."""
+        self.notes: list[str] = []
+        folded = replace(folded, heard=plan.heard(folded.shapes))
+        network = build(backend, folded, plan, substeps, self.notes)
+        self.mapping = backend.session.board.mapping
+        self._schedule, self._layers = network.schedule, layers
+        populations = network.layers | ({BIAS: network.bias} if network.bias else {})
+        self._specs = {
+            name: self.mapping.network.population_of(int(population.first_id))
+            for name, population in populations.items()
+        }
+        self._in_place, self._stale = InPlace(self.mapping), Stale.NOTHING
+        self._emulation: Emulation | None = None  # until it is needed
+        self._lags: dict[tuple[str, str | None, int], int] = {}
+        self._places = self._find_places(plan)
+
+    def _find_places(self, plan: Plan) -> Ints:
+        """Where each connection's weight is, in all layers' matrices laid end to end."""
+        layers = {layer.name: layer for layer in self._layers}
+        firsts = dict(zip(layers, np.cumsum([0] + [own.joined.size for own in self._layers])))
+        places = []
+        for wiring, spec in zip(plan.wirings, self.mapping.network.projections, strict=True):
+            layer, key = layers[wiring.target], (wiring.source, int(wiring.lags[0]))
+            block = next(block for block in layer.blocks if block[:2] == key)
+            neurons = spec.targets.astype(np.int64) - self._specs[wiring.target].first
+            columns = spec.sources - self._specs[wiring.source].first + block.columns.start
+            places.append(firsts[layer.name] + neurons * layer.joined.shape[1] + columns)
+            delay = int(self.mapping.steps(spec)[0])
+            self._lags[layer.name, *key] = self._schedule.lag(wiring.source, layer.name, delay)
+        return concatenate(places, np.int64)
+
+    def blocks(self, layer: Layer) -> list[Block]:
+        """With the lags that they have here, where a loop or the chip's latency may add to them."""
+        return [b._replace(lag=self._lags.get((layer.name, *b[:2]), b.lag)) for b in layer.blocks]
+
+    def write(
+        self,
+        weights: dict[str, Floats],
+        full_scales: dict[str, tuple[float, float]],
+        tau_m: dict[str, Floats],
+        die: int,
+    ) -> bool:
+        """Each layer's matrix, in nA. Return False if the layout does not suit the weights."""
+        stale = Stale.WEIGHTS | Stale.TRIAL
+        for name, own in tau_m.items():
+            spec = self._specs[name]
+            spec.full_scale = full_scales[name]
+            if not np.array_equal(spec.parameters["tau_m"], own):
+                spec.parameters["tau_m"], stale = own, stale | Stale.NEURONS
+        if Stale.NEURONS in stale:
+            self._in_place.write_neurons()
+        flat = np.concatenate([weights[layer.name].ravel() for layer in self._layers])
+        if not self._in_place.write_weights(flat.take(self._places)):
+            return False
+        mapping = self.mapping
+        if self._emulation is None:
+            signs_change = not mapping.chip.signs_are_shared
+            engine = mapping.options.engine
+            self._emulation = Emulation(mapping, 0, 0, engine, None, both_signs=signs_change)
+        if die != mapping.options.chip_seed:
+            self._emulation.move_to_die(die)
+            stale |= Stale.NEURONS
+        self._stale = stale
+        return True
+
+    def run(self, inputs: dict[str, Raster], watched: list[str], trial: int) -> Recording:
+        """After `write`. Each sample starts from rest, and `trial` picks the noise."""
+        emulation, schedule = self._emulation, self._schedule
+        assert emulation
+        batch = next(iter(inputs.values()))
+        period = schedule.length(batch.n_steps)
+        onsets = period * np.arange(batch.n_samples)
+        emulation.refresh(self._stale, range(len(self.mapping.images)), trial)
+        for group in emulation.circuit.groups:
+            group.neurons.values["v"][:] = REST_MV
+        places = [
+            (name, which, Probe(neurons, "v", positions, 0, 1, np.float32))
+            for name in watched
+            for neurons, which, positions in emulation.circuit.locate(self._specs[name].cells)
+        ]
+        probes = [probe for *_, probe in places]
+        sent = self._sent(inputs, onsets)
+        spikes, samples = emulation.advance_samples(batch.n_samples, period, sent, probes)
+        v: dict[str, Array] = {}
+        for (name, which, _), values in zip(places, samples):
+            first, size = schedule.starts[name] + 1, self._specs[name].size
+            own = values.reshape(batch.n_samples, period, len(which))
+            own = own[:, first : first + batch.n_steps * schedule.substeps]
+            shape = (batch.n_samples, batch.n_steps, schedule.substeps)
+            if len(which) == size:
+                v[name] = own.reshape(*shape, size)
+            else:  # its neurons differ in their circuits
+                whole = v.setdefault(name, np.empty((*shape, size), np.float32))
+                whole[..., which] = own.reshape(*shape, len(which))
+        rasters = {}
+        for layer in self._layers:
+            cells = spikes.sources - self._specs[layer.name].first
+            own = (cells >= 0) & (cells < layer.size)
+            rasters[layer.name] = schedule.raster(
+                layer.name, spikes.stamps[own], cells[own], onsets, batch.n_steps
+            )
+        return Recording(rasters, v)
+
+    def _sent(self, inputs: dict[str, Raster], onsets: Ints) -> list[Spikes]:
+        """As `NirNetwork` sends them: at the end of a step's first time step."""
+        rasters: dict[str | None, Raster] = {name: inputs[name] for name in inputs}
+        if BIAS in self._specs:
+            shape = (len(onsets), next(iter(inputs.values())).n_steps)
+            samples, steps = np.indices(shape).reshape(2, -1)
+            rasters = {BIAS: Raster(*shape, samples, steps, 0 * steps)} | rasters
+        sent = []
+        for name, raster in rasters.items():
+            stamps = onsets[raster.samples] + raster.steps * self._schedule.substeps + 1
+            order = np.argsort(stamps, kind="stable")  # quick where they are in order already
+            sent.append(Spikes(stamps[order], raster.cells[order] + self._specs[name].first))
+        return sent

@@ -1,0 +1,122 @@
+"""Rounds the weights to the chip's levels, which follow the weights as they are trained.
+
+A read-out's *range* is the voltage of the graph that stands for the chip's threshold. A narrow one
+gives more signal against the noise, but a read-out that passes it fires and is reset.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Bools, Floats
+from ..chips.hardware.chip import Chip
+from ..nir_import.cells import largest_voltage
+from ..options import Options
+from .fan_in import Synapses
+from .layers import Layer
+
+_N_BINS, _N_CANDIDATES, _SMALLEST_CANDIDATE = 512, 256, 1 / 32  # the last of the largest weight
+_HORIZON = 20  # steps over which a read-out is taken to sum its input, until it has been seen to
+
+Pair = tuple[float, float]  # excitatory and inhibitory
+
+
+class Rounded(NamedTuple):
+    """One layer's weights. The matrices are [neuron, column], in nA."""
+
+    wanted: Floats
+    stored: Floats
+    present: Bools  # whether there is a synapse of the sign that is wanted
+    full_scale: Pair  # what the highest codes stand for
+    range: float  # 1 for a layer that spikes
+
+
+@cache
+def _errors(highest: int) -> tuple[Floats, Floats]:
+    """Full scales up to 1, and the squared error that each gives the middle of each bin."""
+    scales = np.geomspace(_SMALLEST_CANDIDATE, 1, _N_CANDIDATES)
+    sizes, steps = np.arange(_N_BINS + 1) / _N_BINS, scales[:, None] / highest
+    return scales, (np.minimum(np.rint(sizes / steps), highest) * steps - sizes) ** 2
+
+
+def best_full_scale(groups: list[Floats], highest: int) -> float:
+    """For sizes of weights: the one that gives the groups the least sum of relative errors."""
+    largest = float(np.max([0, *(sizes.max(initial=0) for sizes in groups)]))
+    if largest == 0:
+        return 0.0
+    counts = np.zeros(_N_BINS + 1)
+    for sizes in groups:
+        bins = (sizes * (_N_BINS / largest) + 0.5).astype(np.intp)
+        own = np.bincount(bins.ravel(), minlength=len(counts))
+        counts += own / max(own @ np.arange(len(counts)) ** 2, 1)
+    scales, errors = _errors(highest)
+    return largest * float(scales[np.einsum("sb,b->s", errors, counts).argmin()])
+
+
+class Levels:
+    def __init__(self, layers: list[Layer], chip: Chip, options: Options) -> None:
+        self._layers, self._rounds = layers, "weights" in options.effects
+        self._highest = [chip.weight_levels(sign, options).highest for sign in (False, True)]
+        self._are_shared = self._rounds and chip.weight_scheme.shared_levels is not None
+        # Signs with the same levels get one scale. On a pair of rows, their offsets then cancel.
+        self._signs_differ = len({chip.weight_levels(s, options).lowest for s in (False, True)}) > 1
+        self._is_exact = not self._are_shared and not options.effects & {"noise", "mismatch"}
+
+    def round(
+        self,
+        weights: dict[str, Floats],
+        synapses: dict[str, Synapses],
+        given_ranges: dict[str, float],
+        needed_ranges: dict[str, float],
+    ) -> dict[str, Rounded]:
+        """`weights` are in nA, a read-out's for a range of 1. Until it is seen, it needs NaN."""
+        present = {name: synapses[name].hold(own) for name, own in weights.items()}
+        held = {name: np.where(present[name], own, 0) for name, own in weights.items()}
+        spiking = [held[layer.name] for layer in self._layers if not layer.cells.is_readout]
+        shared = self._full_scale(spiking) if self._are_shared else (0.0, 0.0)
+        result = {}
+        for layer in self._layers:
+            name, reach = layer.name, 1.0
+            is_alone = layer.cells.is_readout or not any(shared)
+            own = self._full_scale([held[name]]) if is_alone else shared
+            if layer.cells.is_readout:
+                reach = given_ranges.get(name) or self._range(
+                    layer, held[name], needed_ranges[name], own[0] / (shared[0] or np.inf)
+                )
+            full_scale = shared if any(shared) else (own[0] / reach, own[1] / reach)
+            shared = full_scale if self._are_shared else shared
+            wanted, kept = (v if reach == 1 else v / reach for v in (weights[name], held[name]))
+            stored = self._on_levels(kept, full_scale)
+            result[name] = Rounded(wanted, stored, present[name], full_scale, reach)
+        return result
+
+    def _full_scale(self, matrices: list[Floats]) -> Pair:
+        if not self._rounds:
+            largest = max((float(np.abs(own).max()) for own in matrices), default=0.0)
+            return largest, largest
+        both = best_full_scale([np.abs(own) for own in matrices], self._highest[0])
+        if not self._signs_differ:
+            return both, both
+        excitatory, inhibitory = (
+            best_full_scale([np.maximum(sign * own, 0) for own in matrices], highest) or both
+            for sign, highest in zip((1, -1), self._highest)
+        )
+        return excitatory, inhibitory
+
+    def _on_levels(self, weights: Floats, full_scale: Pair) -> Floats:
+        if not self._rounds or not any(full_scale):
+            return weights
+        (up, down), (top, bottom) = np.divide(full_scale, self._highest), self._highest
+        steps = np.where(weights < 0, down, up) if self._signs_differ else up
+        return np.clip(np.rint(weights / steps), -bottom, top) * steps
+
+    def _range(self, layer: Layer, weights: Floats, needed: float, for_shared: float) -> float:
+        """`for_shared` is the range at which the levels of other layers suit these weights best."""
+        if for_shared:
+            return float(np.fmax(needed, for_shared))
+        jumps = weights / layer.cells.weight_scale[:, None]
+        if self._is_exact:
+            return largest_voltage(layer.neurons, [jumps])
+        usual = np.sqrt(np.square(jumps).sum(axis=1).max() * _HORIZON)
+        return float(max(usual if np.isnan(needed) else needed, np.abs(jumps).max())) or 1.0
