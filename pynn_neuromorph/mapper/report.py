@@ -160,14 +160,13 @@ class MappingReport:
             (("Projection", "requested", "realised"), [p.values() for p in report["projections"]]),
             (("Calibration of", "circuits", "error found", "expected now", "adjusts"), calibrated),
         ]
-        if seconds := report["silicon_time_s"]:
-            work: list[Any] = [(name.replace("_", " "), n) for name, n in self._workload.items()]
-            energy = "no published power" if report["energy_j"] is None else report["energy_j"]
-            work += [
-                ("time on the silicon (s)", seconds),
-                ("energy of the chips alone (J)", energy),
-            ]
+        if any(self._workload.values()):
+            work = [(name.replace("_", " "), n) for name, n in self._workload.items()]
             tables.append((("Work so far", "count"), work))
+        if seconds := report["silicon_time_s"]:
+            energy = "no published power" if report["energy_j"] is None else report["energy_j"]
+            cost = [("time (s)", seconds), ("energy (J)", energy)]
+            tables.append((("On the silicon so far", "without the host and its links"), cost))
         sections: dict[tuple[str, ...], list[Any]] = {_DEVIATIONS: [], _CAVEATS: [], _ROUNDING: []}
         for d in self._deviations:
             header = _CAVEATS if isinstance(d, Caveat) else _ROUNDING if d.rounding else _DEVIATIONS

@@ -22,7 +22,8 @@ from ..nir_import.inputs import Raster
 from .layers import Block
 
 _SURROGATE_SLOPE = 4.0  # per span
-_FLOOR_MARGIN = 0.02  # spans
+_FLOOR_MARGIN = 0.04  # spans
+_NO_DECAY = 1e-3  # a current of which less is left after a step is a jump
 
 
 @dataclass
@@ -50,39 +51,37 @@ class Gradients:
 class _Layer:
     """The gradients of one layer's voltage and current, which are filled in from the last step."""
 
-    def __init__(self, trace: Trace, of_activity: Tensor | None, is_heard: bool) -> None:
+    def __init__(self, trace: Trace, of_activity: Tensor | None) -> None:
         self.trace = trace
-        if of_activity is None:
-            of_activity = torch.zeros_like(trace.v)
-        elif is_heard or trace.range is None:
-            of_activity = of_activity.to(trace.v.dtype, copy=True).contiguous()
-        else:
-            of_activity = (of_activity * trace.range).to(trace.v.dtype).contiguous()
-        self.of_activity = self.of_v = of_activity  # the one becomes the other, in place
-        self._has_synapse = bool(trace.synapse_decay.max() > 1e-3)
-        self.of_current = torch.empty_like(self.of_v) if self._has_synapse else self.of_v
-        quiet = trace.spikes == 0
-        self._carry = quiet * torch.exp(-trace.leak)
-        if trace.has_constant_leak:  # only the floor makes such a membrane forget
-            self._carry = torch.where(trace.v > _FLOOR_MARGIN, quiet, self._carry)
-        self._surrogate = None
-        if trace.range is None:
-            distance = (trace.v - 1).abs_().mul_(quiet)
-            self._surrogate = distance.mul_(_SURROGATE_SLOPE).add_(1).square_().reciprocal_()
+        # It starts as the gradient of the activity, and becomes that of the voltage in place.
+        self.of_v = torch.zeros(trace.v.shape)
+        if of_activity is not None:
+            self.of_v.add_(of_activity.float(), alpha=trace.range or 1.0)
+        self._has_synapse = bool(trace.synapse_decay.max() > _NO_DECAY)
+        self.of_current = torch.zeros_like(self.of_v) if self._has_synapse else self.of_v
+        self._decay = torch.exp(-trace.leak)
+        self._of_leak = torch.zeros_like(self.of_v[:, 0])  # but for a factor, summed over the steps
 
-    def go_back(self, steps: range) -> None:
-        own = slice(steps.start, steps.stop)
-        if self._surrogate is not None:
-            self.of_v[:, own] *= self._surrogate[:, own]
-        last = self.of_v.shape[1] - 1
-        for step in reversed(steps):
-            if step < last:
-                self.of_v[:, step].addcmul_(self._carry[:, step], self.of_v[:, step + 1])
-            if self._has_synapse:
-                self.of_current[:, step] = self.of_v[:, step]
-                if step < last:
-                    later = self.of_current[:, step + 1]
-                    self.of_current[:, step].addcmul_(later, self.trace.synapse_decay)
+    def go_back(self, step: int) -> None:
+        """One step at a time, since that much stays in the processor's cache."""
+        trace, of_v = self.trace, self.of_v[:, step]
+        v, quiet = trace.v[:, step], (1 - trace.spikes[:, step]).clamp_(min=0)
+        if trace.range is None:
+            # A neuron that fired has been reset, but must have been at its threshold.
+            distance = (v - 1).abs_().mul_(quiet).mul_(_SURROGATE_SLOPE).add_(1)
+            of_v.div_(distance.mul_(distance))
+        is_last = step + 1 == trace.v.shape[1]
+        if not is_last:
+            later, carry, leaking = self.of_v[:, step + 1], self._decay, v
+            if trace.has_constant_leak:  # only the floor makes such a membrane forget
+                leaking = (v / _FLOOR_MARGIN).clamp_(0, 1)
+                carry = torch.lerp(carry.expand_as(v), torch.ones(()), leaking)
+            of_v.addcmul_(quiet.mul_(carry), later)
+            self._of_leak.addcmul_(later, leaking)
+        if self._has_synapse:
+            self.of_current[:, step] = of_v
+            if not is_last:
+                self.of_current[:, step].addcmul_(self.of_current[:, step + 1], trace.synapse_decay)
 
     def pass_to(self, sources: dict[str, Tensor], steps: range) -> None:
         for source, lag, columns in self.trace.blocks:
@@ -116,10 +115,8 @@ class _Layer:
         return embedding_bag(moments, self.of_current.flatten(0, 1), firsts, mode="sum")
 
     def of_log_tau_m(self) -> Tensor:
-        trace, before = self.trace, self.trace.v[:, :-1]
-        if trace.has_constant_leak:
-            return (self.of_v[:, 1:] * (before > _FLOOR_MARGIN)).sum(dim=(0, 1)) * trace.leak / 2
-        return (self.of_v[:, 1:] * before).sum(dim=(0, 1)) * trace.leak * torch.exp(-trace.leak)
+        factor = 0.5 if self.trace.has_constant_leak else self._decay
+        return self._of_leak.sum(dim=0) * self.trace.leak * factor
 
 
 def back_through_time(
@@ -133,15 +130,15 @@ def back_through_time(
     order = list(traces)
     sources = [(name, block.source) for name in traces for block in traces[name].blocks]
     has_loops = any(source in order[order.index(name) :] for name, source in sources)
-    heard = {source for _, source in sources}
-    layers = {name: _Layer(traces[name], of_activity[name], name in heard) for name in traces}
+    layers = {name: _Layer(traces[name], of_activity[name]) for name in traces}
     inputs = {name: torch.zeros(n_samples, n_steps, size) for name, size in input_sizes.items()}
-    of_spikes = inputs | {name: layer.of_activity for name, layer in layers.items()}
+    of_spikes = inputs | {name: layer.of_v for name, layer in layers.items()}
     # Without loops, each layer can go through all steps before the next one begins.
     windows = [range(n, n + 1) for n in range(n_steps)] if has_loops else [range(n_steps)]
     for steps in reversed(windows):
         for layer in reversed(layers.values()):
-            layer.go_back(steps)
+            for step in reversed(steps):
+                layer.go_back(step)
             layer.pass_to(of_spikes, steps)
     return Gradients(
         {name: layer.of_weights(rasters) for name, layer in layers.items()},

@@ -49,7 +49,7 @@ def best_full_scale(groups: list[Floats], highest: int) -> float:
     for sizes in groups:
         bins = (sizes * (_N_BINS / largest) + 0.5).astype(np.intp)
         own = np.bincount(bins.ravel(), minlength=len(counts))
-        counts += own / max(own @ np.arange(len(counts)) ** 2, 1)
+        counts += own / max(float(own @ np.arange(len(counts)) ** 2), 1.0)
     scales, errors = _errors(highest)
     return largest * float(scales[np.einsum("sb,b->s", errors, counts).argmin()])
 

@@ -175,7 +175,7 @@ class Loop:
             _tensor(self._step_ms / setting.tau_m[layer.name]),
             _tensor(self._synapse_decay(layer)),
             "I_leak" in self.chip.biases,
-            (nearest - REST_MV).div_(SPAN_MV),
+            nearest.sub_(REST_MV).div_(SPAN_MV),
             spikes,
             rounded.range if cells.is_readout else None,
         )
