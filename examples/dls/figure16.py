@@ -36,6 +36,8 @@ def main(arguments=None):
     parser.add_argument("--points", type=int, default=7, help="how many settings of each bias")
     parser.add_argument("--figure", default="figure16.png", help="where to save the plot")
     options = parser.parse_args(arguments)
+    if options.points < 2 or options.dies < 1:
+        parser.error("it takes at least two points and one die")
     figure, axes = plt.subplots(4, 2, sharex="col", figsize=(9, 10), layout="tight")
     results = {}
     for (bias, ends), column in zip(RANGES.items(), axes.T):
@@ -46,7 +48,9 @@ def main(arguments=None):
             title = f"post {list(PAPER)[branch]} pre: {QUANTITIES[quantity]}"
             print(f"along the {bias}, {title}:", *np.round(synapses.mean(axis=1)).astype(int))
             settings = values.repeat(synapses.shape[1])
-            panel.hist2d(settings, synapses.ravel(), (options.points, 30), cmap="Oranges")
+            half = (values[1] - values[0]) / 2
+            edges = np.append(values - half, values[-1] + half)
+            panel.hist2d(settings, synapses.ravel(), (edges, 30), cmap="Oranges")
             panel.plot(values, synapses[:, 0], "b+")  # one synapse, as in the paper
             panel.set(title=title, ylim=(0, None))
         column[-1].set_xlabel("eta_plus + eta_minus (mV)" if bias == "gain" else "tau_plus (ms)")

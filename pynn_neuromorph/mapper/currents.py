@@ -4,7 +4,7 @@
 `i_offset`. The host makes that, and every current source, with a spike train through a synapse.
 """
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..arrays import Floats, Ints
 from ..chips.hardware.biases import Sharing
 from ..chips.hardware.image import NO_CELL
 from ..network import Network, PopulationSpec
+from .departures import Topic
 from .deviations import Deviation, differs, summarise
 from .mapping import Mapping
 from .train_report import TrainReport
@@ -74,8 +75,13 @@ def write_source_peaks(mapping: Mapping, sources: list[tuple[Ints, tuple[float, 
     return is_new
 
 
-def current_deviations(mapping: Mapping, sources: list[tuple[str, Ints]]) -> Iterator[Deviation]:
-    """`sources` has the type of each current source, and the cells that it drives."""
+def current_deviations(
+    mapping: Mapping, sources: list[tuple[str, Ints]], told: Container[Topic] = ()
+) -> Iterator[Deviation]:
+    """`sources` has the type of each current source, and the cells that it drives.
+
+    Those whose topic has been `told` may be left out, to save time.
+    """
     if "parameters" not in mapping.options.effects:
         return
     chip, n_cells = mapping.chip, mapping.network.n_cells
@@ -89,16 +95,17 @@ def current_deviations(mapping: Mapping, sources: list[tuple[str, Ints]]) -> Ite
     for population in mapping.plan.cells:
         cells, label = population.cells, population.label
         wanted = population.parameters.get("i_offset", np.zeros(population.size))
-        if len(by_host := np.flatnonzero(sent[cells])):
+        is_news = (label, "i_offset") not in told
+        if is_news and len(by_host := np.flatnonzero(sent[cells])):
             inhibitory = (sent[cells[by_host]] < 0).astype(int)
             reason = _reason(mapping, _what_the_chip_has(mapping), cells[by_host], inhibitory)
             reason += trains.describe(cells[by_host])
             requested = summarise(wanted[by_host])
             yield Deviation(label, "i_offset", requested, _BY_HOST, reason, "parameters")
-        elif chip.own_current and chip.own_current.sharing is Sharing.NEURON:
+        elif is_news and chip.own_current and chip.own_current.sharing is Sharing.NEURON:
             yield from _rounding(label, wanted, chip.own_current.scale.nearest(wanted))
         for kind, flags in driven.items():
-            if len(targets := cells[flags[cells] > 0]):
+            if (label, kind) not in told and len(targets := cells[flags[cells] > 0]):
                 reason = _reason(mapping, f"{chip.name} has no current sources", targets, slice(2))
                 reason += trains.describe(targets)
                 yield Deviation(label, kind, "a current", _BY_HOST, reason, "parameters")

@@ -203,7 +203,7 @@ class Session:
         of_board = self.programmed().deviations(told)
         self.board.follow_sources(self.inputs.waveforms)
         sources = [(waveform.kind, waveform.cells) for waveform in self.inputs.waveforms]
-        of_currents = current_deviations(self.board.update(), sources)
+        of_currents = current_deviations(self.board.update(), sources, told)
         of_pulses = () if FREEDOMS in told else crowded_pulses(self.board.update())
         return [*of_board, *of_currents, *of_pulses, *self.inputs.deviations()]
 

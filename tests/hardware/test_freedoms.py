@@ -1,9 +1,12 @@
 """What the emulator could grant beyond the silicon is bounded, or has a line in the report."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from pynn_neuromorph import dls, flann, ppu, rolls, sc28
+from pynn_neuromorph.tools.fit.relay_circuits import Timer
 
 pytestmark = pytest.mark.filterwarnings("ignore::pynn_neuromorph.MappingWarning")
 
@@ -86,6 +89,11 @@ def test_the_timers_of_flann_have_an_upper_bound():
     cells = network(flann, flann.IF_constant_leak(tau_refrac=1e5, b=0.1, tau_w=1e6))
     assert cells.get(["tau_refrac", "tau_w"]) == [1000.0, 1000.0]
     assert "range" in lines(flann)["tau_refrac"]["reason"]
+
+
+def test_one_timer_of_a_fit_on_flann_takes_at_most_as_long():
+    lab = SimpleNamespace(chip=flann.simulator.chip, timestep=0.1)
+    assert Timer(SimpleNamespace(stretch=2.0), lab).range()[1] == 500.0  # in the script's time
 
 
 @pytest.mark.parametrize(("w_max", "ratio"), [(0.02, None), (1e-4, 1e4), (100.0, 100.0)])
