@@ -21,7 +21,7 @@ from .signature import PathwayModels, Signature
 from .statements import Scope, Table, render_expression
 
 _HERE = Path(__file__).parent
-_HEADERS = ("vectors.h", "functions.h", "singles.h", "fabric.h", "team.h", "shortcuts.h")
+_HEADERS = ("vectors", "functions", "singles", "fabric", "parameters", "team", "shortcuts")
 _CONSTANTS = {
     "MOST_THREADS": str(MOST_THREADS),
     "BUS_TICKS_PER_STEP": f"{BUS_TICKS_PER_STEP}LL",
@@ -59,6 +59,9 @@ class _GroupCode:
         rest = join(model.after_input, fires) * one_pass
         self.integrate = loop("integrate", join(refractory, self._update(), rest))
         self.threshold = None if one_pass else loop("compare", later)
+        # The two sides of a plain threshold, which is seldom reached and quickly checked.
+        plain = re.fullmatch(r"(\w+) >= (\w+)", model.threshold)
+        self.threshold_sides = plain and plain.groups()
         self.loops = [*self.periodic, self.integrate, *filter(None, [self.threshold])]
 
     def _interact(self, later: str, on_pre: str) -> bool:
@@ -129,7 +132,7 @@ def generate(signature: Signature) -> str:
     tables += [table for pathway in pathways for table in (pathway.lines, pathway.synapses)]
     slot, size = _Numbering([]), _Numbering([])
     interleaved = {
-        f"{loop.name}_parameters": (group.name, len(loop.parameters))
+        loop.name: (group.name, len(loop.parameters))
         for group in groups
         for loop in group.loops
     }
@@ -138,7 +141,7 @@ def generate(signature: Signature) -> str:
     )
     return environment.get_template("kernel.cpp.j2").render(
         constants=_CONSTANTS | {"N_QUEUES": 1 + max(signature.queues, default=0)},
-        headers="\n".join((_HERE / name).read_text("utf-8") for name in _HEADERS),
+        headers="\n".join((_HERE / f"{name}.h").read_text("utf-8") for name in _HEADERS),
         groups=groups,
         pathways=pathways,
         preparations=[(table, _preparation(table)) for table in tables if table.derived],

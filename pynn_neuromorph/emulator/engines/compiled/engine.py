@@ -35,6 +35,17 @@ def _addresses(array: Array) -> Ints:
     return _address(array) + array.itemsize * np.arange(len(array))
 
 
+def _kin(bundles: Ints, first_bundle: Ints) -> Ints:
+    """A `Kin` of `fabric.h` for each source."""
+    has_one = np.diff(first_bundle) == 1
+    kinds = np.full((len(has_one), 2), -1)
+    kinds[has_one] = bundles[first_bundle[:-1][has_one]]
+    firsts = run_starts(*kinds.T)
+    sizes = np.diff(firsts, append=len(kinds))
+    rows = np.column_stack([firsts, np.where(has_one[firsts], sizes, 0)])
+    return rows.astype(np.int32).repeat(sizes, axis=0)
+
+
 def _release(kernel: ctypes.CDLL, ring: Any) -> None:
     kernel.release(ring, ctypes.c_int64(len(ring)))
 
@@ -111,11 +122,6 @@ class CompiledEngine(Engine):
         return Spikes(spikes[0], spikes[1]), samples
 
     def read_parameters(self) -> None:
-        for index, group in enumerate(self.circuit.groups):
-            parameters = (group.neurons.values[name] for name in group.model.parameter_names)
-            alike = all((values == values[0]).all() for values in parameters)
-            if (name := f"group{index}_varied") in self._size_names:
-                self._arrays["sizes"][self._size_names.index(name)] = 0 if alike else -1
         buses = self.circuit.buses
         slowest = int(buses.ticks_per_event.max(initial=0, where=buses.of_line != NO_BUS))
         self._fabric.always_room = BUS_TICKS_PER_STEP // slowest if slowest else 2**62
@@ -148,7 +154,7 @@ class CompiledEngine(Engine):
             self._arrays[f"{name}_fired"] = np.zeros(
                 len(neurons) + _MOST_LANES * self._fabric.n_parts, np.int32
             )
-            self._sizes[f"{name}_varied"] = -1
+            self._sizes[f"{name}_has_one_drive"] = 0  # the kernel finds out
             self._drive_address[neurons.keys] = _addresses(neurons.values["I_ext"])
             if signature.is_single(index):
                 for variable in group.model.state_names:
@@ -196,13 +202,14 @@ class CompiledEngine(Engine):
     def _bind_manifest(self) -> None:
         self._kernel.manifest.restype = ctypes.c_char_p
         manifest = json.loads(self._kernel.manifest())
-        self._size_names: list[str] = manifest["sizes"]
         for name in manifest["arrays"]:
             table, derived, _ = name.rpartition("_derived")
             if derived:
                 self._arrays[name] = aligned(self._sizes[table], 0.0)
         for name, (table, n_parameters) in manifest["interleaved"].items():
-            self._arrays[name] = aligned((self._sizes[table] + _MOST_LANES) * n_parameters, 0.0)
+            padded = self._sizes[table] + _MOST_LANES
+            self._arrays[f"{name}_parameters"] = aligned(padded * n_parameters, 0.0)
+            self._arrays[f"{name}_stretches"] = np.zeros(padded // 2, np.int32)
         self._point(
             self._fabric,
             arrays=np.array([_address(self._arrays[n]) for n in manifest["arrays"]], np.uintp),
@@ -224,10 +231,13 @@ class CompiledEngine(Engine):
         n_copies = int(_checked(lengths[lines].sum(where=queue > 0, keepdims=True), 2**31)[0])
         fabric, n_queues = self._fabric, 1 + max(queues, default=0)
         fabric.n_bundles = len(starts)
+        bundles = np.column_stack([delays, queue[starts]])
+        first_bundle = first_of_each(sources, circuit.n_sources).astype(np.int32)
         self._point(
             fabric,
-            bundles=np.column_stack([delays, queue[starts]]),
-            first_bundle=first_of_each(sources, circuit.n_sources).astype(np.int32),
+            bundles=bundles,
+            first_bundle=first_bundle,
+            kin=_kin(bundles, first_bundle),
             first_route=_checked(np.append(starts, len(lines)), len(lines) + 1),
             route_line=lines,
             bundle_is_behind=is_behind[starts],

@@ -8,19 +8,25 @@
 struct Bundle { int32 delay, queue; };
 struct Slot { int32* bundles; int64 size, capacity; };
 
+// A source, and those around it that like it have one bundle, of the same delay and queue. Their
+// bundles follow each other as they do. A source with more bundles or none has no kin.
+struct Kin { int32 first, size; };
+
 struct Fabric {
     void* const* arrays;  // the models' variables, in the order of the manifest
-    const int64* sizes;
+    int64* sizes;
     double dt;
     int64 n_sources;
     int64 n_parts;  // see team.h
     int64 n_bundles;
     const Bundle* bundles;
     const int32 *first_bundle, *first_route, *route_line;
+    const Kin* kin;  // per source
     void* shortcuts;  // see shortcuts.h
     int32* shortcut_targets;
     double* shortcut_weights;
     int64* bundle_ticks;  // the most that a bundle asks of any one bus
+    int64 most_bundle_ticks;
     int64* bus_load;  // all zero between uses
     Slot* ring;
     int64 ring_mask;
@@ -100,35 +106,45 @@ INLINE void send(Fabric& f, int64 source, int64 stamp, int64 now, int64 wait = 0
     }
 }
 
-// Dense input is mostly from sources with one bundle each, of one delay and queue. Add the spikes
-// from `i` on to the slot of the spike before them while that holds, and return where it ends.
-INLINE int64 send_alike(Fabric& f, const Input& input, int64 i, int64 now) {
-    const int64 *stamps = input.stamps, *sources = input.sources, n_sources = f.n_sources;
-    const int32* first_bundle = f.first_bundle + sources[i - 1];
-    if (stamps[i - 1] != now || first_bundle[1] - first_bundle[0] != 1) return i;
-    const Bundle *bundles = f.bundles, model = bundles[*first_bundle];
-    Slot& slot = slots_at(f, now + model.delay)[model.queue];
-    const int64 start = i, room = slot.capacity - slot.size, end = input.size - i < room ? input.size : i + room;
-    int32* const next = slot.bundles + slot.size;
-    for (first_bundle = f.first_bundle; i < end && stamps[i] == now && (uint64)sources[i] < (uint64)n_sources; i++) {
-        const int32 b = first_bundle[sources[i]];
-        if (first_bundle[sources[i] + 1] != b + 1 || __builtin_memcmp(bundles + b, &model, sizeof model)) break;
-        next[i - start] = b;
-    }
-    slot.size += i - start;
+// The first of the input's spikes from `i` on that lies after `now`. It mostly is near.
+INLINE int64 first_after(const Input& input, int64 i, int64 now) {
+    int64 width = 1;
+    for (; i + width <= input.size && input.stamps[i + width - 1] <= now; width *= 2) i += width;
+    while (width /= 2) i += i + width <= input.size && input.stamps[i + width - 1] <= now ? width : 0;
     return i;
+}
+
+// Dense input is mostly from kin. Add the spikes from `i` on to the slot of the spike before them
+// while that holds, and return where it ends.
+INLINE int64 send_kin(Fabric& f, const int64* sources, int64 i, int64 end, int64 now) {
+    const auto [first, size] = f.kin[sources[i - 1]];
+    if (i == end || !size) return i;
+    const int32 first_bundle = f.first_bundle[first];
+    Slot& slot = slots_at(f, now + f.bundles[first_bundle].delay)[f.bundles[first_bundle].queue];
+    const int64 room = slot.capacity - slot.size, most = end - i < room ? end - i : room;
+    int32* const next = slot.bundles + slot.size;
+    int64 k = 0;
+    #pragma GCC unroll 4
+    for (; k < most; k++) {
+        const uint64 place = (uint64)sources[i + k] - first;
+        if (place >= (uint64)size) break;
+        next[k] = first_bundle + place;
+    }
+    slot.size += k;
+    return i + k;
 }
 
 STAGE void send_inputs(Fabric& f, Chunk& c, int64 now) {
     for (Input *input = c.inputs, *last = input + c.n_inputs; input != last; input++) {
-        const int64 *stamps = input->stamps, *sources = input->sources, size = input->size;
-        int64 i = input->next;
-        while (i < size && stamps[i] <= now) {
-            if ((uint64)sources[i] >= (uint64)f.n_sources) { c.unknown_source = 1; i++; continue; }
-            send(f, sources[i], stamps[i], now);
-            i = send_alike(f, *input, i + 1, now);
+        const int64 *stamps = input->stamps, *sources = input->sources;
+        const int64 end = first_after(*input, input->next, now);
+        for (int64 i = input->next; i < end;) {
+            const int64 source = sources[i], stamp = stamps[i++];
+            if ((uint64)source >= (uint64)f.n_sources) { c.unknown_source = 1; continue; }
+            send(f, source, stamp, now);
+            if (stamp == now) i = send_kin(f, sources, i, end, now);
         }
-        input->next = i;
+        input->next = end;
     }
 }
 

@@ -43,9 +43,15 @@ template <class T> INLINE T fn_exp(T x) {
     return power + power * r * exprel_near_zero(r);
 }
 
+// e^(share n), for a whole number n. For the steps of a decay in one time step, that is mostly 0 or -1.
+template <class T> INLINE T fn_stepped_decay(double share, T n) {
+    if (__builtin_expect(all_at_most(n * n + n, 0.0), 1)) return fn_select(n == 0, 1.0, fn_exp(spread<T>(-share)));
+    return fn_exp(share * n);
+}
+
 template <class T> INLINE T fn_exprel(T x) {
     // Nearly always x is small. The [5/5] Padé approximant of e^x is then right to 2e-15.
-    if (const T x2 = x * x; __builtin_expect(all_of(x2 < 0.115), 1)) {
+    if (const T x2 = x * x; __builtin_expect(all_at_most(x2, 0.115), 1)) {
         const T even = 1 + x2 * (1. / 9 + x2 * (1. / 1008)), odd = 1 + x2 * (1. / 36 + x2 * (1. / 15120));
         return odd / (even - 0.5 * x * odd);
     }

@@ -85,8 +85,10 @@ static int64 load_buses(Fabric& f, int32 bundle) {
 }
 
 static void weigh_bundles(Fabric& f) {
+    f.most_bundle_ticks = 0;
     for (int32 b = 0; b < f.n_bundles; b++) {
         f.bundle_ticks[b] = load_buses(f, b);
+        if (f.bundle_ticks[b] > f.most_bundle_ticks) f.most_bundle_ticks = f.bundle_ticks[b];
         for (int32 r = f.first_route[b]; r < f.first_route[b + 1]; r++)
             if (const int32 bus = f.bus_of[f.route_line[r]]; bus >= 0) f.bus_load[bus] = 0;
     }
@@ -96,7 +98,9 @@ static void weigh_bundles(Fabric& f) {
 STAGE bool buses_have_room(Fabric& f, const Slot* slots, int64 step) {
     if (!f.n_buses) return true;
     if (f.n_active || f.all_free_at > step * BUS_TICKS_PER_STEP) return false;
-    int64 at_worst = 0;
+    int64 n_bundles = 0, at_worst = 0;
+    for (int64 queue = 0; queue < N_QUEUES; queue++) n_bundles += slots[queue].size;
+    if ((double)n_bundles * f.most_bundle_ticks <= BUS_TICKS_PER_STEP) return true;
     for (int64 queue = 0; queue < N_QUEUES && at_worst <= BUS_TICKS_PER_STEP; queue++)
         for (int64 i = 0; i < slots[queue].size && at_worst <= BUS_TICKS_PER_STEP; i++)
             at_worst += f.bundle_ticks[slots[queue].bundles[i]];

@@ -43,6 +43,8 @@ INLINE unsigned packed(SingleFlags flags) {
 #endif
 }
 
+INLINE unsigned packed_at_least(Singles a, Singles b) { return packed(a >= b); }
+
 INLINE Singles fn_int(SingleFlags flags) { return flags ? spread<Singles>(1.0f) : Singles{}; }
 INLINE Singles fn_sign(Singles x) { return fn_int(x > 0) - fn_int(x < 0); }
 

@@ -24,6 +24,7 @@ _FUNCTIONS = (
     DEFAULT_FUNCTIONS
     | FUNCTIONS
     | {"select": Function(np.where, arg_units=[1, 1, 1], return_unit=1)}
+    | {"stepped_decay": Function(lambda share, n: np.exp(share * n), arg_units=[1, 1], return_unit=1)}
 )
 _SCALARS = ("t", "dt", "n_events", "inf")
 
@@ -71,6 +72,27 @@ class _PlainNumbers(ast.NodeTransformer):
         return ast.Constant(float(f"{float(unit) / si_value_of_unit(unit.dim):.15g}"))
 
 
+class _SteppedDecays(ast.NodeTransformer):
+    """Marks each `exp(number*(floor(a) - floor(b)))`, for which `functions.h` has a faster way."""
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        match node:
+            case ast.Call(
+                ast.Name("exp"),
+                [
+                    ast.BinOp(
+                        ast.Constant() as share,
+                        ast.Mult(),
+                        ast.BinOp(
+                            ast.Call(ast.Name("floor")), ast.Sub(), ast.Call(ast.Name("floor"))
+                        ) as count,
+                    )
+                ],
+            ):
+                return ast.Call(ast.Name("stepped_decay"), [share, count], [])
+        return self.generic_visit(node)
+
+
 def render_expression(expression: str) -> str:
     plain = ast.unparse(_PlainNumbers().visit(ast.parse(expression.strip(), mode="eval")))
     calls = {name: f"fn_{name}" for name in get_identifiers(plain) & _FUNCTIONS.keys()}
@@ -88,9 +110,8 @@ class Scope:
         if "" in self._tables:
             code = expand_subexpressions(code, self._tables[""].equations)
         tree = _PlainNumbers().visit(ast.parse(code))
-        return self.translate_verbatim(
-            ast.unparse(Hoister(self._fixed_in, self._derive).visit(tree))
-        )
+        tree = Hoister(self._fixed_in, self._derive).visit(tree)
+        return self.translate_verbatim(ast.unparse(_SteppedDecays().visit(tree)))
 
     def translate_verbatim(self, code: str) -> Block:
         stored = {

@@ -93,14 +93,17 @@ INLINE uint8 packed(LaneFlags flags) {
 #endif
 }
 
-INLINE bool all_of(bool flag) { return flag; }
-INLINE bool all_of(LaneFlags flags) { return packed(flags) == (1 << LANES) - 1; }
-
-// A loop over the neurons reads its parameters from one array, a vector of each in turn. That takes
-// one register and one stream from memory. If the neurons are all alike, it holds one set.
-template <class Real, int64 WIDTH>
-static void interleave(Real* to, void* const* arrays, const int* slots, int64 n_slots, int64 size) {
-    for (int64 first = 0; first < size; first += WIDTH)
-        for (int64 k = 0; k < n_slots; k++)
-            for (int64 i = first; i < first + WIDTH; i++) *to++ = ((const double*)arrays[slots[k]])[i < size ? i : size - 1];
+// As `packed(a >= b)`. With AVX-512, GCC would take the flags to a vector and back.
+INLINE uint8 packed_at_least(Lanes a, Lanes b) {
+#if LANES == 8
+    uint8 bits;
+    asm("vcmpgepd %2, %1, %0" : "=k"(bits) : "v"(a), "v"(b));
+    return bits;
+#else
+    return packed(a >= b);
+#endif
 }
+
+// False if any is NaN.
+INLINE bool all_at_most(double x, double high) { return x <= high; }
+INLINE bool all_at_most(Lanes x, double high) { return packed_at_least(spread<Lanes>(high), x) == (1 << LANES) - 1; }
