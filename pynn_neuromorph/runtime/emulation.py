@@ -14,7 +14,8 @@ from ..emulator.circuit.circuit import Circuit
 from ..emulator.circuit.currents import Drive
 from ..emulator.circuit.refresh import Refresher
 from ..emulator.engines import create_engine
-from ..emulator.engines.base import NO_SPIKES, UNSHAPED, Currents, Engine, Probe, Spikes
+from ..emulator.engines.base import NO_SPIKES, UNSHAPED, Currents, Engine, Probe, Sent, Spikes
+from ..emulator.engines.deals import Deal
 from ..emulator.engines.samples import SampleRunner
 from ..mapper.mapping import Mapping
 from ..mapper.neurons import Observable
@@ -141,10 +142,10 @@ class Emulation:
         return currents._replace(base=drive.sent[currents.cells], shaping=shaping)
 
     def advance(
-        self, n_steps: int, inputs: list[Spikes], currents: Currents, probes: list[Probe]
+        self, n_steps: int, inputs: Sent, currents: Currents, probes: list[Probe]
     ) -> tuple[Spikes, list[Floats]]:
         stop = self.engine.step + n_steps
-        sent = [spikes for spikes in (self._courier, *inputs) if len(spikes.stamps)]
+        sent = [s for s in (self._courier, *inputs) if isinstance(s, Deal) or len(s.stamps)]
         spikes, samples = self.engine.advance(n_steps, sent, self._on_this_die(currents), probes)
         self._courier = NO_SPIKES
         self._flight.note(stop, *inputs, spikes)

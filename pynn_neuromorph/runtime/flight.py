@@ -16,6 +16,7 @@ from ..arrays import NO_INTS, Array, Bools, Ints, first_of_each, ranges
 from ..emulator.circuit.circuit import Routes
 from ..emulator.engines.base import NO_SPIKES, Spikes
 from ..emulator.engines.buses import LOST
+from ..emulator.engines.deals import Deal
 
 
 class Arrivals(NamedTuple):
@@ -60,8 +61,13 @@ class SpikesInFlight:
         self._log.clear()
         self._held_up.clear()
 
-    def note(self, step: int, *sent: Spikes) -> None:
-        self._log.extend(spikes for spikes in sent if len(spikes.stamps))
+    def note(self, step: int, *sent: Spikes | Deal) -> None:
+        for some in sent:
+            spikes = (
+                Spikes(*some.last(self.longest_delay).listed()) if isinstance(some, Deal) else some
+            )
+            if len(spikes.stamps):
+                self._log.append(spikes)
         while self._log and self._log[0].stamps[-1] + self.longest_delay <= step:
             self._log.popleft()
         while self._held_up and self._have_arrived(self._held_up[0], step):

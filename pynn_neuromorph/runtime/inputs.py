@@ -1,6 +1,7 @@
 """All that the host feeds into a network."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Container, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from brian2_models.hashing import mix
 
 from ..arrays import Ints
 from ..emulator.engines.base import Currents
+from ..emulator.engines.deals import Deal
 from ..emulator.stimulus.currents import Waveform, currents_between
 from ..emulator.stimulus.sources import create_stream
 from ..emulator.stimulus.spikes import SourceSpikes, SpikeStream, peak_rates
@@ -16,6 +18,7 @@ from ..network import Network, PopulationSpec
 from ..options import Options
 
 _CURRENT_STREAMS = 1 << 40  # keeps the keys of current sources apart from those of cells
+_LOAD_OF_A_DEALT_SPIKE = 1 / 64  # it takes no memory, and little time
 
 
 class Inputs:
@@ -72,10 +75,21 @@ class Inputs:
         for waveform in self.waveforms:
             waveform.check()
 
-    @property
-    def load(self) -> tuple[float, int]:
+    def dealers(self, is_wanted: Callable[[PopulationSpec], bool]) -> list[PopulationSpec]:
+        """The sources whose spikes the engine can draw itself, unless their list `is_wanted`."""
+        return [p for p, stream in self._streams.items() if stream.can_deal and not is_wanted(p)]
+
+    def load(self, dealers: Container[PopulationSpec]) -> tuple[float, int]:
         """The most random spikes, and values of currents, that a step can bring."""
-        return sum(self._spikes_per_step.values()), sum(w.n_channels for w in self.waveforms)
+        spikes = sum(
+            count * (_LOAD_OF_A_DEALT_SPIKE if population in dealers else 1)
+            for population, count in self._spikes_per_step.items()
+        )
+        return spikes, sum(w.n_channels for w in self.waveforms)
+
+    def deal_until(self, population: PopulationSpec, stop: int) -> Deal:
+        """`spikes_until` then has none of these spikes."""
+        return replace(self._streams[population].deal(stop), first=population.first)
 
     def spikes_until(self, stop: int) -> dict[PopulationSpec, SourceSpikes]:
         return {population: stream.take(stop) for population, stream in self._streams.items()}

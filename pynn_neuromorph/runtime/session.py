@@ -240,13 +240,14 @@ class Session:
         emulation = self._prepare()
         probes = self._probes(emulation)
         while True:
-            n_steps = min(stop - self.step, self.pace.next_chunk(*self.inputs.load))
+            dealers = [] if period else self.inputs.dealers(self._is_watched)
+            n_steps = min(stop - self.step, self.pace.next_chunk(*self.inputs.load(dealers)))
             n_steps = int(min(n_steps, emulation.learning.steps_until_wake(self.step)))
             if period:  # whole samples, and enough of them to keep all threads busy
                 n_steps = min(max(n_steps // period, _FEWEST_SAMPLES) * period, stop - self.step)
             began = perf_counter()
             with InterruptsDeferred():
-                self._advance(emulation, *probes, n_steps, period)
+                self._advance(emulation, *probes, n_steps, period, dealers)
             self.pace.took(n_steps, perf_counter() - began, emulation.engine.name)
             on_progress(n_steps)
             if self.step >= stop:
@@ -262,6 +263,10 @@ class Session:
             self._notices.tell(self._event_deviations())
         for older in self.older_files:
             older.check_events(emulation.event_counts())
+
+    def _is_watched(self, population: PopulationSpec) -> bool:
+        recording = self.recordings.get(population)
+        return bool(self.observers or (recording and recording.current.has_spikes))
 
     def _probes(self, emulation: Emulation) -> tuple[NeuronProbes, SynapseProbes]:
         neuron_probes = NeuronProbes(emulation.circuit, self.recordings, self.observable)
@@ -343,8 +348,10 @@ class Session:
         synapse_probes: SynapseProbes,
         n_steps: int,
         period: int,
+        dealers: list[PopulationSpec],
     ) -> None:
         start, stop = self.step, self.step + n_steps
+        deals = {population: self.inputs.deal_until(population, stop) for population in dealers}
         sent = self.inputs.spikes_until(stop)
         inputs = numbered(sent)
         currents = self.inputs.currents(start, stop)
@@ -352,12 +359,13 @@ class Session:
         if period:
             spikes, samples = emulation.advance_samples(n_steps // period, period, inputs, probes)
         else:
-            spikes, samples = emulation.advance(n_steps, inputs, currents, probes)
+            in_order = [deals.get(population, own) for population, own in zip(sent, inputs)]
+            spikes, samples = emulation.advance(n_steps, in_order, currents, probes)
         self._check_finite(
             emulation, emulation.blown_up_cell(neuron_probes.probes, samples), start, stop
         )
         self.step = stop
-        self._workload.note(n_steps, spikes, *inputs)
+        self._workload.note(n_steps, spikes, *inputs, *deals.values())
         for observer in self.observers:
             observer.spiked(inputs, [spikes])
         neuron_probes.store(start, samples)

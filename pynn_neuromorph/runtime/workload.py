@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Ints
 from ..emulator.engines.base import Spikes
+from ..emulator.engines.deals import Deal
 from ..mapper.mapping import Mapping
 from ..network import Network, ProjectionSpec
 
@@ -39,10 +40,12 @@ class Workload:
             self._fired_before.setdefault(projection, so_far)
         self._fired = so_far.copy()
 
-    def note(self, n_steps: int, *batches: Spikes) -> None:
+    def note(self, n_steps: int, *batches: Spikes | Deal) -> None:
         self.n_steps += n_steps
         for spikes in batches:
-            if len(spikes.sources):
+            if isinstance(spikes, Deal):
+                self._fired[spikes.first : spikes.first + spikes.size] += spikes.tally
+            elif len(spikes.sources):
                 np.add.at(self._fired, spikes.sources, 1)
 
     def totals(self, mapping: Mapping) -> dict[str, int]:

@@ -1,6 +1,7 @@
 """What both engines take and give."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from ...arrays import NO_FLOATS, NO_INTS, Array, Floats, Ints
 from ..circuit.circuit import Circuit, Elements
+from .deals import Deal
 
 UNSHAPED = np.array([[1.0, 1.0, 0.0]])
 
@@ -22,6 +24,9 @@ class Spikes(NamedTuple):
         """Those of the steps from `start` up to `stop`."""
         own = slice(*np.searchsorted(self.stamps, [start, stop], side="right"))
         return Spikes(self.stamps[own], self.sources[own])
+
+
+Sent = Sequence[Spikes | Deal]  # a run's input, in the order in which each step sends it
 
 
 class Currents(NamedTuple):
@@ -78,7 +83,7 @@ class Engine(ABC):
 
     @abstractmethod
     def advance(
-        self, n_steps: int, inputs: list[Spikes], currents: Currents, probes: list[Probe]
+        self, n_steps: int, inputs: Sent, currents: Currents, probes: list[Probe]
     ) -> tuple[Spikes, list[Floats]]:
         """Run on, and return the neurons' spikes and each probe's samples × positions.
 

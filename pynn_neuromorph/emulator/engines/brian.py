@@ -13,8 +13,9 @@ from brian2_models.model import join
 
 from ...arrays import Bools, Floats, Ints, concatenate, first_of_each, positions_by_value, ranges
 from ..circuit.circuit import Circuit, Elements, NeuronGroup, Pathway
-from .base import NO_CURRENTS, Currents, Engine, Probe, Spikes
+from .base import NO_CURRENTS, Currents, Engine, Probe, Sent, Spikes
 from .buses import LOST, grant, output_waits
+from .deals import Deal
 from .units import si_value_of_unit
 
 # As in NEST, a neuron is compared with its threshold after the step's events have arrived.
@@ -36,6 +37,12 @@ def brian_neurons(group: NeuronGroup, **options: Any) -> Any:
         method=exponential_mean,
         **options,
     )
+
+
+def _dealt_out(deal: Deal) -> Spikes:
+    spikes = Spikes(*deal.listed())
+    deal.tally += np.bincount(spikes.sources - deal.first, minlength=deal.size)
+    return spikes
 
 
 class BrianEngine(Engine):
@@ -69,10 +76,10 @@ class BrianEngine(Engine):
         self._copy_to_brian(parameters=True)
 
     def advance(
-        self, n_steps: int, inputs: list[Spikes], currents: Currents, probes: list[Probe]
+        self, n_steps: int, inputs: Sent, currents: Currents, probes: list[Probe]
     ) -> tuple[Spikes, list[Floats]]:
         for spikes in inputs:
-            self._send(spikes)
+            self._send(_dealt_out(spikes) if isinstance(spikes, Deal) else spikes)
         self._currents = currents
         self._samples = [(probe, []) for probe in probes]
         self._spikes = []

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...arrays import Array, Bools, Ints
 from ...network import PopulationSpec
+from ..engines.deals import Deal
 from .spikes import RANDOM_STREAMS, ListedSpikes, RandomSpikes, SourceSpikes, SpikeStream
 
 # Each cohort costs time in every run. Beyond this many they become one again, which keeps every
@@ -74,8 +75,19 @@ class RandomSources(SpikeStream):
                 progress.setdefault(name, np.zeros(len(self._everyone)))[cohort.members] = values
         return progress
 
+    @property
+    def _is_whole(self) -> bool:
+        return len(self._cohorts) == 1 and self._cohorts[0].stream is self._whole
+
+    @property
+    def can_deal(self) -> bool:
+        return self._whole.can_deal and self._is_whole
+
+    def deal(self, stop: int) -> Deal:
+        return self._whole.deal(stop)
+
     def take(self, stop: int) -> SourceSpikes:
-        if len(self._cohorts) == 1 and self._cohorts[0].stream is self._whole:
+        if self._is_whole:
             return self._whole.take(stop)
         parts = []
         for cohort in self._cohorts:

@@ -11,12 +11,15 @@ import numpy as np
 
 from ...arrays import NO_FLOATS, NO_INTS, Array, Floats, Ints, concatenate
 from ...network import PopulationSpec
+from ..engines.deals import Deal
 
 _FIRST_BLOCK_STEPS = 256  # short, in case the parameters are about to change again
 _LONGEST_BLOCK_STEPS = 1 << 17
 _SPIKES_PER_BLOCK = 1 << 16
 _DENSE_SPIKES_PER_STEP = 4  # above this, drawing a count for each step is cheaper than sorting
 _FEW_SPIKES = 256
+# From here on, listing the spikes of equal Poisson sources would take longer than their synapses.
+_FEWEST_DEALT_SOURCES, _FEWEST_DEALT_PER_STEP = 100, 16
 _GRID_TOLERANCE = 1e-6  # of a step
 _LAST_STAMP = 2.0**62
 
@@ -68,6 +71,14 @@ class SpikeStream(ABC):
     def take(self, stop: int) -> SourceSpikes:
         """The spikes not yet taken, with stamps up to `stop`."""
 
+    @property
+    def can_deal(self) -> bool:
+        return False
+
+    def deal(self, stop: int) -> Deal:
+        """In place of `take`, and with the same spikes, if it `can_deal`."""
+        raise NotImplementedError
+
 
 class ListedSpikes(SpikeStream):
     def begin(self, step: int) -> None:
@@ -111,6 +122,8 @@ class ListedSpikes(SpikeStream):
 class RandomSpikes(ABC):
     """Draws the spikes of some sources. Times are in steps, and rates in spikes per step."""
 
+    can_deal = False
+
     def __init__(self, timestep: float, rng: np.random.Generator) -> None:
         self._timestep, self._rng = timestep, rng
         self._window = (NO_FLOATS, NO_FLOATS)
@@ -150,6 +163,10 @@ class RandomSpikes(ABC):
         self._waiting = SourceSpikes(stamps[cut:], indices[cut:])
         return SourceSpikes(stamps[:cut], indices[:cut])
 
+    def deal(self, stop: int) -> Deal:
+        """As that of `SpikeStream`."""
+        raise NotImplementedError
+
     def _block_end(self, start: int, latest: int) -> int:
         return latest
 
@@ -170,6 +187,27 @@ class PoissonSpikes(RandomSpikes):
         super().start(step, parameters)
         self._rates = self._per_step(self._parameters["rate"])
         self._total = float(self._rates.sum())
+        self.can_deal = (
+            len(self._rates) >= _FEWEST_DEALT_SOURCES
+            and self._total >= _FEWEST_DEALT_PER_STEP
+            and all((own == own[0]).all() for own in (self._rates, self._start, self._end))
+        )
+        if self.can_deal:
+            self._key = int(self._rng.integers(2**63))
+
+    def take(self, stop: int) -> SourceSpikes:
+        if self.can_deal and stop > self._drawn_until:
+            return SourceSpikes(*self.deal(stop).listed())
+        return super().take(stop)
+
+    def deal(self, stop: int) -> Deal:
+        """It needs no blocks, since the generator gives one count after the other."""
+        start, self._drawn_until = self._drawn_until, stop
+        middles = np.arange(start, stop) + 0.5
+        is_on = (middles > self._start[0]) & (middles < self._end[0])
+        counts = np.zeros(len(middles), dtype=np.int64)
+        counts[is_on] = self._rng.poisson(self._total, np.count_nonzero(is_on))
+        return Deal(start, counts, self._key, len(self._rates))
 
     def _total_rate(self) -> float:
         return self._total

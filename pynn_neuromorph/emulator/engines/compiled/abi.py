@@ -37,7 +37,7 @@ class Probe(Structure):
 
 
 class Input(Structure):
-    _fields_ = _fields("*stamps *sources size next")
+    _fields_ = _fields("*stamps *sources size next *counts *tally start key first_source n_sources")
 
 
 class Chunk(Structure):

@@ -21,7 +21,16 @@ from .signature import PathwayModels, Signature
 from .statements import Scope, Table, render_expression
 
 _HERE = Path(__file__).parent
-_HEADERS = ("vectors", "functions", "singles", "fabric", "parameters", "team", "shortcuts")
+_HEADERS = (
+    "vectors",
+    "functions",
+    "singles",
+    "fabric",
+    "inputs",
+    "parameters",
+    "team",
+    "shortcuts",
+)
 _CONSTANTS = {
     "MOST_THREADS": str(MOST_THREADS),
     "BUS_TICKS_PER_STEP": f"{BUS_TICKS_PER_STEP}LL",
@@ -132,9 +141,7 @@ def generate(signature: Signature) -> str:
     tables += [table for pathway in pathways for table in (pathway.lines, pathway.synapses)]
     slot, size = _Numbering([]), _Numbering([])
     interleaved = {
-        loop.name: (group.name, len(loop.parameters))
-        for group in groups
-        for loop in group.loops
+        loop.name: (group.name, len(loop.parameters)) for group in groups for loop in group.loops
     }
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_HERE), trim_blocks=True, undefined=jinja2.StrictUndefined

@@ -9,7 +9,8 @@ import numpy as np
 
 from ....arrays import Array, Floats, Ints, aligned, concatenate, first_of_each, run_starts
 from ...circuit.circuit import BUS_TICKS_PER_STEP, NO_BUS, Circuit, Elements, Pathway
-from ..base import NO_CURRENTS, Currents, Engine, Probe, Spikes
+from ..base import NO_CURRENTS, Currents, Engine, Probe, Sent, Spikes
+from ..deals import Deal
 from . import abi
 from .compiler import load_kernel
 from .signature import Signature, signature_of
@@ -77,7 +78,7 @@ class CompiledEngine(Engine):
         self._spike_addresses = [_address(row) for row in self._spikes]
 
     def advance(
-        self, n_steps: int, inputs: list[Spikes], currents: Currents, probes: list[Probe]
+        self, n_steps: int, inputs: Sent, currents: Currents, probes: list[Probe]
     ) -> tuple[Spikes, list[Floats]]:
         return self._run(abi.Chunk(stop=self.step + n_steps), inputs, currents, probes)
 
@@ -97,7 +98,7 @@ class CompiledEngine(Engine):
         return self._run(chunk, inputs, NO_CURRENTS, probes)[0]
 
     def _run(
-        self, chunk: abi.Chunk, inputs: list[Spikes], currents: Currents, probes: list[Probe]
+        self, chunk: abi.Chunk, inputs: Sent, currents: Currents, probes: list[Probe]
     ) -> tuple[Spikes, list[Floats]]:
         chunk.step, chunk.spike_limit = self.step, _SPIKE_BUFFER
         chunk.spike_stamps, chunk.spike_sources = self._spike_addresses
@@ -288,13 +289,26 @@ class CompiledEngine(Engine):
         output_of = np.ascontiguousarray(outputs.of_source, dtype=np.int32)
         self._point(fabric, output_of=output_of, output_busy_until=outputs.busy_until)
 
-    def _bind_inputs(self, chunk: abi.Chunk, inputs: list[Spikes]) -> None:
-        """The kernel checks the sources as it reads them."""
+    def _bind_inputs(self, chunk: abi.Chunk, inputs: Sent) -> None:
+        """The kernel checks the sources of listed spikes as it reads them."""
         self._inputs = (abi.Input * len(inputs))()
-        self._input_arrays = [[np.ascontiguousarray(a, np.int64) for a in pair] for pair in inputs]
-        for twin, (stamps, sources) in zip(self._inputs, self._input_arrays):
-            twin.stamps, twin.sources = _address(stamps), _address(sources)
-            twin.size = min(len(stamps), len(sources))
+        self._input_arrays: list[Array] = []
+
+        def address(array: Ints) -> int:
+            self._input_arrays.append(np.ascontiguousarray(array, np.int64))
+            return _address(self._input_arrays[-1])
+
+        for twin, given in zip(self._inputs, inputs):
+            if isinstance(given, Deal):
+                _checked(given.first + np.array([0, given.size - 1]), self.circuit.n_sources)
+                if given.start != chunk.step or not 0 < given.size == len(given.tally):
+                    raise IndexError("a deal does not suit the run")
+                twin.counts, twin.size = address(given.counts), len(given.counts)
+                twin.start, twin.key, twin.tally = given.start, given.key, address(given.tally)
+                twin.first_source, twin.n_sources = given.first, given.size
+            else:
+                twin.stamps, twin.sources = address(given.stamps), address(given.sources)
+                twin.size = min(len(given.stamps), len(given.sources))
         chunk.inputs, chunk.n_inputs = ctypes.addressof(self._inputs), len(inputs)
 
     def _bind_currents(self, chunk: abi.Chunk, currents: Currents) -> None:

@@ -52,7 +52,14 @@ struct Fabric {
 
 struct Probe { const void* variable; const int64* positions; int64 is_single, gives_singles, size, next, interval; void* out; };
 
-struct Input { const int64 *stamps, *sources; int64 size, next; };
+// A list of spikes, or else a `Deal` of engines/deals.py, whose `size` and `next` count steps.
+struct Input {
+    const int64 *stamps, *sources;
+    int64 size, next;
+    const int64* counts;
+    int64* tally;  // null for a list
+    int64 start, key, first_source, n_sources;
+};
 
 // An array of state, and the values with which each sample starts.
 struct Rest { void* state; const void* saved; int64 n_bytes; };
@@ -103,48 +110,6 @@ INLINE void send(Fabric& f, int64 source, int64 stamp, int64 now, int64 wait = 0
         Slot& slot = slots_at(f, arrival)[f.bundles[b].queue];
         if (slot.size == slot.capacity && !grow(slot)) { f.out_of_memory = 1; return; }
         slot.bundles[slot.size++] = b;
-    }
-}
-
-// The first of the input's spikes from `i` on that lies after `now`. It mostly is near.
-INLINE int64 first_after(const Input& input, int64 i, int64 now) {
-    int64 width = 1;
-    for (; i + width <= input.size && input.stamps[i + width - 1] <= now; width *= 2) i += width;
-    while (width /= 2) i += i + width <= input.size && input.stamps[i + width - 1] <= now ? width : 0;
-    return i;
-}
-
-// Dense input is mostly from kin. Add the spikes from `i` on to the slot of the spike before them
-// while that holds, and return where it ends.
-INLINE int64 send_kin(Fabric& f, const int64* sources, int64 i, int64 end, int64 now) {
-    const auto [first, size] = f.kin[sources[i - 1]];
-    if (i == end || !size) return i;
-    const int32 first_bundle = f.first_bundle[first];
-    Slot& slot = slots_at(f, now + f.bundles[first_bundle].delay)[f.bundles[first_bundle].queue];
-    const int64 room = slot.capacity - slot.size, most = end - i < room ? end - i : room;
-    int32* const next = slot.bundles + slot.size;
-    int64 k = 0;
-    #pragma GCC unroll 4
-    for (; k < most; k++) {
-        const uint64 place = (uint64)sources[i + k] - first;
-        if (place >= (uint64)size) break;
-        next[k] = first_bundle + place;
-    }
-    slot.size += k;
-    return i + k;
-}
-
-STAGE void send_inputs(Fabric& f, Chunk& c, int64 now) {
-    for (Input *input = c.inputs, *last = input + c.n_inputs; input != last; input++) {
-        const int64 *stamps = input->stamps, *sources = input->sources;
-        const int64 end = first_after(*input, input->next, now);
-        for (int64 i = input->next; i < end;) {
-            const int64 source = sources[i], stamp = stamps[i++];
-            if ((uint64)source >= (uint64)f.n_sources) { c.unknown_source = 1; continue; }
-            send(f, source, stamp, now);
-            if (stamp == now) i = send_kin(f, sources, i, end, now);
-        }
-        input->next = end;
     }
 }
 

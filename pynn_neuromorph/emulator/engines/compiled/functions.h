@@ -68,12 +68,15 @@ INLINE double _brian_pow(double x, double n) { return n == 0 ? 1 : n == 1 ? x : 
 template <class T> INLINE auto whole(T x) { return bits_of(x + TWO_TO_52) - bits_of(TWO_TO_52); }
 template <class Bits> INLINE auto real(Bits n) { return from_bits(n | bits_of(TWO_TO_52)) - TWO_TO_52; }
 
-// The next three give the same bits as brian2_models.hashing.
-template <class T> INLINE auto mix(T key, double counter) {
-    auto bits = whole(key) + (uint64)((int64)fn_floor(counter + 0.5) + 1) * (uint64)HASH_INCREMENT;
+// The rest give the same bits as brian2_models.hashing.
+template <class Bits> INLINE Bits scramble(Bits bits) {
     bits = (bits ^ (bits >> 30)) * (uint64)HASH_MULTIPLIER_0;
     bits = (bits ^ (bits >> 27)) * (uint64)HASH_MULTIPLIER_1;
     return bits ^ (bits >> 31);
+}
+
+template <class T> INLINE auto mix(T key, double counter) {
+    return scramble(whole(key) + (uint64)((int64)fn_floor(counter + 0.5) + 1) * (uint64)HASH_INCREMENT);
 }
 
 template <class T> INLINE T fn_keyed_uniform(T key, double counter) {

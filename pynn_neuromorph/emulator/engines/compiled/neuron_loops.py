@@ -27,7 +27,9 @@ class NeuronLoop:
         expressions = (s.expression.replace(_SINCE_SPIKE, "") for s in block.statements)
         self._single = single and not any(map(_NEEDS_DOUBLES.search, expressions))
         self.real, self.width = ("float", "(2 * LANES)") if self._single else ("double", "LANES")
-        self._vector, self._load = ("Singles", "load_singles") if self._single else ("Lanes", "load")
+        self._vector, self._load = (
+            ("Singles", "load_singles") if self._single else ("Lanes", "load")
+        )
         self.parameter_names = [name for name, place in block.stored.items() if place.is_parameter]
         self.parameters = [block.stored[name].array for name in self.parameter_names]
         self.reads_drive = "I_ext" in block.stored and "I_ext" not in block.written

@@ -24,7 +24,11 @@ _FUNCTIONS = (
     DEFAULT_FUNCTIONS
     | FUNCTIONS
     | {"select": Function(np.where, arg_units=[1, 1, 1], return_unit=1)}
-    | {"stepped_decay": Function(lambda share, n: np.exp(share * n), arg_units=[1, 1], return_unit=1)}
+    | {
+        "stepped_decay": Function(
+            lambda share, n: np.exp(share * n), arg_units=[1, 1], return_unit=1
+        )
+    }
 )
 _SCALARS = ("t", "dt", "n_events", "inf")
 

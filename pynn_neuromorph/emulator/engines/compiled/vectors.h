@@ -3,6 +3,7 @@
 
 typedef __UINT8_TYPE__ uint8;
 typedef __INT32_TYPE__ int32;
+typedef __UINT32_TYPE__ uint32;
 typedef __INT64_TYPE__ int64;
 typedef __UINT64_TYPE__ uint64;
 #define INLINE static inline __attribute__((always_inline))
