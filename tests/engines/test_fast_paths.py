@@ -106,3 +106,21 @@ def test_the_flags_reach_setup(tmp_path, capsys):
     )
     main(["run", str(script), "--chip", "dls", "--threads", "2", "--precision", "single"])
     assert "2 single" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("offsets", [(0.8, 0.8, 0.8), (0.8, 1.0, 1.2)])
+def test_stretches_of_equal_neurons_keep_their_own_parameters(offsets, monkeypatch):
+    """The populations end within a vector, and a thread's part ends within a population."""
+    monkeypatch.setattr(engines, "available_cpus", lambda: 2)
+    dls_full.setup(effects="none", threads=2)
+    kinds = list(zip((701, 803, 597), (10.0, 20.0, 30.0), offsets))
+    populations = [
+        dls_full.Population(size, dls_full.IF_curr_exp(tau_m=tau, i_offset=offset))
+        for size, tau, offset in kinds
+    ]
+    for cells in populations:
+        cells.record("v")
+    dls_full.run(5.0)
+    for cells, (size, tau, offset) in zip(populations, kinds):
+        v = cells.get_data().segments[0].analogsignals[0].magnitude[-1]
+        np.testing.assert_allclose(v, np.full(size, -65 - offset * tau * np.expm1(-5 / tau)))

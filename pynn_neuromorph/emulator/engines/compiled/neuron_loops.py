@@ -43,6 +43,8 @@ class NeuronLoop:
                 at = f"parameters + {self.parameters.index(array)} * {self.width}"
             if self._single and name == "lastspike":
                 lines.append(f"const double* {name} = {at};")
+            elif name in self.block.written:
+                lines.append(f"{self._vector} {name} = in_register({self._load}({at}));")
             else:
                 lines.append(f"{self._vector} {name} = {self._load}({at});")
         return "\n".join(lines)

@@ -35,6 +35,14 @@ template <class T, class Value> INLINE T spread(Value value) { return value - T{
 INLINE Lanes load(const double* at) { return *(const LooseLanes*)at; }
 INLINE void store(double* at, Lanes values) { *(LooseLanes*)at = values; }
 
+// GCC would rather load a variable again for each use than keep it, and loads are scarce.
+template <class T> INLINE T in_register(T x) {
+#if LANES > 2
+    asm("" : "+v"(x));
+#endif
+    return x;
+}
+
 INLINE Lanes gather(const double* array, const int32* at) {
     return Lanes{array[at[0]], array[at[1]],
 #if LANES > 2
