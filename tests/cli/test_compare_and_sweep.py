@@ -169,3 +169,14 @@ def test_wrong_usage_writes_nothing(neuromorph, command, message):
     status, _, err = neuromorph(command, SCRIPT)
     assert status == 2 and message in err
     assert [path.name for path in Path().iterdir()] == ["script.py"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere, each run starts its own Python")
+def test_later_dies_find_their_libraries_imported_and_the_folders_settings_read(neuromorph):
+    Path("matplotlibrc").write_text("lines.linewidth: 7.5\n")
+    script = "import sys\nwas_warm = 'matplotlib' in sys.modules\nimport matplotlib\n" + SCRIPT
+    script += "print(was_warm, matplotlib.rcParams['lines.linewidth'])\n"
+    script += "matplotlib.rcParams['lines.linewidth'] += 1\n"
+    assert neuromorph(f"{SWEEP} --dies 3 --jobs 1", script)[0] == 0
+    logs = [path.read_text().split()[-2:] for path in sorted(Path("out").glob("runs/*/die-*/*.log"))]
+    assert [width for _, width in logs] == ["7.5"] * 3 and logs[-1][0] == "True"

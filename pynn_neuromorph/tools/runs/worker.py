@@ -19,6 +19,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ...backends import load_backend
+from ...emulator.engines.compiled.compiler import kernel_environment
+from . import warming
 from .execution import execute
 from .job import Failure, Job
 from .overlay import Overlay
@@ -26,6 +28,7 @@ from .overlay import Overlay
 # Elsewhere, the system's own libraries are not safe to use after a fork.
 _START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 _POLL_SECONDS = 0.5
+_libraries_of: dict[Path, list[str]] = {}  # what each script has imported in its last run
 
 
 def _child(job: Job, environment: dict[str, str], overlay: Overlay, scratch: Path) -> None:
@@ -37,7 +40,9 @@ def _child(job: Job, environment: dict[str, str], overlay: Overlay, scratch: Pat
         for descriptor in (1, 2):
             os.dup2(log.fileno(), descriptor)
     overlay.enter()
+    warming.read_local_settings()
     (scratch / "outcome").write_bytes(pickle.dumps(execute(job)))
+    (scratch / "libraries").write_text(" ".join(warming.imported_libraries()))
     gc.collect()  # closes, and so flushes, files that the script has left open
 
 
@@ -46,6 +51,9 @@ def _preload(job: Job) -> None:
         load_backend(job.chip)
         if job.reference:
             import_module(f"pyNN.{job.reference}")
+        if _START_METHOD == "fork":
+            kernel_environment()
+            warming.import_all(_libraries_of.get(job.script, []))
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the caller's to deal with
     gc.freeze()
 
@@ -74,7 +82,8 @@ def _carry_out(job: Job, environment: dict[str, str], requests: BinaryIO) -> byt
                 child.join()
         if job.folder:
             overlay.keep_files(job.folder / "files")
-        if child.exitcode == 0 and (scratch / "outcome").exists():
+        if child.exitcode == 0 and (scratch / "libraries").exists():
+            _libraries_of[job.script] = (scratch / "libraries").read_text().split()
             return (scratch / "outcome").read_bytes()
     status = child.exitcode
     how = f"was killed by signal {-status}" if status < 0 else f"ended early, with status {status}"
@@ -82,6 +91,7 @@ def _carry_out(job: Job, environment: dict[str, str], requests: BinaryIO) -> byt
 
 
 def serve() -> None:
+    os.chdir(os.sep)  # what it imports must not depend on the folder of its first job
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     with open(os.devnull, "r+b") as nowhere:  # simulators print banners when they are imported
         for descriptor in (0, 1, 2):

@@ -25,7 +25,7 @@ def load_kernel(signature: Signature) -> ctypes.CDLL:
 def _load(signature: Signature, command: tuple[str, ...], folder_name: str | None) -> ctypes.CDLL:
     """`folder_name` makes another cache count as another kernel."""
     compiler = os.stat(command[0])
-    identity = (signature, command, compiler.st_mtime_ns, compiler.st_size, _environment())
+    identity = (signature, command, compiler.st_mtime_ns, compiler.st_size, kernel_environment())
     key = digest(repr(identity).encode())
     folder, suffix = private_folder("kernels"), library_suffix()
     for path in folder.glob(f"{key}-*{suffix}") if folder else ():
@@ -71,7 +71,7 @@ def _build(signature: Signature, command: tuple[str, ...], folder: Path) -> Path
 
 
 @cache
-def _environment() -> tuple[str, ...]:
+def kernel_environment() -> tuple[str, ...]:
     """What else shapes a kernel: the code generator, Brian2, and the processor."""
     folders = (Path(__file__).parent, Path(__file__).parents[1], Path(brian2_models.__path__[0]))
     files = sorted(path for folder in folders for path in folder.iterdir() if path.is_file())
