@@ -2,13 +2,21 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import exprel
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints, concatenate
+from ..emulator.stimulus.spikes import stamps_of
 from ..frontend.populations import Population
+
+
+class Recorded(NamedTuple):
+    stamps: Ints
+    cells: Ints
+    v: Floats | None  # [time step, cell]
+    first_step: int  # of `v`
 
 
 class Backend:
@@ -44,6 +52,34 @@ class Backend:
     @property
     def runs_samples_side_by_side(self) -> bool:
         return self.is_chip and bool(self.session.can_run_samples)
+
+    def recorded(self, layer: Any, since: int, *, with_v: bool) -> Recorded | None:
+        """At least what came after the time step `since`. None if the recording was stopped."""
+        if not self.is_chip:
+            return self._recorded_in_neo(layer, with_v=with_v)
+        # Neo's objects would cost more than the run, and would hold all earlier batches too.
+        session = self.session
+        segment = session.recordings[layer._spec].current
+        trace = segment.traces.get("v") if with_v else None
+        if not segment.spiking.all() or (with_v and not (trace and trace.recorded.all())):
+            return None
+        cells, times = segment.spikes_after(session.time_of(since))
+        v = trace and trace.values(np.arange(layer.size), segment.stop, trace.sample_number(since))
+        return Recorded(stamps_of(times, self.timestep), cells, v, since)
+
+    def _recorded_in_neo(self, layer: Any, *, with_v: bool) -> Recorded | None:
+        segment = layer.get_data(["spikes", "v"] if with_v else "spikes").segments[-1]
+        trains = list(segment.spiketrains)
+        if len(trains) < layer.size:
+            return None
+        indices = [train.annotations["source_index"] for train in trains]
+        stamps = stamps_of(concatenate([t.magnitude for t in trains], float), self.timestep)
+        cells = np.repeat(indices, [len(train) for train in trains])
+        if not with_v:
+            return Recorded(stamps, cells, None, 0)
+        (signal,) = segment.filter(name="v")
+        first_step = round(float(signal.t_start.rescale("ms")) / self.timestep)
+        return Recorded(stamps, cells, signal.magnitude, first_step)
 
     def silicon_cost(self, n_time_steps: int) -> dict[str, float | None]:
         if self.is_chip:

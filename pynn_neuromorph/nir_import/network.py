@@ -9,8 +9,7 @@ import numpy as np
 from pyNN.parameters import Sequence
 from tqdm import tqdm
 
-from ..arrays import Array, Floats, Ints, concatenate, first_of_each
-from ..emulator.stimulus.spikes import stamps_of
+from ..arrays import Array, Floats, Ints, first_of_each, stable_order
 from ..errors import MappingWarning
 from ..events.checks import amount, whole_number
 from ..limits import check_recording_size
@@ -104,7 +103,8 @@ class NirNetwork:
         lead = 0 if self._backend.is_chip else 2 * self._backend.min_delay()
         length = lead + self._schedule.length(batch.n_steps)
         self._period = period = length + sum(waits)
-        onsets = self._backend.now() + lead + period * np.arange(batch.n_samples)
+        began = self._backend.now()
+        onsets = began + lead + period * np.arange(batch.n_samples)
         self._batch = {}
         if batch.n_samples:
             self._send(inputs, onsets)
@@ -114,7 +114,7 @@ class NirNetwork:
                 self._run_from_rest(batch.n_samples, length, waits)
             else:
                 self._run_with_pauses(batch.n_samples, period)
-        activity = {name: self._collect(name, onsets, batch.n_steps) for name in self._cells}
+        activity = {name: self._collect(name, began, onsets, batch.n_steps) for name in self._cells}
         self._batch = inputs | activity
         self._warn_of_silence()
         outputs = {
@@ -197,7 +197,9 @@ class NirNetwork:
 
         for name, raster in inputs.items():
             layer, all_times = self.layers[name], times(raster.samples, raster.steps)
-            order = np.lexsort((all_times, raster.cells))
+            order = stable_order(
+                (raster.cells * raster.n_samples + raster.samples) * raster.n_steps + raster.steps
+            )
             trains = np.split(all_times[order], first_of_each(raster.cells, layer.size)[1:-1])
             sequences = [Sequence(train) for train in trains]
             layer.set(spike_times=sequences if layer.size > 1 else sequences[0])
@@ -264,31 +266,21 @@ class NirNetwork:
 
     # Out of the simulator
 
-    def _collect(self, name: str, onsets: Ints, n_steps: int) -> Raster | Floats:
+    def _collect(self, name: str, began: int, onsets: Ints, n_steps: int) -> Raster | Floats:
         cells, layer = self._cells[name], self.layers[name]
         if len(onsets) == 0:
             nothing = Raster(0, n_steps, onsets, onsets, onsets)
             return np.zeros((0, n_steps, layer.size)) if cells.is_readout else nothing
-        segment = layer.get_data(["spikes", "v"] if cells.is_readout else "spikes").segments[-1]
-        if len(segment.spiketrains) < layer.size:
+        recorded = self._backend.recorded(layer, began, with_v=cells.is_readout)
+        if recorded is None:
             raise ValueError(f"run() needs the recordings of {name!r}, but they have been stopped.")
-        starts = onsets + self._schedule.starts[name]
-        raster = self._schedule.raster(name, *self._spikes(segment), onsets, n_steps)
-        if not cells.is_readout:
+        raster = self._schedule.raster(name, recorded.stamps, recorded.cells, onsets, n_steps)
+        if recorded.v is None:
             return raster
         warn_of_overflow(name, raster)
-        (signal,) = segment.filter(name="v")
-        first = round(float(signal.t_start.rescale("ms")) / self._backend.timestep)
+        starts = onsets + self._schedule.starts[name]
         ends = starts[:, None] + np.arange(n_steps) * self._schedule.substeps + cells.phase + 1
-        return cells.in_graph_units(signal.magnitude[ends - first])
-
-    def _spikes(self, segment: Any) -> tuple[Ints, Ints]:
-        """The stamp and the cell of each."""
-        trains = list(segment.spiketrains)
-        indices = [train.annotations["source_index"] for train in trains]
-        times = concatenate([train.magnitude for train in trains], float)
-        cells = np.repeat(indices, [len(train) for train in trains])
-        return stamps_of(times, self._backend.timestep), cells
+        return cells.in_graph_units(recorded.v[ends - recorded.first_step])
 
     def _output(self, signal: Signal, shape: tuple[int, int, int]) -> Floats:
         """Linear nodes after the last neurons are worked out here, on the host."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,13 +31,14 @@ class Trace:
     def sample_number(self, step: int) -> int:
         return -((self.origin - step) // self.interval)
 
-    def values(self, indices: Ints, stop: int) -> Floats:
-        """samples × cells, with NaN before a cell was recorded."""
-        values = np.full(((stop - self.origin) // self.interval + 1, len(indices)), np.nan)
+    def values(self, indices: Ints, stop: int, skip: int = 0) -> Floats:
+        """samples × cells, with NaN before a cell was recorded. `skip` must end where a run did."""
+        values = np.full(((stop - self.origin) // self.interval + 1 - skip, len(indices)), np.nan)
         column_of = np.full(len(self.recorded), -1)
         column_of[indices] = np.arange(len(indices))
         due = (stop - self.origin) % self.interval == 0
-        for first, cells, part in self.parts + [
+        parts = [s._replace(first=s.first - skip) for s in self.parts if s.first >= skip]
+        for first, cells, part in parts + [
             s._replace(first=len(values) - 1) for s in self.latest * due
         ]:
             rows = values[first : first + len(part)]
@@ -83,6 +84,12 @@ class Segment:
             ((stop - trace.origin) // trace.interval + 1) * int(np.count_nonzero(trace.recorded))
             for trace in self.traces.values()
         )
+
+    def spikes_after(self, time: float) -> tuple[Ints, Floats]:
+        """The cell and the time of each, for a `time` at which a run ended."""
+        late = list(takewhile(lambda part: part[1][-1] > time, reversed(self._spikes)))[::-1]
+        indices = concatenate([indices for indices, _ in late], np.int64)
+        return indices, concatenate([times for _, times in late], float)
 
     def spike_trains(self) -> list[Floats]:
         """One for every cell of the population."""

@@ -104,7 +104,8 @@ class ListedSpikes(SpikeStream):
         pairs = times + 1j * indices
         due = stamps_of(times, self._timestep) <= step
         known = np.zeros(len(times), dtype=bool)
-        known[due] = np.isin(pairs[due], earlier)
+        if due.any():
+            known[due] = np.isin(pairs[due], earlier)
         late = times / self._timestep < step - _GRID_TOLERANCE
         self.missed += int(np.count_nonzero(late & ~known))
         self._past: Array = pairs[late | known]
