@@ -19,14 +19,11 @@ from ..emulator.engines.deals import Deal
 from ..emulator.engines.samples import SampleRunner
 from ..mapper.mapping import Mapping
 from ..mapper.neurons import Observable
-from ..memory import release_free_memory
 from .changes import Stale
 from .flight import SpikesInFlight
 from .handover import Handover
 from .learning import Learning
 from .output_bus import OutputRecorder
-
-_MANY_SYNAPSES = 150_000  # more than any one chip has
 
 
 class Emulation:
@@ -71,8 +68,6 @@ class Emulation:
         self._counters = [self.circuit.buses.lost, self.circuit.buses.steps_waited, *self._merged]
         self._counts_at_start = self._counts()
         self.engine: Engine = create_engine(engine, self.circuit, step, options)
-        if sum(map(len, mapping.network.projections)) > _MANY_SYNAPSES:
-            release_free_memory()
 
     def _set_time(self, step: int) -> None:
         for image in self.mapping.images:

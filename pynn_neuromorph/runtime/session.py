@@ -19,6 +19,7 @@ from ..mapper.deviations import Deviation
 from ..mapper.incremental import LastLayout
 from ..mapper.neurons import Observable
 from ..mapper.report import MappingReport
+from ..memory import release_free_memory
 from ..network import Network, PopulationSpec, ProjectionSpec
 from ..options import Options
 from .board import Board
@@ -38,6 +39,7 @@ from .workload import SiliconCost, Workload, silicon_cost
 
 _VALUES = Stale.NEURONS | Stale.WEIGHTS | Stale.LEARNERS | Stale.BUSES | Stale.TRIAL
 _FEWEST_SAMPLES = 32  # in one chunk
+_MANY_SYNAPSES = 150_000  # more than any one chip has
 
 
 def numbered(sent: dict[PopulationSpec, SourceSpikes]) -> list[Spikes]:
@@ -327,6 +329,11 @@ class Session:
             emulation.read_offsets()
         if Stale.PACE in stale:
             self.pace.start_over(self.network, board.options.timestep)
+        if (
+            self._emulation is not emulation
+            and sum(map(len, self.network.projections)) > _MANY_SYNAPSES
+        ):
+            release_free_memory()
         return emulation
 
     def _new_emulation(self) -> Emulation:

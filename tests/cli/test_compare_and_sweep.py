@@ -178,5 +178,7 @@ def test_later_dies_find_their_libraries_imported_and_the_folders_settings_read(
     script += "print(was_warm, matplotlib.rcParams['lines.linewidth'])\n"
     script += "matplotlib.rcParams['lines.linewidth'] += 1\n"
     assert neuromorph(f"{SWEEP} --dies 3 --jobs 1", script)[0] == 0
-    logs = [path.read_text().split()[-2:] for path in sorted(Path("out").glob("runs/*/die-*/*.log"))]
+    logs = [
+        path.read_text().split()[-2:] for path in sorted(Path("out").glob("runs/*/die-*/*.log"))
+    ]
     assert [width for _, width in logs] == ["7.5"] * 3 and logs[-1][0] == "True"

@@ -158,13 +158,15 @@ class Buses:
         self.lost = np.zeros(len(self.drops))
         self.steps_waited = np.zeros(len(self.drops))
         self.slowdown = np.ones(len(self.drops))  # by the host's trains
-        self._ticks_when_idle = self.ticks_per_event.copy()
+        self._ticks_when_idle: Ints | None = None  # a copy, once it is needed
 
     def leave_to_host(self, loads: Floats) -> bool:
         """The host takes this part of each core's bus. Return whether that changes anything."""
         slowdown = 1 / np.maximum(1 - loads[self.keys // SLOTS_PER_CORE], _LEAST_BUS_SHARE)
         if np.array_equal(slowdown, self.slowdown):
             return False
+        if self._ticks_when_idle is None:
+            self._ticks_when_idle = self.ticks_per_event.copy()
         self.steps_waited *= slowdown / self.slowdown
         self.slowdown = slowdown
         factors = np.append(slowdown, 1.0)[self.of_line]  # NO_BUS picks the last

@@ -28,7 +28,7 @@ from ...chips.hardware.die import Die
 from ...chips.hardware.image import NO_CELL, Image
 from ...chips.hardware.reader import ImageReader
 from ...options import Options
-from .circuit import Buses, Elements, NeuronGroup, Pathway, Routes
+from .circuit import NO_SYNAPSE, Buses, Elements, NeuronGroup, Pathway, Routes
 from .synaptic_inputs import Entries, Histories, InputReader, Kind, joined, select
 
 _ROUTE = ("source", "delay", "line")
@@ -158,13 +158,12 @@ def _pathway(kind: Kind, model: SynapseModel, group: int, parts: list[_Part]) ->
     def values(entries: Entries, prefix: str) -> Entries:
         return {k.removeprefix(prefix): v for k, v in _named(entries, prefix).items()}
 
+    no_keys = np.broadcast_to(NO_SYNAPSE, len(lines["size"]))
     return Pathway(
         kind.line_model,
         model,
         group,
-        Elements(
-            kind.line_model, np.arange(len(lines["size"]), dtype=np.int32), values(lines, "line ")
-        ),
+        Elements(kind.line_model, no_keys, values(lines, "line ")),
         Elements(model, synapses["synapse"], values(synapses, "synapse ")),
         np.append(0, np.cumsum(lines["size"])).astype(np.int32),
         synapses["position"],

@@ -25,7 +25,7 @@ class Fabric(Structure):
         n_parts n_bundles *bundles *first_bundle *first_route *route_line *kin
         *shortcuts *shortcut_targets *shortcut_weights *bundle_ticks most_bundle_ticks *bus_load
         *ring ring_mask
-        n_lines *pending *granted *pathway_of *active n_active n_pending n_buses always_room
+        n_lines *pending *granted *active n_active n_pending n_buses always_room
         all_free_at *bus_of *ticks_per_event *bus_drops *busy_until *bus_lost *bus_steps_waited
         n_outputs output_ticks output_queue_ticks *output_of *bundle_is_behind *output_busy_until
         out_of_memory"""

@@ -183,8 +183,8 @@ class CompiledEngine(Engine):
         indices = {
             "first_synapse": first,
             "targets": targets,
-            "dense_from": np.where(dense, targets[first[:-1]], -1),
         }
+        self._arrays[f"{name}_is_dense"] = dense
         if pathway.synapse_model.on_post:
             inputs = np.argsort(targets, kind="stable")
             indices["first_input"] = first_of_each(targets, n_neurons)
@@ -221,7 +221,7 @@ class CompiledEngine(Engine):
         circuit, routes = self.circuit, self.circuit.routes
         lines = _checked(routes.line, len(circuit.pending))
         # A dense row is served faster by its line, in vectors.
-        sparse = (self._arrays[f"pathway{index}_dense_from"] < 0 for index in range(len(queues)))
+        sparse = (~self._arrays[f"pathway{index}_is_dense"] for index in range(len(queues)))
         queue = concatenate([own * np.int32(q) for own, q in zip(sparse, queues)], np.int32)[lines]
         outputs = circuit.outputs
         is_behind = outputs.is_behind[lines] & (len(outputs.busy_until) > 0)
@@ -264,12 +264,10 @@ class CompiledEngine(Engine):
         active[: len(waiting)] = waiting
         fabric.n_active, fabric.n_pending = len(waiting), int(circuit.pending.sum())
         fabric.all_free_at = int(buses.busy_until.max(initial=0))
-        pathways = np.arange(len(circuit.pathways), dtype=np.int32)
         self._point(
             fabric,
             pending=circuit.pending,
             granted=np.zeros(fabric.n_lines),
-            pathway_of=np.repeat(pathways, np.diff(circuit.first_line)),
             active=active,
             bus_of=_checked(buses.of_line, fabric.n_buses, start=NO_BUS),
             ticks_per_event=_checked(buses.ticks_per_event, 2**48, np.int64, start=1),

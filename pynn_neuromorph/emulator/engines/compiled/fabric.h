@@ -32,7 +32,6 @@ struct Fabric {
     int64 ring_mask;
     int64 n_lines;
     double *pending, *granted;
-    const int32* pathway_of;
     int32* active;  // the lines with pending events
     int64 n_active, n_pending;
     int64 n_buses;
