@@ -1,6 +1,6 @@
 """Trains a NIR graph from PyTorch, with an emulated chip in the loop.
 
-    parameters → folding → what the chip can store → bench → recordings → gradients → parameters
+    module → folding → loop → bench → recordings → gradients → module
 
 The parameters stay real numbers on the host. What the chip can store is decided in three files:
 `biases.py` for its neurons, `fan_in.py` for which synapses exist, and `levels.py` for weights.

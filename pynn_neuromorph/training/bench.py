@@ -43,6 +43,7 @@ class Bench:
         self, backend: Backend, folded: Folded, layers: list[Layer], plan: Plan, substeps: int
     ) -> None:
         """The plan has a wiring for each block and sign, and `backend` has no network yet."""
+        self.backend = backend
         self.notes: list[str] = []
         folded = replace(folded, heard=plan.heard(folded.shapes))
         network = build(backend, folded, plan, substeps, self.notes)

@@ -37,9 +37,8 @@ def trained_graph(
     nodes = flatten(graph)
     for (name, key), own in (values | _as_stored(loop, setting)).items():
         _set(nodes[name], key, own)
-    step_ms = loop.options.timestep * description.substeps
     for name, tau_m in setting.tau_m.items():
-        _set_decay(nodes[name], description, np.exp(-step_ms / tau_m))
+        _set_decay(nodes[name], description, np.exp(-loop.step_ms / tau_m))
     ranges = {k: v.range for k, v in setting.weights.items() if plan.cells[k].is_readout}
     options = options | {"readout_range": ranges}
     timestep = loop.options.timestep

@@ -25,6 +25,10 @@ class Synapses(NamedTuple):
         return self.excitatory & (weights >= 0) | self.inhibitory & (weights < 0)
 
 
+def are_same(one: dict[str, Synapses], other: dict[str, Synapses]) -> bool:
+    return one.keys() == other.keys() and all(np.array_equal(one[k], other[k]) for k in one)
+
+
 class FanIn:
     """The room on the chips that are allowed, or else on the fewest that have enough neurons."""
 
@@ -33,15 +37,15 @@ class FanIn:
         n_neurons, per_chip = sum(layer.size for layer in layers), chip.neurons * chip.cores
         self.chips = options.chips or math.ceil(n_neurons / per_chip)
         circuits = min(chip.most_circuits, max(self.chips * per_chip // n_neurons, 1))
-        self.lacks_neurons = n_neurons > self.chips * per_chip
+        self._lacks_neurons = n_neurons > self.chips * per_chip
         self._is_limited = "capacity" in options.effects
         # Where rows have a sign, half of them get each.
         self._room = chip.inputs * (1 << circuits.bit_length() - 1) // (1 + chip.signs_are_shared)
 
     def shrink(self) -> bool:
-        """Leave some synapses idle. Return False if none are left to give up."""
+        """Leave some synapses idle. Return False if that can't help."""
         self._room = int(self._room * _SHRINKING)
-        return self._room > 0 and self._is_limited
+        return self._room > 0 and self._is_limited and not self._lacks_neurons
 
     def choose(
         self, weights: dict[str, Floats], earlier: dict[str, Synapses] | None = None

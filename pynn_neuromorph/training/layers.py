@@ -12,6 +12,7 @@ from ..arrays import Bools, Floats
 from ..nir_import.cells import Cells
 from ..nir_import.description import Description
 from ..nir_import.folding import BIAS
+from ..nir_import.inputs import Raster
 from ..nir_import.neurons import Neurons
 from .folding import Folding, Signal, check_size, trained_values
 
@@ -36,6 +37,16 @@ class Layer:
     @property
     def size(self) -> int:
         return len(self.joined)
+
+    def rates(self, spikes: dict[str, Raster]) -> Floats:
+        """For each column: the spikes that it gets in a step."""
+        rates = np.ones(self.joined.shape[1])
+        for source, _, columns in self.blocks:
+            if source is not BIAS:
+                own = spikes[source]
+                counts = np.bincount(own.cells, minlength=columns.stop - columns.start)
+                rates[columns] = counts / max(own.n_samples * own.n_steps, 1)
+        return rates
 
     def matrix(self, heard: Signal) -> Tensor:
         """[neuron, column], in the graph's units."""

@@ -17,6 +17,7 @@ from .fan_in import Synapses
 from .layers import Layer
 
 _N_BINS, _N_CANDIDATES, _SMALLEST_CANDIDATE = 512, 256, 1 / 32  # the last of the largest weight
+_LEAST_KEPT = 1e-6
 _HORIZON = 20  # steps over which a read-out is taken to sum its input, until it has been seen to
 
 Pair = tuple[float, float]  # excitatory and inhibitory
@@ -41,17 +42,22 @@ def _errors(highest: int) -> tuple[Floats, Floats]:
 
 
 def best_full_scale(groups: list[Floats], highest: int) -> float:
-    """For sizes of weights: the one that gives the groups the least sum of relative errors."""
+    """For sizes of weights: the one with the least sum of each group's error over what it keeps.
+
+    That ratio has no upper bound, so no group is given up for the sake of the others.
+    """
     largest = float(np.max([0, *(sizes.max(initial=0) for sizes in groups)]))
     if largest == 0:
         return 0.0
-    counts = np.zeros(_N_BINS + 1)
+    scales, errors = _errors(highest)
+    cost = np.zeros(len(scales))
     for sizes in groups:
         bins = (sizes * (_N_BINS / largest) + 0.5).astype(np.intp)
-        own = np.bincount(bins.ravel(), minlength=len(counts))
-        counts += own / max(float(own @ np.arange(len(counts)) ** 2), 1.0)
-    scales, errors = _errors(highest)
-    return largest * float(scales[np.einsum("sb,b->s", errors, counts).argmin()])
+        counts = np.bincount(bins.ravel(), minlength=_N_BINS + 1).astype(float)
+        if power := counts @ np.linspace(0, 1, _N_BINS + 1) ** 2:
+            error = np.einsum("sb,b->s", errors, counts) / power
+            cost += error / np.maximum(1 - error, _LEAST_KEPT)
+    return largest * float(scales[cost.argmin()])
 
 
 class Levels:
@@ -74,20 +80,19 @@ class Levels:
         present = {name: synapses[name].hold(own) for name, own in weights.items()}
         held = {name: np.where(present[name], own, 0) for name, own in weights.items()}
         spiking = [held[layer.name] for layer in self._layers if not layer.cells.is_readout]
-        shared = self._full_scale(spiking) if self._are_shared else (0.0, 0.0)
+        usual = self._full_scale(spiking)[0] if self._are_shared else 0.0
+        ranges = dict.fromkeys(weights, 1.0)
+        for layer in (layer for layer in self._layers if layer.cells.is_readout):
+            name = layer.name
+            reach = given_ranges.get(name)
+            ranges[name] = reach or self._range(layer, held[name], needed_ranges[name], usual)
+            held[name] /= ranges[name]
+        shared = self._full_scale(list(held.values())) if self._are_shared else None
         result = {}
-        for layer in self._layers:
-            name, reach = layer.name, 1.0
-            is_alone = layer.cells.is_readout or not any(shared)
-            own = self._full_scale([held[name]]) if is_alone else shared
-            if layer.cells.is_readout:
-                reach = given_ranges.get(name) or self._range(
-                    layer, held[name], needed_ranges[name], own[0] / (shared[0] or np.inf)
-                )
-            full_scale = shared if any(shared) else (own[0] / reach, own[1] / reach)
-            shared = full_scale if self._are_shared else shared
-            wanted, kept = (v if reach == 1 else v / reach for v in (weights[name], held[name]))
-            stored = self._on_levels(kept, full_scale)
+        for name, own in held.items():
+            full_scale, reach = shared or self._full_scale([own]), ranges[name]
+            wanted = weights[name] if reach == 1 else weights[name] / reach
+            stored = self._on_levels(own, full_scale)
             result[name] = Rounded(wanted, stored, present[name], full_scale, reach)
         return result
 
@@ -109,12 +114,12 @@ class Levels:
             return weights
         (up, down), (top, bottom) = np.divide(full_scale, self._highest), self._highest
         steps = np.where(weights < 0, down, up) if self._signs_differ else up
-        return np.clip(np.rint(weights / steps), -bottom, top) * steps
+        return np.asarray(np.clip(np.rint(weights / steps), -bottom, top) * steps)
 
-    def _range(self, layer: Layer, weights: Floats, needed: float, for_shared: float) -> float:
-        """`for_shared` is the range at which the levels of other layers suit these weights best."""
-        if for_shared:
-            return float(np.fmax(needed, for_shared))
+    def _range(self, layer: Layer, weights: Floats, needed: float, shared_scale: float) -> float:
+        """`shared_scale` is the full scale that the other layers want, if they share their levels."""
+        if shared_scale:
+            return float(np.fmax(needed, self._full_scale([weights])[0] / shared_scale)) or 1.0
         jumps = weights / layer.cells.weight_scale[:, None]
         if self._is_exact:
             return largest_voltage(layer.neurons, [jumps])

@@ -18,16 +18,15 @@ from ..nir_import.inputs import Raster
 from ..nir_import.plan import Plan, Wiring
 from .bench import Bench, Recording, private_backend
 from .biases import Biases
-from .fan_in import FanIn, Synapses
+from .fan_in import FanIn, Synapses, are_same
 from .folding import Folding
 from .gradients import Trace
 from .layers import Layer, make_layers
 from .levels import Levels, Rounded
 
-# A weight without a synapse is pulled to zero. It reaches the size of the weakest that has one only
-# if its mean gradient is this share of the layer's root mean square.
-_PULL = 0.3
-_BEYOND = 1.1  # of the full scale: where a weight stops growing
+# A weight without a synapse is pulled to zero, or it would soon take one from another. It gets as
+# large as a typical one only if its mean gradient is this share of the layer's typical gradient.
+_PULL = 0.6
 
 
 @dataclass
@@ -135,7 +134,7 @@ class Loop:
                 f"the graph's synapses do not fit on {self.fan_in.chips} {self.chip.name} "
                 f"chip{'s' * (self.fan_in.chips > 1)}."
             )
-        self._bench, self._laid_out, self.backend = bench, setting.synapses, backend
+        self._bench, self._laid_out = bench, setting.synapses
         return bench
 
     def run(
@@ -172,7 +171,7 @@ class Loop:
         return Trace(
             self._bench.blocks(layer),
             _tensor(rounded.stored * self._spans_per_nanoamp(layer)[:, None]),
-            _tensor(self._step_ms / setting.tau_m[layer.name]),
+            _tensor(self.step_ms / setting.tau_m[layer.name]),
             _tensor(self._synapse_decay(layer)),
             "I_leak" in self.chip.biases,
             nearest.sub_(REST_MV).div_(SPAN_MV),
@@ -182,38 +181,27 @@ class Loop:
 
     def weight_gradient(self, layer: Layer, rounded: Rounded, per_span: Tensor) -> Tensor:
         """For the layer's matrix in the graph's units."""
-        gradient, wanted = per_span.contiguous().numpy(), rounded.wanted.astype(np.float32)
-        if "weights" in self.options.effects:
-            # Beyond the highest level, a weight would grow without effect, and be slow to return.
-            up, down = rounded.full_scale
-            beyond = (wanted > _BEYOND * up) & (gradient < 0) | (wanted < -_BEYOND * down) & (
-                gradient > 0
-            )
-            gradient = np.where(beyond, np.float32(0), gradient)
+        gradient = per_span.contiguous().numpy()
         if (absent := layer.joined & ~rounded.present).any() and rounded.present.any():
-            usual = np.sqrt(np.mean(np.square(wanted[rounded.present]))) or np.inf
-            pull = _PULL * np.sqrt(np.mean(np.square(gradient))) / usual
-            gradient = gradient + np.float32(pull) * absent * wanted
+            typical = np.sqrt(np.mean(np.square(rounded.wanted[rounded.present]))) or np.inf
+            pull = _PULL * np.sqrt(np.mean(np.square(gradient))) / typical
+            gradient = gradient + np.where(absent, pull * rounded.wanted, 0).astype(np.float32)
         spans = layer.cells.weight_scale / rounded.range * self._spans_per_nanoamp(layer)
         return torch.from_numpy(gradient) * _tensor(spans[:, None])
 
     @property
-    def _step_ms(self) -> float:
+    def step_ms(self) -> float:
         return self.options.timestep * self.description.substeps
 
     def _synapse_decay(self, layer: Layer) -> Floats:
         if "tau_syn_E" not in self.chip.biases:
             return np.zeros(layer.size)
-        return np.asarray(np.exp(-self._step_ms / layer.cells.parameters["tau_syn_E"]))
+        return np.asarray(np.exp(-self.step_ms / layer.cells.parameters["tau_syn_E"]))
 
     def _spans_per_nanoamp(self, layer: Layer) -> Floats:
         """In its first step. The rest of a weight's charge follows as the current decays."""
         whole = layer.cells.parameters["tau_syn_E"] / CAPACITANCE_NF / SPAN_MV
         return np.asarray(whole * (1 - self._synapse_decay(layer)))
-
-
-def are_same(one: dict[str, Synapses], other: dict[str, Synapses]) -> bool:
-    return one.keys() == other.keys() and all(np.array_equal(one[k], other[k]) for k in one)
 
 
 def _tensor(values: Floats) -> Tensor:
