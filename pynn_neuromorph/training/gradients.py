@@ -7,7 +7,7 @@ The model behind them is a layer as it was programmed, in spans and in the graph
 
 It knows nothing of the die. Its voltages are the recorded ones, which have the die's mismatch and
 noise in them. Only where a reset or a floor hides a voltage does the model fill it in. A spike has
-no derivative, and gets a surrogate that peaks at the threshold (Zenke and Ganguli 2018).
+no derivative, and gets a surrogate that peaks at the threshold.
 """
 
 from dataclasses import dataclass
@@ -129,7 +129,7 @@ class _Layer:
                 self.of_current[:, step].addcmul_(self.of_current[:, step + 1], trace.synapse_decay)
 
     def _stop_at_floor(self, of_v: Tensor, depth: Tensor) -> None:
-        """A membrane can't go lower, and the deeper its input pushed, the less a little more helps."""
+        """It can't go lower, and the deeper its input pushed, the less a little more helps."""
         of_v.masked_fill_((depth > 0) & (of_v > 0), 0)
         of_v.mul_(_fading(depth, _FLOOR_SLOPE / self._typical_jump))
 

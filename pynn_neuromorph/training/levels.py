@@ -16,7 +16,8 @@ from ..options import Options
 from .fan_in import Synapses
 from .layers import Layer
 
-_N_BINS, _N_CANDIDATES, _SMALLEST_CANDIDATE = 512, 256, 1 / 32  # the last of the largest weight
+_N_BINS, _N_CANDIDATES = 256, 600
+_SMALLEST_CANDIDATE = 1e-3  # of the largest weight
 _LEAST_KEPT = 1e-6
 _HORIZON = 20  # steps over which a read-out is taken to sum its input, until it has been seen to
 
@@ -35,9 +36,9 @@ class Rounded(NamedTuple):
 
 @cache
 def _errors(highest: int) -> tuple[Floats, Floats]:
-    """Full scales up to 1, and the squared error that each gives the middle of each bin."""
-    scales = np.geomspace(_SMALLEST_CANDIDATE, 1, _N_CANDIDATES)
-    sizes, steps = np.arange(_N_BINS + 1) / _N_BINS, scales[:, None] / highest
+    """Full scales, and the squared error that each gives each bin. The largest weight is 1."""
+    scales = np.geomspace(_SMALLEST_CANDIDATE, 2 * highest, _N_CANDIDATES)  # the last rounds to 0
+    sizes, steps = np.linspace(0, 1, _N_BINS + 1), scales[:, None] / highest
     return scales, (np.minimum(np.rint(sizes / steps), highest) * steps - sizes) ** 2
 
 
@@ -46,18 +47,19 @@ def best_full_scale(groups: list[Floats], highest: int) -> float:
 
     That ratio has no upper bound, so no group is given up for the sake of the others.
     """
-    largest = float(np.max([0, *(sizes.max(initial=0) for sizes in groups)]))
-    if largest == 0:
-        return 0.0
-    scales, errors = _errors(highest)
-    cost = np.zeros(len(scales))
+    (scales, errors), curves = _errors(highest), []
     for sizes in groups:
-        bins = (sizes * (_N_BINS / largest) + 0.5).astype(np.intp)
-        counts = np.bincount(bins.ravel(), minlength=_N_BINS + 1).astype(float)
-        if power := counts @ np.linspace(0, 1, _N_BINS + 1) ** 2:
+        if largest := sizes.max(initial=0):
+            bins = (sizes * (_N_BINS / largest) + 0.5).astype(np.intp)
+            counts = np.bincount(bins.ravel(), minlength=_N_BINS + 1).astype(float)
+            power = counts @ np.linspace(0, 1, _N_BINS + 1) ** 2
             error = np.einsum("sb,b->s", errors, counts) / power
-            cost += error / np.maximum(1 - error, _LEAST_KEPT)
-    return largest * float(scales[cost.argmin()])
+            curves.append((largest * scales, error / np.maximum(1 - error, _LEAST_KEPT)))
+    if not curves:
+        return 0.0
+    candidates = np.concatenate([own for own, _ in curves])
+    cost = np.sum([np.interp(candidates, *curve) for curve in curves], axis=0)
+    return float(candidates[cost.argmin()])
 
 
 class Levels:
@@ -117,7 +119,7 @@ class Levels:
         return np.asarray(np.clip(np.rint(weights / steps), -bottom, top) * steps)
 
     def _range(self, layer: Layer, weights: Floats, needed: float, shared_scale: float) -> float:
-        """`shared_scale` is the full scale that the other layers want, if they share their levels."""
+        """`shared_scale` is the full scale that the other layers want, if all share one."""
         if shared_scale:
             return float(np.fmax(needed, self._full_scale([weights])[0] / shared_scale)) or 1.0
         jumps = weights / layer.cells.weight_scale[:, None]

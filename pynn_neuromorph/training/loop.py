@@ -27,6 +27,8 @@ from .levels import Levels, Rounded
 # A weight without a synapse is pulled to zero, or it would soon take one from another. It gets as
 # large as a typical one only if its mean gradient is this share of the layer's typical gradient.
 _PULL = 0.6
+# A weight stops growing at this many full scales. It would else drag the levels of others along.
+_FARTHEST = 2.5
 
 
 @dataclass
@@ -182,6 +184,10 @@ class Loop:
     def weight_gradient(self, layer: Layer, rounded: Rounded, per_span: Tensor) -> Tensor:
         """For the layer's matrix in the graph's units."""
         gradient = per_span.contiguous().numpy()
+        if "weights" in self.options.effects:
+            up, down = (_FARTHEST * scale for scale in rounded.full_scale)
+            stops = np.where(gradient < 0, rounded.wanted > up, rounded.wanted < -down)
+            gradient = np.where(stops & (up > 0), np.float32(0), gradient)
         if (absent := layer.joined & ~rounded.present).any() and rounded.present.any():
             typical = np.sqrt(np.mean(np.square(rounded.wanted[rounded.present]))) or np.inf
             pull = _PULL * np.sqrt(np.mean(np.square(gradient))) / typical

@@ -36,7 +36,7 @@ class LayerState(torch.nn.Module):
         return _HEADROOM * float(self.peak[0])
 
     def importance(self, weights: Floats) -> Floats:
-        """A weight matters as much as the input that it passes on (Sun et al. 2024)."""
+        """A weight matters as much as the input that it passes on."""
         return np.asarray(weights * np.sqrt(self.rates.cpu().numpy()))
 
     def begin_batch(self) -> None:
