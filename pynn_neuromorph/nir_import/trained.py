@@ -23,6 +23,7 @@ from .plan import Plan, Wiring
 
 METADATA_KEY = "pynn_neuromorph"
 FORMAT = 1
+_OPTIONS = ("substeps", "exporter", "reset", "refractory", "readout_range")
 _DEFAULT_OPTIONS = {"substeps": 1, "refractory": 0}  # the others' is None
 _PARAMETERS = (
     *("cm", "tau_m", "tau_syn_E", "tau_syn_I"),
@@ -87,7 +88,7 @@ class Trained:
         """A file's metadata may say anything, so it is held against the graph."""
         plan, sizes = self.plan, {name: math.prod(s) for name, s in folded.shapes.items()}
         fits = list(plan.cells) == list(folded.heard) and all(
-            np.shape(values) == (sizes[name],)
+            np.shape(values) == (sizes[name],) and np.isfinite(values).all()
             for name, own in plan.cells.items()
             for values in (*own.parameters.values(), own.weight_scale, own.millivolts, own.rest)
         )
@@ -128,7 +129,11 @@ class Trained:
             header = json.loads(np.asarray(entries["header"]).tobytes())
             if header["format"] <= FORMAT:
                 named = {name: header[name] for name in ("chip", "timestep", "dt", "fingerprint")}
-                return cls(options=dict(header["options"]), plan=_plan(header, entries), **named)
+                options = {name: header["options"].pop(name, None) for name in _OPTIONS}
+                options = {name: value for name, value in options.items() if value is not None}
+                if header["options"]:
+                    raise KeyError(*header["options"])
+                return cls(options=options, plan=_plan(header, entries), **named)
         except (LookupError, TypeError, ValueError, AttributeError) as error:
             raise _damage(f"{type(error).__name__}: {error}") from None
         raise ValueError(

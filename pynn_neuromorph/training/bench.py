@@ -35,7 +35,7 @@ class Recording(NamedTuple):
     """What a lab could record of a batch."""
 
     spikes: dict[str, Raster]
-    v: dict[str, Array]  # in mV, as [sample, step, substep, neuron]
+    v: dict[str, Array]  # in mV, as [sample, step, neuron]
 
 
 class Bench:
@@ -49,6 +49,7 @@ class Bench:
         network = build(backend, folded, plan, substeps, self.notes)
         self.mapping = backend.session.board.mapping
         self._schedule, self._layers = network.schedule, layers
+        self._phases = {name: cells.phase for name, cells in plan.cells.items()}
         populations = network.layers | ({BIAS: network.bias} if network.bias else {})
         self._specs = {
             name: self.mapping.network.population_of(int(population.first_id))
@@ -128,15 +129,13 @@ class Bench:
         spikes, samples = emulation.advance_samples(batch.n_samples, period, sent, probes)
         v: dict[str, Array] = {}
         for (name, which, _), values in zip(places, samples):
-            first, size = schedule.starts[name] + 1, self._specs[name].size
-            own = values.reshape(batch.n_samples, period, len(which))
-            own = own[:, first : first + batch.n_steps * schedule.substeps]
-            shape = (batch.n_samples, batch.n_steps, schedule.substeps)
+            first = schedule.starts[name] + self._phases[name] + 1
+            own = values.reshape(batch.n_samples, period, len(which))[:, first :: schedule.substeps]
+            own, size = own[:, : batch.n_steps], self._specs[name].size
             if len(which) == size:
-                v[name] = own.reshape(*shape, size)
+                v[name] = own
             else:  # its neurons differ in their circuits
-                whole = v.setdefault(name, np.empty((*shape, size), np.float32))
-                whole[..., which] = own.reshape(*shape, len(which))
+                v.setdefault(name, np.empty((*own.shape[:2], size), np.float32))[..., which] = own
         rasters = {}
         for layer in self._layers:
             cells = spikes.sources - self._specs[layer.name].first

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from scipy.special import exprel
 from torch import Tensor
 
 from ..arrays import Floats
@@ -164,19 +165,13 @@ class Loop:
         """`v` is the layer's recording."""
         assert self._bench
         cells, rounded = layer.cells, setting.weights[layer.name]
-        by_substep = torch.from_numpy(v)
-        nearest = (
-            by_substep[:, :, cells.phase]
-            if v.shape[2] == 1 or cells.is_readout
-            else by_substep.amax(2)
-        )
         return Trace(
             self._bench.blocks(layer),
             _tensor(rounded.stored * self._spans_per_nanoamp(layer)[:, None]),
             _tensor(self.step_ms / setting.tau_m[layer.name]),
             _tensor(self._synapse_decay(layer)),
             "I_leak" in self.chip.biases,
-            nearest.sub_(REST_MV).div_(SPAN_MV),
+            torch.from_numpy(v).sub_(REST_MV).div_(SPAN_MV),
             spikes,
             rounded.range if cells.is_readout else None,
         )
@@ -206,7 +201,10 @@ class Loop:
 
     def _spans_per_nanoamp(self, layer: Layer) -> Floats:
         """In its first step. The rest of a weight's charge follows as the current decays."""
-        whole = layer.cells.parameters["tau_syn_E"] / CAPACITANCE_NF / SPAN_MV
+        parameters = layer.cells.parameters
+        whole = parameters["tau_syn_E"] / CAPACITANCE_NF / SPAN_MV
+        if "tau_m" in self.chip.biases:  # some leaks away within the time step
+            whole = whole * exprel(-self.options.timestep / parameters["tau_m"])
         return np.asarray(whole * (1 - self._synapse_decay(layer)))
 
 

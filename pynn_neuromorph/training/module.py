@@ -94,8 +94,10 @@ class ChipModule(torch.nn.Module):
         self._activity: dict[str, Tensor] = {}
 
         bench = self._find_room()
-        self.notes = [*description.notes, *description.doubts, *bench.notes, *loop.biases.notes]
-        self.notes += loop.fan_in.notes(self._synapses())
+        departures = [*bench.notes, *loop.biases.notes, *loop.fan_in.notes(self._synapses())]
+        if loop.options.strict and departures:
+            raise MappingError(f"strict=True, but: {' '.join(departures)}")
+        self.notes = [*description.notes, *description.doubts, *departures]
         for note in self.notes:
             warnings.warn(note, MappingWarning, stacklevel=2)
         bench.backend.sim.run(0.0)  # which tells of the mapping's deviations, or refuses them

@@ -8,10 +8,21 @@ from pathlib import Path
 import nir
 import numpy as np
 import pytest
-from nir_graphs import affine, build, chain, neurons, random_spikes, recurrent, reference, shared
+from nir_graphs import (
+    DT,
+    affine,
+    build,
+    chain,
+    neurons,
+    random_spikes,
+    recurrent,
+    reference,
+    shared,
+)
 
 import pynn_neuromorph.dls_full as dls_full
 import pynn_neuromorph.rolls as rolls
+from pynn_neuromorph import from_nir, load_backend
 from pynn_neuromorph.events import Events, read_events
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "nir"
@@ -198,3 +209,14 @@ def test_the_example_has_its_accuracy_from_training(monkeypatch, capsys):
     accuracy = runpy.run_path(str(EXAMPLE / "classify.py"))["accuracy"]
     assert accuracy == pytest.approx(0.952, abs=0.015)  # as train.py prints it
     assert json.loads(capsys.readouterr().out)["accuracy"] == accuracy
+
+
+@pytest.mark.parametrize(("chip", "timestep"), [("sc28", 1.0), ("dls", 0.1)])
+def test_a_jump_keeps_its_charge_where_the_chips_synapse_is_slower(chip, timestep):
+    sim = load_backend(chip)
+    sim.setup(timestep=timestep, effects="parameters")
+    graph = chain([1], a=nir.Linear(np.array([[0.3]])), b=neurons("I", 1))
+    x = np.zeros((1, 12, 1))
+    x[0, 0] = 1
+    # The chips' longest tau_m takes a little of it away.
+    assert from_nir(graph, sim, DT).run(x).max() == pytest.approx(0.3, rel=0.03)
