@@ -221,6 +221,16 @@ struct Rota {
 
 struct Span { int64 first, end; };  // of a group's neurons
 
+// Through the vectors of a span. If the neurons outgrow a cache, a pass in the opposite direction
+// to the last one still finds the first of them there.
+struct Walk {
+    int64 first, end, stride;
+
+    Walk(Span span, int64 width, bool backwards) : first(span.first), end((span.end + width - 1) & -width), stride(width) {
+        if (backwards) first = end - width, end = span.first - width, stride = -width;
+    }
+};
+
 // Lists the neurons of one part that fire. The first entry is their number.
 struct Firing {
     int32* list;
@@ -231,6 +241,15 @@ struct Firing {
     __attribute__((always_inline)) void add(int64 first, unsigned bits) {
         for (; __builtin_expect(bits, 0); bits &= bits - 1)
             if (const int64 neuron = first + __builtin_ctz(bits); neuron < end) list[++*list] = neuron;
+    }
+
+    // After a walk backwards. Only the lanes of each vector are out of order once it is reversed.
+    void put_in_order() {
+        int32* const neurons = list + 1;
+        const auto swap = [=](int32 i, int32 k) { const int32 kept = neurons[i]; neurons[i] = neurons[k], neurons[k] = kept; };
+        for (int32 i = 0, k = *list - 1; i < k; i++, k--) swap(i, k);
+        for (int32 i = 1; i < *list; i++)
+            for (int32 k = i; k && neurons[k - 1] > neurons[k]; k--) swap(k - 1, k);
     }
 };
 
