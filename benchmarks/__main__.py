@@ -1,6 +1,6 @@
 """Runs us and the peers one after the other, and prints the tables of docs/performance.md.
 
-python -m benchmarks [--annarchy PYTHON] [PART ...]        (Linux only)
+python -m benchmarks [--annarchy PYTHON] [--earlier FOLDER] [PART ...]        (Linux only)
 """
 
 import argparse
@@ -197,8 +197,30 @@ def memory(options):
         row(f"a synapse on 100 `{chip}` chips ({kind})", shown(held, " B"), shown(peak, " B"))
 
 
-USUAL = (chips, networks, large, precision, start_up, scaling, memory)
-PARTS = {part.__name__: part for part in (*USUAL, pynn)}
+def _against_earlier(options, name, kind, **case):
+    seconds = measure(kind, **case)["seconds"]
+    earlier = options.earlier and measure(kind, **case, package=options.earlier)["seconds"]
+    row(name, shown(seconds, " s"), shown(earlier / seconds) if earlier else "")
+
+
+def many_runs(options):
+    table("Many runs", "Takes", "Against the earlier version")
+    _against_earlier(options, "256 samples through the digits graph", "batch", size=256)
+    for package in {None, options.earlier}:
+        measure("sweep", dies=1, package=package)  # builds the kernels
+    _against_earlier(options, "a sweep of 64 dies", "sweep", dies=64)
+    plots = {"dies": 64, "first_line": "import matplotlib.pyplot"}
+    _against_earlier(options, "the same, if the script imports `pyplot`", "sweep", **plots)
+
+
+def versions(options):
+    table("Workload", "One second takes", "Against the earlier version")
+    for name, case in (SINGLE_CHIPS | RANDOM_NETWORKS).items():
+        _against_earlier(options, name, "speed", **_case(*case), stretch=2)
+
+
+USUAL = (chips, networks, many_runs, large, precision, start_up, scaling, memory)
+PARTS = {part.__name__: part for part in (*USUAL, pynn, versions)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
@@ -210,7 +232,15 @@ if __name__ == "__main__":
         metavar="PYTHON",
         help="an interpreter that has ANNarchy 5",
     )
+    parser.add_argument(
+        "--earlier",
+        type=os.path.abspath,
+        metavar="FOLDER",
+        help="a checkout of an earlier version, for the parts many_runs and versions",
+    )
     options = parser.parse_args()
+    if options.earlier and not Path(options.earlier, "pynn_neuromorph").is_dir():
+        parser.error(f"{options.earlier} holds no package pynn_neuromorph")
     chosen = options.parts or [part.__name__ for part in USUAL]
     if unknown := set(chosen) - PARTS.keys():
         parser.error(f"there is no part {unknown.pop()!r}")

@@ -1,11 +1,15 @@
 """One measurement, in a process of its own. It prints its result as a line of JSON."""
 
 import json
+import os
 import resource
+import subprocess
 import sys
+import tempfile
 import warnings
 import zlib
 from importlib import import_module
+from pathlib import Path
 from time import perf_counter, process_time
 
 import numpy as np
@@ -14,6 +18,7 @@ from . import random_networks, workloads
 
 PEERS = ("nest", "brian2")
 REPEATS = 3
+DIGITS = Path(__file__).parents[1] / "examples" / "nir"
 
 
 def _network(name):
@@ -141,6 +146,30 @@ def mapping(backend, workload):
     return {"seconds": _timed(sim.get_mapping)}
 
 
+def batch(size):
+    """The seconds for a batch through the digits graph, on dls_full with all effects."""
+    from pynn_neuromorph import dls_full, from_nir
+
+    sys.path.append(str(DIGITS))
+    spikes = import_module("digit_spikes").digit_spikes("test")[0][:size]
+    dls_full.setup(timestep=1.0)
+    network = from_nir(DIGITS / "digits.nir", dls_full, dt=1e-4, refractory=1)
+    network.run(spikes)
+    return {"seconds": min(_timed(network.run, spikes) for _ in range(REPEATS))}
+
+
+def sweep(dies, first_line=""):
+    """The processor's seconds for the whole command with one job, start-up and plot included."""
+    command = [sys.executable, "-m", "pynn_neuromorph", "sweep", "script.py", "--chip", "dls"]
+    command += ["--dies", str(dies), "--jobs", "1", "--out", "dies"]
+    environment = os.environ | {"PYTHONPATH": sys.path[0]}
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "script.py").write_text(first_line + workloads.ONE_CHIP_SCRIPT)
+        subprocess.run(command, cwd=folder, env=environment, check=True)
+    used = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return {"seconds": used.ru_utime + used.ru_stime}
+
+
 def _peak_megabytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
 
@@ -185,4 +214,7 @@ def growth(backend, workload, duration, **arguments):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    print("\n" + json.dumps(globals()[sys.argv[1]](**json.loads(sys.argv[2]))))
+    arguments = json.loads(sys.argv[2])
+    if package := arguments.pop("package", None):  # the folder of another version
+        sys.path.insert(0, package)
+    print("\n" + json.dumps(globals()[sys.argv[1]](**arguments)))

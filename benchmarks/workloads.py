@@ -5,6 +5,18 @@ import numpy as np
 LEAKY = {"tau_m": 20.0, "cm": 1.0, "tau_refrac": 2.0, "tau_syn_E": 5.0, "tau_syn_I": 5.0}
 SPREAD_OF_V = ("uniform", (-65.0, -50.0))
 
+ONE_CHIP_SCRIPT = """
+import pyNN.nest as sim
+
+sim.setup(timestep=0.1)
+inputs = sim.Population(32, sim.SpikeSourcePoisson(rate=20.0))
+cells = sim.Population(64, sim.IF_curr_exp(tau_refrac=2.0))
+weights = sim.RandomDistribution("uniform", (0.1, 0.6), rng=sim.NumpyRNG(1))
+sim.Projection(inputs, cells, sim.AllToAllConnector(), sim.StaticSynapse(weight=weights, delay=1.0))
+cells.record("spikes")
+sim.run(2000.0)
+"""
+
 
 def _random(sim, name, parameters, seed):
     return sim.RandomDistribution(name, parameters, rng=sim.NumpyRNG(seed))

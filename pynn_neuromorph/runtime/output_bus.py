@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..arrays import Ints
 from ..emulator.circuit.circuit import OutputBuses
 from ..emulator.engines.base import NO_SPIKES, Spikes
 from ..emulator.engines.buses import LOST, output_waits
@@ -22,18 +23,30 @@ class OutputRecorder:
         self._buses.busy_until[:] = 0
         self._waiting, self.steps_waited, self.n_lost = NO_SPIKES, 0, 0
 
-    def pass_on(self, spikes: Spikes, stop: int, flight: SpikesInFlight | None = None) -> Spikes:
-        """The spikes that have got through by `stop`, with the stamps at which they did."""
+    def pass_on(
+        self,
+        spikes: Spikes,
+        stop: int,
+        flight: SpikesInFlight | None = None,
+        waits: Ints | None = None,
+    ) -> Spikes:
+        """The spikes that have got through by `stop`, with the stamps at which they did.
+
+        An engine that has the `waits` must give them every time.
+        """
         if len(self._buses.busy_until) and len(spikes.stamps):
-            waits = output_waits(self._buses, spikes)
+            if waits is None:
+                waits = output_waits(self._buses, spikes)
             if waits.any():
-                kept = np.flatnonzero(waits != LOST)
-                self.steps_waited += int(waits[kept].sum())
-                self.n_lost += len(waits) - len(kept)
+                n_lost = int(np.count_nonzero(waits == LOST))
+                self.steps_waited += int(waits.sum()) - n_lost * LOST
+                self.n_lost += n_lost
                 if flight:
                     flight.note_waits(spikes, waits)
                 stamps = spikes.stamps + waits
-                order = kept[np.argsort(stamps[kept], kind="stable")]
+                order = np.argsort(stamps, kind="stable")
+                if n_lost:
+                    order = order[waits[order] != LOST]
                 spikes = Spikes(stamps[order], spikes.sources[order])
         stamps, sources = merged([self._waiting, spikes])
         through = np.searchsorted(stamps, stop, side="right")

@@ -80,6 +80,8 @@ class Engine(ABC):
     def __init__(self, circuit: Circuit, step: int) -> None:
         self.circuit = circuit
         self.step = step
+        # As `buses.output_waits` gives them for the last spikes, if the engine has them at hand.
+        self.output_waits: Ints | None = None
 
     @abstractmethod
     def advance(

@@ -45,6 +45,6 @@ class Chunk(Structure):
         """step stop *inputs n_inputs *current_steps
         *current_values n_current_steps next_current_step n_channels n_injections
         *injection_targets *injection_singles *injection_channels *injection_base *injection_shaping
-        *probes n_probes *spike_stamps *spike_sources n_spikes spike_limit unknown_source
-        period next_rest *rests n_rests"""
+        *probes n_probes *spike_stamps *spike_sources *spike_waits n_spikes spike_limit
+        unknown_source period next_rest *rests n_rests"""
     )

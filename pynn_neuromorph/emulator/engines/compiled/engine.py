@@ -74,7 +74,7 @@ class CompiledEngine(Engine):
         self._bind_lines()
         self._bind_outputs()
         self.read_parameters()
-        self._spikes = np.empty((2, _SPIKE_BUFFER + n_neurons), dtype=np.int64)
+        self._spikes = np.empty((3, _SPIKE_BUFFER + n_neurons), dtype=np.int64)
         self._spike_addresses = [_address(row) for row in self._spikes]
 
     def advance(
@@ -101,13 +101,14 @@ class CompiledEngine(Engine):
         self, chunk: abi.Chunk, inputs: Sent, currents: Currents, probes: list[Probe]
     ) -> tuple[Spikes, list[Floats]]:
         chunk.step, chunk.spike_limit = self.step, _SPIKE_BUFFER
-        chunk.spike_stamps, chunk.spike_sources = self._spike_addresses
+        chunk.spike_stamps, chunk.spike_sources, chunk.spike_waits = self._spike_addresses
         self._bind_inputs(chunk, inputs)
         self._bind_currents(chunk, currents)
         samples = self._bind_probes(chunk, probes) if probes else []
         for (elements, name), single in self._singles.items():
             single[:] = elements.values[name]
         parts: list[Ints] = []
+        n_rows = 3 if self._fabric.n_outputs else 2
         while not parts or chunk.step < chunk.stop:
             chunk.n_spikes = 0
             self._kernel.advance(ctypes.byref(self._fabric), ctypes.byref(chunk))
@@ -115,11 +116,12 @@ class CompiledEngine(Engine):
                 raise MemoryError("there is no memory left for the spikes in flight")
             if chunk.unknown_source:
                 raise IndexError("an input spike has no source in the circuit")
-            parts.append(self._spikes[:, : chunk.n_spikes].copy())
+            parts.append(self._spikes[:n_rows, : chunk.n_spikes].copy())
         for (elements, name), single in self._singles.items():
             elements.values[name][:] = single
         self.step = chunk.stop
         spikes = np.hstack(parts) if len(parts) > 1 else parts[0]
+        self.output_waits = spikes[2] if self._fabric.n_outputs else None
         return Spikes(spikes[0], spikes[1]), samples
 
     def read_parameters(self) -> None:

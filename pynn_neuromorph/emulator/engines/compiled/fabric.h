@@ -76,7 +76,7 @@ struct Chunk {
     const double *injection_base, *injection_shaping;
     Probe* probes;
     int64 n_probes;
-    int64 *spike_stamps, *spike_sources;
+    int64 *spike_stamps, *spike_sources, *spike_waits;  // the last only if there are output buses
     int64 n_spikes, spike_limit;  // another step may begin while n_spikes <= spike_limit
     int64 unknown_source;
     int64 period, next_rest;  // of a run of samples, and else zero
@@ -123,8 +123,11 @@ INLINE int64 output_wait(Fabric& f, int64 source, int64 stamp) {
 
 INLINE void emit(Fabric& f, Chunk& c, int64 source, int64 stamp) {
     c.spike_stamps[c.n_spikes] = stamp;
-    c.spike_sources[c.n_spikes++] = source;
-    send(f, source, stamp, stamp, f.n_outputs ? output_wait(f, source, stamp) : 0);
+    c.spike_sources[c.n_spikes] = source;
+    int64 wait = 0;
+    if (f.n_outputs) wait = c.spike_waits[c.n_spikes] = output_wait(f, source, stamp);
+    c.n_spikes++;
+    send(f, source, stamp, stamp, wait);
 }
 
 STAGE void arrive(Fabric& f, Slot& slot) {
