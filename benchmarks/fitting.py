@@ -1,140 +1,143 @@
-"""Prints which networks do their job on which chips, before and after `neuromorph fit`.
+"""Prints which networks do their job on a lab's set-up of each chip, before and after a fit.
 
-Each is fitted on input 0 with no score, and judged on other inputs. Run it as
+Each is fitted on input 0, and judged by its own test on other inputs. Run it as
 `python -m benchmarks.fitting`.
 """
 
 import argparse
 import json
 import os
-import subprocess
 import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import median
-from time import perf_counter
 from typing import Any, NamedTuple
 
+from pynn_neuromorph import MappingError, fit, load_backend
 from pynn_neuromorph.scripts import CHIPS
+from pynn_neuromorph.tools.runs.job import Job
+from pynn_neuromorph.tools.runs.runner import Runner
 
 NETWORKS = Path(__file__).with_name("networks")
-# The number that each script prints beside `works`, and its unit.
-SHOWN = {
-    "balanced": ("high_hz", "Hz"),
-    "self_sustained": ("rate_hz", "Hz"),
-    "synfire": ("travel_ms", "ms"),
-    "delay_lines": ("accuracy", "accuracy"),
-    "ring": ("error_degrees", "degrees"),
-    "half_centre": ("period_ms", "ms"),
-    "converted": ("accuracy", "accuracy"),
-    "first_spike": ("accuracy", "accuracy"),
+_LARGE = ("dls_full", "rolls", "flann")
+# Each script's own measure, and the chips whose set-up has the neurons and the rule for it.
+PAIRS = {
+    "balanced": ("high_hz", ("dls_full", "flann")),
+    "change_detector": ("hits", CHIPS),
+    "converted": ("accuracy", CHIPS),
+    "delay_lines": ("accuracy", CHIPS),
+    "first_spike": ("accuracy", CHIPS),
+    "half_centre": ("period_ms", CHIPS),
+    "ring": ("error_degrees", _LARGE),
+    "self_sustained": ("rate_hz", ()),
+    "state_machine": ("right", CHIPS),
+    "stdp_patterns": ("after", ("dls", "dls_full")),
+    "synfire": ("travel_ms", _LARGE),
 }
-Answer = dict[str, Any]
+INPUTS, OTHER_DIES = (5, 6), range(501, 511)
 
 
 class Trial(NamedTuple):
-    before: list[Answer]  # one for each input
-    after: list[Answer]
+    before: bool  # whether it works as written, on input 0
+    after: list[bool]  # for each input, or for each die of a fit for any
+    verdict: str
+    chips: int
     seconds: float
-    chips: int | None
+
+    @property
+    def works(self) -> bool:
+        return all(self.after)
 
 
-def neuromorph(command: str, network: str, chip: str, *words: str) -> str:
-    script = str(NETWORKS / f"{network}.py")
-    call = [sys.executable, "-m", "pynn_neuromorph", command, script, "--chip", chip, *words]
-    return subprocess.run(call, capture_output=True, text=True).stdout
+def worked(run: Path) -> bool:
+    lines = [line for line in (run / "output.log").read_text().splitlines() if line.startswith("{")]
+    return bool(lines and json.loads(lines[-1])["works"])
 
 
-def answer(network: str, chip: str, flags: list[str], given: int) -> Answer:
-    printed = neuromorph("run", network, chip, "--quiet", *flags, "--", str(given))
-    return json.loads(printed.splitlines()[-1]) if printed.strip() else {"works": False}
+def trial(network: str, chip: str, die: str, out: Path, given: argparse.Namespace) -> Trial:
+    script = NETWORKS / f"{network}.py"
+    options: dict[str, Any] = {"synapse_loss": True}
+    if not given.without_chips:
+        options["chips"] = load_backend(chip).simulator.chip.largest_setup
+    own: dict[str, Any] = {"chip_seed": "any", "calibrate": True}
+    runs = [(other, INPUTS[other % 2]) for other in OTHER_DIES]
+    if die != "any":
+        own, runs = {"chip_seed": int(die)}, [(int(die), number) for number in INPUTS]
+    if given.score:
+        own |= {"score": PAIRS[network][0], "judge_on": [str(INPUTS[0])]}
+    try:
+        report = fit(script, chip, out, arguments=["0"], jobs=given.jobs, **options, **own)
+    except MappingError:
+        return Trial(False, [False], "refused", 0, 0.0)
+    jobs = {}
+    for seed, number in runs:
+        fitted = options | {"fit": str(out / "fit.npz"), "chip_seed": seed}
+        folder = out / f"die-{seed}-input-{number}"
+        jobs[folder] = Job(script, (str(number),), chip, fitted, folder=folder)
+    with Runner(given.jobs) as runner:
+        runner.run_all(jobs)
+    cost = (report["cost"]["fitted"]["chips"], round(report["search"]["seconds"], 1))
+    return Trial(worked(out / "runs" / "chip"), list(map(worked, jobs)), report["verdict"], *cost)
 
 
-def trial(network: str, chip: str, die: int, inputs: list[int], folder: Path) -> Trial:
-    flags, out = ["--chip-seed", str(die), "--synapse-loss"], folder / f"{network}-{chip}-{die}"
-    kept = out / f"trial-{'-'.join(map(str, inputs))}.json"
-    if kept.exists():
-        return Trial(**json.loads(kept.read_text()))
-    began = perf_counter()
-    neuromorph("fit", network, chip, *flags, "--out", str(out), "--", "0")
-    seconds, fitted = perf_counter() - began, [*flags, "--fit", str(out / "fit.npz")]
-    report = out / "report.json"
-    cost = json.loads(report.read_text())["cost"]["fitted"] if report.exists() else None
-    before, after = ([answer(network, chip, f, n) for n in inputs] for f in (flags, fitted))
-    result = Trial(before, after, seconds, cost and cost["chips"])
-    text = json.dumps(result._asdict())
-    print(f"{network} on {chip}, die {die}: {text}", file=sys.stderr)
-    out.mkdir(parents=True, exist_ok=True)
-    kept.write_text(text)
-    return result
+def kept_trial(network: str, chip: str, die: str, folder: Path, given: argparse.Namespace) -> Trial:
+    out = folder.absolute() / f"{network}-{chip}-{die}"
+    if not (kept := out / "trial.json").exists():
+        kept.write_text(json.dumps(trial(network, chip, die, out, given)._asdict()))
+        print(f"{network} on {chip}, die {die}: {kept.read_text()}", file=sys.stderr, flush=True)
+    return Trial(**json.loads(kept.read_text()))
 
 
-def works(answers: list[Answer]) -> bool:
-    return all(one["works"] for one in answers)
+def cell(trials: list[Trial]) -> str:
+    if not trials:
+        return "–"
+    after = [works for one in trials for works in one.after]
+    text = "yes" if all(after) else f"**{sum(after)} of {len(after)}**" if any(after) else "**no**"
+    return text + " (as written too)" * all(one.before for one in trials)
 
 
-def cell(network: str, answers: list[Answer]) -> str:
-    """The mean over dies and inputs, in bold if the network did its job on all of them."""
-    values = [one[SHOWN[network][0]] for one in answers if SHOWN[network][0] in one]
-    text = f"{sum(values) / len(values):.3g}" if values else "fails"
-    return f"**{text}**" if works(answers) else text
-
-
-def print_table(trials: dict[tuple[str, str], list[Trial]], inputs: list[int]) -> None:
-    networks, chips = (list(dict.fromkeys(names)) for names in zip(*trials))
-    before = {pair: [a for t in some for a in t.before] for pair, some in trials.items()}
-    after = {pair: [a for t in some for a in t.after] for pair, some in trials.items()}
-    print(f"| Network | software | {' | '.join(f'`{chip}`' for chip in chips)} |")
-    print("|---" * (len(chips) + 2) + "|")
+def print_table(trials: dict[tuple[str, str], list[Trial]]) -> None:
+    networks = list(dict.fromkeys(network for network, _ in trials))
+    print(f"| Network | {' | '.join(f'`{chip}`' for chip in CHIPS)} |")
+    print("|---" * (len(CHIPS) + 1) + "|")
     for network in networks:
-        ideal = [answer(network, "dls_full", ["--effects", "none"], n) for n in inputs]
-        cells = [
-            f"{cell(network, before[network, chip])} → {cell(network, after[network, chip])} "
-            f"({max(t.chips or 0 for t in trials[network, chip])})"
-            for chip in chips
-        ]
+        print(f"| `{network}` | {' | '.join(cell(trials.get((network, c), [])) for c in CHIPS)} |")
+    before = sum(all(one.before for one in some) for some in trials.values())
+    after = sum(all(one.works for one in some) for some in trials.values())
+    every = [one for some in trials.values() for one in some]
+    print(f"\n{before} of {len(trials)} pairs work as written, and {after} after a fit.")
+    for works, words in ((True, "work"), (False, "fail")):
+        verdicts = [one.verdict for one in every if one.works == works]
         print(
-            f"| `{network}` ({SHOWN[network][1]}) | {cell(network, ideal)} | {' | '.join(cells)} |"
+            f"Of {len(verdicts)} fits that {words}, {verdicts.count('fitted')} are called fitted."
         )
-    counts = [
-        " → ".join(str(sum(works(side[n, chip]) for n in networks)) for side in (before, after))
-        for chip in chips
-    ]
-    print(f"| working | | {' | '.join(counts)} |")
-    seconds = [one.seconds for some in trials.values() for one in some]
-    print(
-        f"\n{sum(map(works, before.values()))} of {len(trials)} pairs work before, and "
-        f"{sum(map(works, after.values()))} after. A fit takes {median(seconds):.0f} s at the "
-        f"median, and {max(seconds):.0f} s at most."
-    )
+    seconds = [one.seconds for one in every]
+    print(f"A fit takes {median(seconds):.0f} s at the median, and {max(seconds):.0f} s at most.")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    add("--networks", nargs="+", choices=SHOWN, default=list(SHOWN))
+    add("--networks", nargs="+", choices=PAIRS, default=list(PAIRS))
     add("--chips", nargs="+", choices=CHIPS, default=list(CHIPS))
-    add("--dies", nargs="+", type=int, default=[301, 302])
-    add("--inputs", nargs="+", type=int, default=[5, 6])
-    add("--jobs", type=int, default=1, help="fits at a time")
+    add("--dies", nargs="+", default=["301", "302"], help="or any, which is judged on ten others")
+    add("--score", action="store_true", help="fit for the script's measure, and judge on input 5")
+    add("--without-chips", action="store_true", help="leave the number of chips to the fit")
+    add("--jobs", type=int, help="runs of a script at a time")
     add("--keep", type=Path, metavar="DIR", help="keep the fits here, and reuse those it has")
-    options = parser.parse_args()
-    if "first_spike" in options.networks and "YIN_YANG" not in os.environ:
+    given = parser.parse_args()
+    if "first_spike" in given.networks and "YIN_YANG" not in os.environ:
         print("first_spike is left out: see networks/first_spike.py for its data.", file=sys.stderr)
-        options.networks.remove("first_spike")
-    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(options.jobs) as threads:
-        folder = options.keep or Path(scratch)
-        running = {
-            (network, chip): [
-                threads.submit(trial, network, chip, die, options.inputs, folder)
-                for die in options.dies
-            ]
-            for network in options.networks
-            for chip in options.chips
-        }
-        trials = {pair: [one.result() for one in some] for pair, some in running.items()}
-    print_table(trials, options.inputs)
+        given.networks.remove("first_spike")
+    pairs = [
+        (n, c)
+        for n in given.networks
+        for c in given.chips
+        if given.without_chips or c in PAIRS[n][1]
+    ]
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = given.keep or Path(scratch)
+        print_table({p: [kept_trial(*p, die, folder, given) for die in given.dies] for p in pairs})
 
 
 if __name__ == "__main__":

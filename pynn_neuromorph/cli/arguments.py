@@ -53,6 +53,13 @@ def _assumption(text: str) -> tuple[str, float]:
         raise argparse.ArgumentTypeError(f"expected NAME=NUMBER, not {text!r}") from None
 
 
+def _die_or_any(text: str) -> int | str:
+    try:
+        return text if text == "any" else int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected a number or 'any', not {text!r}") from None
+
+
 def add_script_arguments(
     parser: argparse.ArgumentParser, chips: tuple[str, ...] = (), *, takes_fit: bool = True
 ) -> None:
@@ -66,7 +73,10 @@ def add_script_arguments(
     )
     add = parser.add_argument_group("options that win over the script's setup()").add_argument
     add("--effects", type=_effects, help=f"all (the default), none, or some of {','.join(EFFECTS)}")
-    add("--chip-seed", type=int, metavar="N", help="which die (default 0)")
+    if takes_fit:
+        add("--chip-seed", type=int, metavar="N", help="which die (default 0)")
+    else:
+        add("--chip-seed", type=_die_or_any, metavar="N", help="which die (default 0), or any")
     add("--rng-seed", type=int, metavar="N", help="seeds input spikes and noise (default 0)")
     add("--chips", type=int, metavar="N", help="use at most this many chips")
     add(

@@ -30,7 +30,7 @@ _COMMANDS = {
         studies.compare,
     ),
     "fit": (
-        "adapt a script's network to one die, so that it does its job there",
+        "adapt a script's network to a chip, so that it does its job there",
         fitting.add_fit,
         fitting.fit,
     ),

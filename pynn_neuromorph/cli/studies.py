@@ -55,8 +55,8 @@ def _effects(text: str) -> str:
 
 _GRID_VALUES: dict[str, Callable[[str], Any]] = {
     "effects": _effects,
-    **dict.fromkeys(("engine", "precision"), str),
-    **dict.fromkeys(("rng_seed", "chips"), int),
+    **dict.fromkeys(("engine", "precision", "fit"), str),
+    **dict.fromkeys(("rng_seed", "chips", "threads"), int),
     **dict.fromkeys(("synapse_loss", "strict", "calibrate"), _switch),
 }
 
@@ -171,6 +171,7 @@ def _scores_across_dies(groups: list["Group"], names: tuple[str, ...]) -> str:
 
 def sweep(arguments: argparse.Namespace) -> None:
     from ..tools.runs.job import Failure
+    from ..tools.study import reserved
     from ..tools.sweep.sweep import RESULT_FILES, plan, sweep
     from ..tools.sweep.tables import group_by_point, write_results
 
@@ -182,8 +183,9 @@ def sweep(arguments: argparse.Namespace) -> None:
         rows = plan(job, arguments.dies, grid)
     except ValueError as error:
         raise UsageError(error) from None
-    sweep(rows, folder, arguments.jobs, arguments.scheduler)
-    write_results(rows, folder, arguments.tolerance)
+    with reserved(folder):
+        sweep(rows, folder, arguments.jobs, arguments.scheduler)
+        write_results(rows, folder, arguments.tolerance)
     lines = [(*grid, "dies", "failed", f"within {arguments.tolerance:g}", "median distortion")]
     groups = group_by_point(rows, arguments.tolerance)
     for group in groups:

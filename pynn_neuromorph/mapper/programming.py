@@ -61,6 +61,8 @@ def weight_families(mapping: Mapping, connections: Connections) -> list[Family]:
     levels = chip.weight_scheme.shared_levels
     if "weights" not in options.effects or levels is None:
         return plan.families
+    if options.chips and len(plan.families) >= options.chips * chip.bias_sets:
+        return plan.families
     synapses = list(plan.synapses.values())
     families = split_by_weights(plan.families, connections, synapses, mapping.network, levels)
     affordable = not options.chips or cores_needed(families, chip) <= options.chips * chip.cores

@@ -2,7 +2,9 @@
 
 import json
 import os
-from collections.abc import Iterable, Mapping
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -51,10 +53,16 @@ def checked_job(
     words = tuple(map(str, arguments))
     options = checked_options(chip, options)
     if options.get("fit"):
-        from ..runtime.fitted.file import read_fit  # late, since the mapper is slow to import
-
-        read_fit(Path(options["fit"]), chip)
+        check_fit(options["fit"], chip)
     return Job(Path(script).absolute(), words, chip, options, scores=checked_names(score))
+
+
+def check_fit(path: str, chip: str) -> None:
+    from ..runtime.fitted.file import read_fit  # late, since the mapper is slow to import
+
+    if not Path(path).is_file():
+        raise ValueError(f"there is no fit at {path!r}")
+    read_fit(Path(path), chip)
 
 
 def check_repeatable(job: Job, first: Result, second: Result) -> None:
@@ -65,6 +73,30 @@ def check_repeatable(job: Job, first: Result, second: Result) -> None:
             "Unseeded generators are held fixed, but the date, a process ID or a changing file is "
             "not. Use a fixed seed."
         )
+
+
+@contextmanager
+def reserved(folder: Path) -> Iterator[None]:
+    """Refuse a folder in which another command is at work. The lock ends with its process."""
+    if sys.platform == "win32":  # where `Runner` has a message of its own
+        yield
+        return
+    import fcntl
+
+    folder.mkdir(parents=True, exist_ok=True)
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        with suppress(OSError):  # some network file systems have no locks
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise ComparisonError(
+                    f"Another command is writing its results to {folder}. Wait for it to end, or "
+                    "choose another folder."
+                ) from None
+        yield
+    finally:
+        os.close(descriptor)
 
 
 def set_aside(folder: Path, names: Iterable[str]) -> None:

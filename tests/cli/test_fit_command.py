@@ -11,8 +11,10 @@ import pytest
 
 from pynn_neuromorph import MappingError, fit
 from pynn_neuromorph.tools.fit.remedies.shared_values import SharedValues
+from pynn_neuromorph.tools.fit.script_runs import ScriptRuns
 from pynn_neuromorph.tools.runs.job import Job, required
 from pynn_neuromorph.tools.runs.runner import Runner
+from pynn_neuromorph.tools.study import reserved
 
 # The second neuron fires 8 ms and a little after the first, unless a chip's latency takes over.
 DELAY_LINE = """
@@ -115,6 +117,76 @@ def test_an_unseeded_network_runs_with_its_fit(neuromorph):
     status, out, err = neuromorph("run script.py --chip dls --fit made/fit.npz")
     assert status == 0 and "without a seed" in err
     assert float(out) == pytest.approx(LAG_MS, abs=0.6)
+
+
+def test_the_verdict_comes_from_the_input_to_judge_on(tmp_path):
+    """Clicks 7 ms apart pass in software, and find the relay still refractory."""
+    (tmp_path / "script.py").write_text(SCRIPT + "count = len(second)")
+    options = {"score": ["count", "lag"], "effects": "timing", "keep_speed": True}
+    far, near = (
+        fit(tmp_path / "script.py", "dls", tmp_path / "out", judge_on=clicks, **options)
+        for clicks in (["20", "300"], ["20", "27"])
+    )
+    assert (far["verdict"], far["still_wrong"]) == ("fitted", [])
+    assert near["verdict"] == "improved" and "count is 1, and 2 in software." in near["still_wrong"]
+    assert near["scores"]["count"]["fitted"] == 3 and near["limits"]
+
+
+def test_an_input_to_judge_on_must_leave_the_network_alone(neuromorph):
+    script = DELAY_LINE.replace("WEIGHT", "12.0 + len(sys.argv)")
+    status, _, err = neuromorph("fit script.py --chip dls --out made --judge-on 10", script)
+    assert status == 1 and "cannot be judged on ['10']. It builds another network" in err
+
+
+def test_keep_speed_makes_with_relays_what_another_speed_would(tmp_path):
+    (tmp_path / "script.py").write_text(SCRIPT.replace("8.0", "4.0"))
+    free, kept = (
+        fit(tmp_path / "script.py", "dls", tmp_path / "out", effects="timing", keep_speed=keep)
+        for keep in (False, True)
+    )
+    assert free["speed"] == pytest.approx(4.0) and kept["speed"] == 1
+    assert kept["verdict"] == "fitted" and kept["cost"]["fitted"]["neurons"] == 3
+
+
+def test_a_fit_for_any_die_runs_on_each_without_a_warning(neuromorph):
+    _, out, _ = neuromorph(
+        "fit script.py --chip dls --chip-seed any --calibrate --out made", SCRIPT
+    )
+    assert out.startswith("Fitted. On 3 new dies") and "--chip-seed" not in out
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        lag = neuromorph("run script.py --chip dls --chip-seed 77 --fit made/fit.npz").out
+    assert float(lag) == pytest.approx(LAG_MS, abs=0.5)
+    assert not [warning for warning in caught if "fitted for die" in str(warning.message)]
+
+
+def test_without_a_limit_the_fit_takes_the_fewest_chips(neuromorph):
+    _, out, _ = neuromorph("fit script.py --chip rolls --score lag --out made", SCRIPT)
+    assert report_in("made")["cost"]["fitted"]["chips"] == 1 and "set-up" not in out
+    many = RECURRING.replace("Population(2,", "Population(40,")
+    _, out, _ = neuromorph("fit script.py --chip dls --out made", many)
+    assert "It takes 2 chips, and a lab's set-up has 1." in out.splitlines()[0]
+
+
+def test_ctrl_c_while_a_network_is_scored_leaves_no_fit(tmp_path, monkeypatch):
+    real = ScriptRuns.fitted
+
+    def interrupted(*arguments, **changes):
+        real(*arguments, **changes)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(ScriptRuns, "fitted", interrupted)
+    (tmp_path / "script.py").write_text(SCRIPT)
+    with pytest.raises(KeyboardInterrupt):
+        fit(tmp_path / "script.py", "dls", tmp_path / "out", effects="timing")
+    assert not (tmp_path / "out" / "fit.npz").exists()
+
+
+def test_a_folder_in_use_is_refused(neuromorph):
+    with reserved(Path("made")):
+        for command in ("fit", "sweep --dies 1"):
+            status, _, err = neuromorph(f"{command} script.py --chip dls --out made", SCRIPT)
+            assert status == 1 and "Another command is writing" in err
 
 
 def test_a_bad_file_is_named_before_the_script_starts(neuromorph):

@@ -67,6 +67,11 @@ class ChipBase(ABC):
         """How many neighbouring neurons have their shared biases in common."""
         return self.neurons
 
+    @property
+    def bias_sets(self) -> int:
+        """How many sets of shared biases a chip has."""
+        return self.cores * -(-self.neurons // self.bias_group)
+
     def bias_groups(self, per_neuron: Array) -> list[Array]:
         """Split what a core has for each neuron. An ideal core may have grown."""
         size = len(per_neuron) if self.bias_group == self.neurons else self.bias_group

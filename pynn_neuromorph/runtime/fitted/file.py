@@ -10,16 +10,21 @@ from ...arrays import Array
 from ...mapper.deviations import Deviation
 from ...network import Network, PopulationSpec, ProjectionSpec
 from ..configuration.archive import Archive, FileFormat, damage, read_archive, write_archive
-from .design import NO_PROJECTION, Design, Fit, Synapses
+from .design import NO_PROJECTION, Design, Fit, Hold, Synapses
 
-FIT = FileFormat("fit", 1)
+FIT = FileFormat("fit", 2)
+# Format 1 lists no holds. These are the most that each of its remedies can have had.
+_HOLDS_OF_FORMAT_1 = {
+    "adaptation": ("b", "tau_w", "tau_syn_I", "a", "d", "q_sfa", "tau_sfa"),
+    "working point": ("cm", "tau_m", "g_leak", "v_rest", "e_rev_E", "e_rev_I", "delta_T", "a"),
+}
 
 
 def write_fit(path: Path, fit: Fit) -> None:
     arrays: dict[str, Array] = {}
     header: dict[str, Any] = {
         "chip": fit.chip,
-        "chip_seed": int(fit.chip_seed),
+        "chip_seed": None if fit.chip_seed is None else int(fit.chip_seed),
         "timestep": fit.timestep,
         "conditions": fit.conditions,
         "unseeded": fit.unseeded,
@@ -34,9 +39,13 @@ def write_fit(path: Path, fit: Fit) -> None:
             "kept": design.kept,
             "chips": design.chips and int(design.chips),
             "loses": design.loses,
+            "calibrated": bool(design.calibrated),
+            "holds": design.holds,
             "populations": _store_populations(design.populations, "design", arrays),
         }
         arrays |= {f"synapses/{name}": column for name, column in design.synapses._asdict().items()}
+        if design.gains is not None:
+            arrays["gains"] = design.gains
     write_archive(path, Archive(header, arrays), FIT)
 
 
@@ -79,13 +88,27 @@ def _fit_from(path: Path, archive: Archive) -> Fit:
             _populations(header["populations"], "written", arrays),
             _projections(header["projections"], arrays),
         )
-        design = header["design"] and _design(header["design"], arrays, written)
         departures = [Deviation(**departure) for departure in header["departures"]]
-        settings = (str(header["chip"]), int(header["chip_seed"]), float(header["timestep"]))
+        is_of_format_1, entry = header["version"] == 1, header["design"]
+        if entry and is_of_format_1:
+            entry |= {"calibrated": False, "holds": _holds_of_format_1(departures, written)}
+        design = entry and _design(entry, arrays, written)
+        die = None if header["chip_seed"] is None else int(header["chip_seed"])
+        settings = (str(header["chip"]), die, float(header["timestep"]))
         conditions, unseeded = dict(header["conditions"]), bool(header["unseeded"])
-        return Fit(*settings, written, design, departures, conditions, unseeded)
+        return Fit(*settings, written, design, departures, conditions, unseeded, is_of_format_1)
     except (KeyError, IndexError, TypeError, ValueError) as error:
         raise damage(path, f"{type(error).__name__}: {error}", FIT) from None
+
+
+def _holds_of_format_1(departures: list[Deviation], written: Network) -> list[Hold]:
+    remedies = {departure.parameter for departure in departures}
+    return [
+        Hold(number, names, f"its remedy {remedy!r} may have built that value into others")
+        for remedy, names in _HOLDS_OF_FORMAT_1.items()
+        for number, population in enumerate(written.populations)
+        if remedy in remedies and not population.cell_type.startswith("IF_curr")
+    ]
 
 
 def _named(arrays: dict[str, Array], prefix: str, size: int) -> dict[str, Array]:
@@ -130,9 +153,10 @@ def _design(entry: dict[str, Any], arrays: dict[str, Array], written: Network) -
     populations = _populations(entry["populations"], "design", arrays)
     synapses = Synapses(*(arrays[f"synapses/{name}"] for name in Synapses._fields))
     kept, chips = list(map(int, entry["kept"])), entry["chips"] and int(entry["chips"])
-    design = Design(
-        float(entry["stretch"]), populations, synapses, kept, chips, bool(entry["loses"])
-    )
+    holds = [Hold(int(n), names and tuple(names), str(why)) for n, names, why in entry["holds"]]
+    switches, gains = (bool(entry["loses"]), bool(entry["calibrated"])), arrays.get("gains")
+    stretch = float(entry["stretch"])
+    design = Design(stretch, populations, synapses, kept, chips, *switches, holds, gains)
     is_neuron = Network(populations).cells_are_neurons()
     # The last entry is for NO_PROJECTION.
     sizes = np.array([*map(len, written.projections), 1])
@@ -148,6 +172,8 @@ def _design(entry: dict[str, Any], arrays: dict[str, Array], written: Network) -
         and ((synapses.projection >= NO_PROJECTION) & (synapses.projection < len(sizes) - 1)).all()
         and ((synapses.connection >= 0) & (synapses.connection < sizes[synapses.projection])).all(),
         "projections": all(0 <= number < len(written.projections) for number in kept),
+        "gains": gains is None
+        or (gains.shape == (2, written.n_cells) and np.isfinite(gains).all()),
         "values": all(np.isfinite(v).all() for v in (*numbers, synapses.weight, synapses.delay)),
     }
     for what, is_sound in sound.items():

@@ -1,6 +1,8 @@
 """Checks that a fit belongs to the chip and the network that it is used with."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Container, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,15 +10,18 @@ import numpy as np
 from ...arrays import Floats
 from ...chips.hardware.chip import Chip
 from ...chips.hardware.facts import facts_of
-from ...errors import MappingError
+from ...errors import MappingError, MappingWarning
 from ...mapper.deviations import Deviation
 from ...network import Network
 from ...options import Options
+from ..notices import levels_to_user
 from .design import Fit
 
 ANOTHER_NETWORK = "is a fit for another network"
 _INPUTS = ("i_offset",)  # may differ, like the sources, the currents and the initial values
 _TOLERANCE = 1e-4  # of the largest value, since another machine may train slightly other weights
+# The NIR import has since moved quantised weights by up to 0.2 %, to settle ties at the threshold.
+_TOLERANCE_OF_FORMAT_1 = 3e-3
 
 
 def conditions_of(chip: Chip, options: Options) -> dict[str, Any]:
@@ -29,7 +34,9 @@ def conditions_of(chip: Chip, options: Options) -> dict[str, Any]:
 def other_conditions(fit: Fit, name: str, chip: Chip, options: Options) -> list[Deviation]:
     """Where this chip is not the one that the fit has corrected. `name` is the file's."""
     now = conditions_of(chip, options)
-    others: dict[str, tuple[Any, Any]] = {"die": (fit.chip_seed, int(options.chip_seed))}
+    others: dict[str, tuple[Any, Any]] = {}
+    if fit.chip_seed is not None:
+        others["die"] = (fit.chip_seed, int(options.chip_seed))
     others |= {what: (then, now[what]) for what, then in fit.conditions.items() if what in now}
     return [
         Deviation(
@@ -56,18 +63,44 @@ def check_timestep(fit: Fit, name: str, timestep: float) -> None:
 
 
 def check_network(fit: Fit, name: str, network: Network) -> None:
-    for difference in _differences(fit.written, network):
+    tolerance = _TOLERANCE_OF_FORMAT_1 if fit.is_of_format_1 else _TOLERANCE
+    replaced = set(range(len(network.projections))) - set(fit.design.kept) if fit.design else ()
+    for difference in _differences(fit.written, network, tolerance, replaced):
         raise MappingError(
             f"{name} {ANOTHER_NETWORK}: {difference}. Only the input may differ. If the "
             "script draws its network at random, give it a seed; otherwise fit it again."
         )
+    if fit.is_of_format_1 and (slight := next(_differences(fit.written, network), None)):
+        message = (
+            f"{name} was saved by an earlier version, and {slight} now, by less than "
+            f"{100 * tolerance:g} %. The fit still holds."
+        )
+        warnings.warn(message, MappingWarning, stacklevel=levels_to_user())
+
+
+def as_first_built(written: Network, network: Network) -> Network:
+    """The script's network now, with the input that the fit saw. Its changes count from here."""
+    populations = []
+    for old, new in zip(written.populations, network.populations):
+        inputs = {name: v for name, v in old.parameters.items() if name in _INPUTS}
+        populations.append(replace(new, parameters=new.parameters | inputs))
+    projections = [replace(p, parameters=dict(p.parameters)) for p in network.projections]
+    return Network(populations, projections)
 
 
 def is_same_network(one: Network, other: Network) -> bool:
     return not any(_differences(one, other))
 
 
-def _differences(then: Network, now: Network) -> Iterator[str]:
+def _differences(
+    then: Network, now: Network, tolerance: float = _TOLERANCE, replaced: Container[int] = ()
+) -> Iterator[str]:
+    """`replaced` are the numbers of the projections whose synapses the fit has chosen."""
+
+    def alike(old: Floats, new: Floats | None) -> bool:
+        margin = tolerance * np.abs(np.nan_to_num(old, posinf=0, neginf=0)).max(initial=0)
+        return new is not None and np.allclose(old, new, rtol=0, atol=margin, equal_nan=True)
+
     for what in ("populations", "projections"):
         fitted, built = len(getattr(then, what)), len(getattr(now, what))
         if fitted != built:
@@ -79,9 +112,9 @@ def _differences(then: Network, now: Network) -> Iterator[str]:
         if old.cell_type != new.cell_type and not (old.is_source and new.is_source):
             yield f"{subject} is of type {new.cell_type}, and was of type {old.cell_type}"
         for parameter, values in old.parameters.items():
-            if parameter not in _INPUTS and not _alike(values, new.parameters.get(parameter)):
+            if parameter not in _INPUTS and not alike(values, new.parameters.get(parameter)):
                 yield f"{subject} has another {parameter}"
-    for before, after in zip(then.projections, now.projections):
+    for number, (before, after) in enumerate(zip(then.projections, now.projections)):
         subject = f"projection {after.label!r}"
         if (before.synapse_type, before.inhibitory) != (after.synapse_type, after.inhibitory):
             yield f"{subject} has another type of synapse or receptor"
@@ -89,12 +122,8 @@ def _differences(then: Network, now: Network) -> Iterator[str]:
             np.array_equal(getattr(before, k), getattr(after, k)) for k in ("sources", "targets")
         ):
             yield f"{subject} joins other cells"
-        # A plastic projection is not fitted, so it may start from anywhere.
-        for parameter, values in before.parameters.items() if before.is_static else ():
-            if not _alike(values, after.parameters.get(parameter)):
+        # A projection that keeps its rule may start from anywhere.
+        is_fixed = before.is_static or number in replaced
+        for parameter, values in before.parameters.items() if is_fixed else ():
+            if not alike(values, after.parameters.get(parameter)):
                 yield f"{subject} has another {parameter}"
-
-
-def _alike(then: Floats, now: Floats | None) -> bool:
-    margin = _TOLERANCE * np.abs(np.nan_to_num(then, posinf=0, neginf=0)).max(initial=0)
-    return now is not None and np.allclose(then, now, rtol=0, atol=margin, equal_nan=True)

@@ -5,18 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats
+from ...chips.hardware.biases import Sharing
 from ...chips.hardware.chip import Chip
 from ...mapper.neurons import ProgrammedCells
 from ...mapper.translation import NANO_TO_MICRO, RECEPTORS, translate
 from ...network import PopulationSpec
 
 # The chip's name → PyNN's, and PyNN's value per unit of the chip's.
-_PYNN_NAMES = {
+PYNN_NAMES = {
     "C_m": ("cm", 1.0),
     "I_leak": ("i_leak", 1.0),
     "a": ("a", 1 / NANO_TO_MICRO),
     "target_rate": ("target_rate", 1000.0),
 }
+_RATES = ("target_rate", "drift_up", "drift_down")
 
 
 class Native(NamedTuple):
@@ -40,7 +42,7 @@ def native_neurons(population: PopulationSpec, chip: Chip) -> Native:
             unused |= {switch, dependent}
     parameters = {"i_offset": population.parameters.get("i_offset", np.zeros(population.size))}
     for name in values.keys() - unused:
-        pynn_name, factor = _PYNN_NAMES.get(name, (name, 1.0))
+        pynn_name, factor = PYNN_NAMES.get(name, (name, 1.0))
         # A value that plays no part in some of the cells gets that of the others.
         parameters[pynn_name] = factor * np.nan_to_num(
             values[name], nan=float(np.nanmean(values[name]))
@@ -67,3 +69,15 @@ def cell_type_of(parameters: dict[str, Floats]) -> str:
 def is_a_time(name: str) -> bool:
     """Whether it grows when a network is slowed down. With `cm`, currents can stay as they are."""
     return name.startswith("tau_") or name in ("cm", "delay")
+
+
+def stretched(values: dict[str, Floats], stretch: float) -> dict[str, Floats]:
+    """The parameters of neurons or synapses that take `stretch` times as long for everything."""
+    factors = dict.fromkeys(filter(is_a_time, values), stretch) | dict.fromkeys(_RATES, 1 / stretch)
+    return {name: v * factors[name] if name in factors else v for name, v in values.items()}
+
+
+def has_own_rest(chip: Chip) -> bool:
+    """Whether a neuron's resting potential can stand in for a constant current that it lacks."""
+    rest = chip.biases.get("v_rest")
+    return chip.own_current is None and rest is not None and rest.sharing is Sharing.NEURON

@@ -1,19 +1,25 @@
 """A session in which the script builds its own network, and the chips hold a fit's design."""
 
+import warnings
 from collections.abc import Container
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
+from ...chips.hardware.facts import facts_of, with_assumptions
+from ...errors import MappingWarning
 from ...mapper.departures import Topic
 from ...mapper.deviations import Deviation
+from ...mapper.incremental import LastLayout
 from ...mapper.neurons import Observable
-from ...network import PopulationSpec, ProjectionSpec
+from ...network import Network, PopulationSpec, ProjectionSpec
+from ...options import Options
 from ..board import Board
 from ..emulation import Emulation
+from ..notices import levels_to_user
 from ..older_files import if_older
+from ..probes import NeuronProbes
 from ..session import Session
 from ..synapse_probes import SynapseProbes
 from .design import Design, Fit
@@ -23,6 +29,11 @@ from .network import FittedNetwork
 _IN_PLACE_OF_CALIBRATION = Deviation(
     *("the fit", "calibrate", "calibrated", "fitted"),
     "the fit's own corrections stand in for the calibration, since it made them on the bare die",
+    "mismatch",
+)
+_WITH_CALIBRATION = Deviation(
+    *("the fit", "calibrate", "not calibrated", "calibrated"),
+    "the fit was made on a calibrated die",
     "mismatch",
 )
 
@@ -41,11 +52,19 @@ class FittedSession(Session):
         self._fit, self._name, self._is_checked = fit, name, False
         if fit.design:
             self.stretch = fit.design.stretch
+            if fit.is_of_format_1 and "most_joined" in (fact.name for fact in facts_of(self.chip)):
+                # Its corrections are for the places that neurons had before circuits were joined.
+                self.chip = with_assumptions(self.chip, {"most_joined": 1})
+        self._empty_recordings: set[tuple[PopulationSpec, str]] = set()  # that the user knows of
         self.older_files += if_older(name, fit.conditions)
         self.other_conditions = other_conditions(fit, name, self.chip, self.options)
 
-    def start_from(self, *saved: Any) -> None:
-        super().start_from(*saved)  # which may bring another die
+    def start_from(
+        self, network: Network, options: Options, layout: LastLayout | None = None
+    ) -> None:
+        if self._fitted:
+            self._fitted.take_back(network)
+        super().start_from(network, options, layout)  # which may bring another die
         self.other_conditions = other_conditions(self._fit, self._name, self.chip, self.options)
 
     def programmed(self) -> Board:
@@ -58,12 +77,12 @@ class FittedSession(Session):
         return self.board
 
     def _take_over(self, design: Design) -> None:
-        fitted = FittedNetwork(
-            design, self._fit.written, self.network, self.chip, self.options.timestep
-        )
+        fitted = FittedNetwork(design, self._fit.written, self.network, self.chip, self.options)
         # The design's corrections hold for the circuits on which the fit has tried them.
         chips = self.options.chips or design.chips
-        options = replace(self.options, chips=chips, synapse_loss=design.loses, calibrate=False)
+        options = replace(
+            self.options, chips=chips, synapse_loss=design.loses, calibrate=design.calibrated
+        )
         revision = self.board.revision
         self.board = Board(fitted.network, self.chip, self._on_the_chips(options))
         self.board.revision = revision + 1
@@ -78,13 +97,16 @@ class FittedSession(Session):
         for population, names in self._fitted.retune(design):
             if names:
                 self.board.neurons_set(population, names, slice(None))
-        self._update_synapses(self._fitted)
+        for own, values in (*self._fitted.outdated_synapses(), *self._fitted.outdated_kept()):
+            super().set_synapses(own, values)
 
     # The script's changes
 
     def add_population(self, population: PopulationSpec) -> None:
         if self._fitted:
             self._fitted.add_population(population)
+            if not population.is_source:  # the fit's own limit of chips was not made for these
+                self.board.options = replace(self.board.options, chips=self.options.chips)
         super().add_population(population)
 
     def add_projection(self, projection: ProjectionSpec) -> None:
@@ -117,13 +139,14 @@ class FittedSession(Session):
             super().parameters_changed(population, names, indices)
             return
         gains = fitted.natives[population].gains
-        if own_names := fitted.follow_neurons(population):
+        if own_names := fitted.follow_neurons(population, names):
             super().parameters_changed(fitted.populations[population], own_names, indices)
         if not np.array_equal(gains, fitted.natives[population].gains):
             self._update_synapses(fitted)
-            for projection, own in fitted.kept.items():
-                if projection.is_static:
-                    super().set_synapses(own, fitted.kept_values(projection, projection.parameters))
+            for own, values in fitted.outdated_kept():
+                if own.program or own.weight_dependence:
+                    values.pop("weight", None)  # which would undo what it has learned
+                super().set_synapses(own, values)
 
     def _update_synapses(self, fitted: FittedNetwork) -> None:
         for part, values in fitted.outdated_synapses():
@@ -163,6 +186,20 @@ class FittedSession(Session):
             return self._fitted.natives[population].cells.observable(name, self.options.timestep)
         return super().observable(population, name)
 
+    def _probes(self, emulation: Emulation) -> tuple[NeuronProbes, SynapseProbes]:
+        for population in self._fitted.natives if self._fitted else ():
+            recording = self.recordings.get(population)
+            for name in recording.current.traces if recording else ():
+                is_empty = self.observable(population, name).variable is None
+                if is_empty and (population, name) not in self._empty_recordings:
+                    self._empty_recordings.add((population, name))
+                    message = (
+                        f"the recording of {name} in {population.label!r} is no measurement: the "
+                        "chip's neuron lacks that variable, whatever the fit has put in its place."
+                    )
+                    warnings.warn(message, MappingWarning, stacklevel=levels_to_user())
+        return super()._probes(emulation)
+
     def _synapse_probes(self, emulation: Emulation) -> SynapseProbes:
         fitted = self._fitted
         if fitted is None:
@@ -177,6 +214,7 @@ class FittedSession(Session):
         of_design = super()._planned_deviations(told)
         natives = self._fitted.natives.values() if self._fitted else ()
         of_model = [d for native in natives for d in native.cells.native.deviations]
-        if self._fitted and self.options.calibrate:
-            of_model.append(_IN_PLACE_OF_CALIBRATION)
+        if self._fitted and self.options.calibrate != self.board.options.calibrate:
+            is_bare = self.options.calibrate
+            of_model.append(_IN_PLACE_OF_CALIBRATION if is_bare else _WITH_CALIBRATION)
         return [*self.other_conditions, *self._fit.departures, *of_model, *of_design]

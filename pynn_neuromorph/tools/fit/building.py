@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Floats, rank_within
-from ...chips.hardware.biases import Scale, Sharing
+from ...chips.hardware.biases import Scale
 from ...chips.hardware.chip import Chip
 from ...network import PopulationSpec
 from ...runtime.fitted.design import Design, Synapses
+from ...runtime.fitted.native import has_own_rest
 from .draft import Draft
 
 
@@ -20,18 +21,21 @@ def build_design(draft: Draft, chip: Chip, weights: Floats | None = None) -> Des
         links.source[link],
         links.target[link],
         links.inhibitory[link],
-        synapse_weights(draft) if weights is None else weights,
+        synapse_weights(draft, chip) if weights is None else weights,
         links.delay[link],
         links.projection[link],
         links.connection[link],
     )
     populations = [_population(draft, population, chip) for population in draft.populations]
-    return Design(draft.stretch, populations, synapses, draft.kept, draft.budget.chips, draft.loses)
+    gains = draft.gains[:, ~draft.is_helper]
+    placing = (draft.kept, draft.budget.chips, draft.loses, draft.calibrated)
+    return Design(draft.stretch, populations, synapses, *placing, list(draft.holds), gains)
 
 
-def synapse_weights(draft: Draft) -> Floats:
+def synapse_weights(draft: Draft, chip: Chip) -> Floats:
     links, rounding = draft.links, draft.rounding
-    if rounding is None:
+    # Where each neuron has its own levels, the calibration rounds by what it has measured.
+    if rounding is None or (draft.calibrated and not chip.weight_scheme.shared_levels):
         return np.repeat(links.weight / links.copies, links.copies)
     codes = rounding.codes(draft)
     link = np.repeat(np.arange(len(links)), links.copies)
@@ -55,12 +59,6 @@ def _population(draft: Draft, population: PopulationSpec, chip: Chip) -> Populat
     # Where neurons share their weight levels, each kind needs biases of its own.
     bias_set = int(kind) if chip.weight_scheme.shared_levels else 0
     return replace(population, parameters=parameters, full_scale=full_scale, bias_set=bias_set)
-
-
-def has_own_rest(chip: Chip) -> bool:
-    """Whether a neuron's resting potential can stand in for a constant current that it lacks."""
-    rest = chip.biases.get("v_rest")
-    return chip.own_current is None and rest is not None and rest.sharing is Sharing.NEURON
 
 
 def _current_to_rest(parameters: dict[str, Floats], scale: Scale) -> None:

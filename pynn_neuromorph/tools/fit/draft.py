@@ -5,7 +5,7 @@ A *kind* is a set of populations with the same parameters, which can share a chi
 All times are the script's, in ms.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from enum import IntEnum
 from functools import cached_property
@@ -13,9 +13,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ...arrays import NO_INTS, Array, Bools, Floats, Ints, concatenate, first_of_each
+from ...arrays import NO_INTS, Array, Bools, Floats, Ints, first_of_each
+from ...chips.hardware.chip import Chip
 from ...network import Network, PopulationSpec
-from ...runtime.fitted.design import NO_PROJECTION
+from ...runtime.fitted.design import NO_PROJECTION, Hold
 from ...runtime.fitted.native import cell_type_of, native_neurons
 from ..runs.tape import Tape
 
@@ -45,7 +46,16 @@ class Budget(NamedTuple):
 
     chips: int | None = None
     synapse_loss: bool = False  # whether the mapper may drop synapses, if nothing else helps
-    effort: float = 45.0  # limit: after this much, as `Lab.effort` counts, no plan is begun
+    keep_speed: bool = False
+    effort: float = 45.0  # limit: after this much, as `Spent.effort` counts, no plan is begun
+
+    def neurons(self, chip: Chip) -> float:
+        return (self.chips or np.inf) * chip.cores * chip.neurons
+
+    def bias_sets(self, chip: Chip) -> float:
+        """They are no limit on a chip whose neurons have their own weight levels and times."""
+        is_scarce = self.chips and chip.weight_scheme.shared_levels
+        return self.chips * chip.bias_sets if self.chips and is_scarce else np.inf
 
 
 @dataclass(frozen=True)
@@ -94,13 +104,16 @@ class Draft:
     kind: Ints
     values: dict[str, Floats]  # PyNN's parameters; NaN where a cell has none of that name
     links: Links
-    kept: list[int]  # the script's projections that are left as they are
-    kept_inputs: Ints  # how many synapses these take
+    kept: list[int]  # the script's projections that keep one synapse for each connection
+    kept_inputs: Ints  # [inhibitory, cell] → how many synapses these take
+    gains: Floats  # [inhibitory, cell] → a factor for their weights
     # A cell should fire as its `model` does in software, but `later` by some ms. One with several
     # `echoes` fires that many times as often, at no fixed moments.
     model: Ints
     later: Floats
     echoes: Ints
+    calibrated: bool
+    holds: tuple[Hold, ...] = ()
     stretch: float = 1.0
     rounding: "Rounding | None" = None  # None leaves the weights to the mapper
     loses: bool = False  # whether the mapper may drop synapses
@@ -108,12 +121,12 @@ class Draft:
     @classmethod
     def as_written(cls, tape: Tape, budget: Budget) -> "Draft":
         network, chip = tape.network, tape.chip
-        changes = (change for take in tape.takes for change in take.changes)
-        rewritten = {change.owner for change in changes if change.call == "set_synapses"}
-        kept = [n for n, p in enumerate(network.projections) if n in rewritten or not p.is_static]
+        links = [n for n, p in enumerate(network.projections) if p.is_static]
+        links = [number for number in links if number not in tape.rewritten]
+        kept = [number for number in range(len(network.projections)) if number not in links]
         n_cells = network.n_cells
         values: dict[str, Floats] = {}
-        gains, kind = np.zeros((2, n_cells)), np.full(n_cells, NO_KIND)
+        kind = np.full(n_cells, NO_KIND)
         kinds: dict[tuple[object, ...], int] = {}
         populations = []
         for population in network.populations:
@@ -122,7 +135,6 @@ class Draft:
                 continue
             native = native_neurons(population, chip)
             populations[-1].cell_type = native.cell_type
-            gains[:, population.cells] = native.gains
             for name, own in native.parameters.items():
                 values.setdefault(name, np.full(n_cells, np.nan))[population.cells] = own
             typical = [
@@ -132,19 +144,23 @@ class Draft:
             ]
             key = (population.cell_type, *sorted(typical))
             kind[population.cells] = kinds.setdefault(key, len(kinds))
-        taken = concatenate([network.projections[number].targets for number in kept], np.int64)
+        taken = np.zeros((2, n_cells), np.int64)
+        for projection in (network.projections[number] for number in kept):
+            taken[int(projection.inhibitory)] += np.bincount(projection.targets, minlength=n_cells)
         return cls(
             populations,
             budget,
             np.where(network.cells_are_neurons(), Role.NEURON, Role.SOURCE),
             kind,
             values,
-            _links(network, gains, kept),
+            links_of(network, chip, links),
             kept,
-            np.bincount(taken, minlength=n_cells),
+            taken,
+            np.ones((2, n_cells)),
             np.arange(n_cells),
             np.zeros(n_cells),
             np.ones(n_cells, np.int64),
+            tape.options.calibrate,
         )
 
     @property
@@ -154,6 +170,21 @@ class Draft:
     @property
     def is_neuron(self) -> Bools:
         return self.role != Role.SOURCE
+
+    @property
+    def is_helper(self) -> Bools:
+        return self.role > Role.NEURON
+
+    @cached_property
+    def has_inputs(self) -> Bools:
+        """[inhibitory, cell]"""
+        has = self.kept_inputs > 0
+        has[self.links.inhibitory.astype(int), self.links.target] = True
+        return has
+
+    def bias_sets(self, chip: Chip) -> int:
+        """How many its kinds take."""
+        return int((-(-np.bincount(self.kind[self.is_neuron]) // chip.bias_group)).sum())
 
     @cached_property
     def is_matched(self) -> Bools:
@@ -194,6 +225,19 @@ class Draft:
     def with_weights(self, weights: Floats) -> "Draft":
         return self.with_links(replace(self.links, weight=weights))
 
+    def with_gains(self, factors: Floats) -> "Draft":
+        """With all inputs scaled, kept or not. `factors` is [inhibitory, cell]."""
+        links = self.links
+        scaled = self.with_weights(
+            links.weight * factors[links.inhibitory.astype(int), links.target]
+        )
+        return replace(scaled, gains=self.gains * factors)
+
+    def holding(self, cells: Array, parameters: tuple[str, ...] | None, reason: str) -> "Draft":
+        """The script can no longer set these parameters for the cells' populations."""
+        numbers = np.unique(self.population_of[cells][~self.is_helper[cells]]).tolist()
+        return replace(self, holds=(*self.holds, *(Hold(n, parameters, reason) for n in numbers)))
+
     def mixed(self, other: "Draft", from_other: Bools) -> "Draft":
         """With some neurons' values and inputs from a draft of the same structure."""
         values = {k: np.where(from_other, other.values[k], v) for k, v in self.values.items()}
@@ -223,7 +267,8 @@ class Draft:
                 name: np.append(self.value(name), own.get(name, np.full(size, np.nan)))
                 for name in sorted(self.values.keys() | own.keys())
             },
-            kept_inputs=np.append(self.kept_inputs, np.zeros(size, np.int64)),
+            kept_inputs=np.pad(self.kept_inputs, ((0, 0), (0, size))),
+            gains=np.pad(self.gains, ((0, 0), (0, size)), constant_values=1.0),
             model=np.append(self.model, model),
             later=np.append(self.later, np.broadcast_to(later, size)),
             echoes=np.append(self.echoes, np.full(size, echoes)),
@@ -257,11 +302,15 @@ class Draft:
 
     def charges(self) -> Floats:
         """For each link, the signed charge that a spike brings through a weight of 1."""
+        return self.unit_charges()[self.links.inhibitory.astype(int), self.links.target]
+
+    def unit_charges(self) -> Floats:
+        """The same for each [inhibitory, cell]."""
         per_sign = []
         for receptor, sign in (("E", 1.0), ("I", -1.0)):
             force = np.nan_to_num(self.value(f"e_rev_{receptor}") - self.working_voltage, nan=sign)
             per_sign.append(force * self.value(f"tau_syn_{receptor}", self.value("cm")))
-        return np.array(per_sign)[self.links.inhibitory.astype(int), self.links.target]
+        return np.array(per_sign)
 
 
 def helper_neuron(tau_m: float, tau_syn: float, tau_refrac: float) -> dict[str, float]:
@@ -285,11 +334,14 @@ def helper_integrator(
     }
 
 
-def _links(network: Network, gains: Floats, kept: list[int]) -> Links:
+def links_of(network: Network, chip: Chip, numbers: Iterable[int]) -> Links:
+    """Of the projections with these numbers."""
+    gains = np.zeros((2, network.n_cells))
+    for population in network.neuron_populations:
+        gains[:, population.cells] = native_neurons(population, chip).gains
     links = Links.for_helpers(NO_INTS, NO_INTS, np.zeros(0), 0.0)
-    for number, projection in enumerate(network.projections):
-        if number in kept:
-            continue
+    for number in numbers:
+        projection = network.projections[number]
         gain, size = gains[int(projection.inhibitory), projection.targets], len(projection)
         links += Links(
             projection.sources,

@@ -32,21 +32,22 @@ def knobs_of(draft: Draft, lab: Lab, *, of_the_model: bool) -> list[Knob]:
     for cells in _groups(own, draft.population_of, draft.kind):
         knobs.append(Knob("current", _current(draft, cells, rates)))
     for cells in _groups(own, draft.kind):
+        kin = np.isin(draft.kind, draft.kind[cells])  # with any relays that share their biases
         for inhibitory, name in enumerate(("excitation", "inhibition")):
-            if (cells[draft.links.target] & (draft.links.inhibitory == inhibitory)).any():
+            if draft.has_inputs[inhibitory, cells].any():
                 knobs.append(Knob(name, _gain(cells, inhibitory, rates)))
                 if of_the_model and _has(draft, cells, tau := f"tau_syn_{'EI'[inhibitory]}"):
-                    knobs.append(Knob(tau, _synaptic_time(cells, inhibitory, tau)))
+                    knobs.append(Knob(tau, _synaptic_time(kin, inhibitory, tau)))
         turns = {
-            "b": _factor(cells, "b", _GAIN_TURN),
-            "tau_w": _factor(cells, "tau_w", _GAIN_TURN),
+            "b": _factor(kin, "b", _GAIN_TURN),
+            "tau_w": _factor(kin, "tau_w", _GAIN_TURN),
         }
         if of_the_model and draft.is_matched[cells].any():
             turns |= {
-                "tau_m": _leak(cells),
-                "v_reset": _reset(cells),
-                "v_floor": _floor(cells),
-                "tau_refrac": _factor(cells, "tau_refrac", _TIME_TURN),
+                "tau_m": _leak(kin),
+                "v_reset": _reset(kin),
+                "v_floor": _floor(kin),
+                "tau_refrac": _factor(kin, "tau_refrac", _TIME_TURN),
             }
         knobs += [Knob(name, turn) for name, turn in turns.items() if _has(draft, cells, name)]
     return knobs
@@ -89,9 +90,9 @@ def _current(start: Draft, cells: Bools, rates: Floats) -> Callable[[Draft, floa
 
 def _scaled_weights(draft: Draft, cells: Bools, inhibitory: int, factor: float) -> Draft:
     """The step of the weights changes with them, so their codes stay."""
-    links = draft.links
-    chosen = cells[links.target] & (links.inhibitory == inhibitory)
-    scaled = draft.with_weights(np.where(chosen, factor * links.weight, links.weight))
+    gains = np.ones(draft.gains.shape)
+    gains[inhibitory, cells] = factor
+    scaled = draft.with_gains(gains)
     if draft.rounding is None:
         return scaled
     factors = np.ones((draft.n_kinds, 2))

@@ -73,6 +73,15 @@ class SpikeLoss:
         squares = [errors @ errors for errors in self._weighed(self._compared(against, trains))]
         return float(np.sqrt(np.max(squares - self._chance, initial=0)))
 
+    def of_recorded(self, trains: Trains) -> dict[PopulationSpec, dict[str, float]]:
+        """The size of each aspect's error, as far as it is to be trusted."""
+        each = zip(self.populations, self._weights, self._compared(None, trains), self._trust)
+        return {
+            population: {name: trust[name] * float(np.linalg.norm(e)) for name, e in errors.items()}
+            for population, weight, errors, trust in each
+            if weight == 1
+        }
+
     def errors(self, trains: Trains, *, replayed: bool = False) -> Floats:
         """Of all populations. In a replay nothing is chaotic, so all aspects count in full."""
         return np.concatenate(self._weighed(self._compared(None, trains), replayed))

@@ -15,8 +15,10 @@ from .draft import Budget, Draft
 from .lab import Lab
 from .remedies import Remedies, Remedy
 
-_GOALS = (0.04, 0.1, 0.1)  # tuned: losses that end the search, in its 1st to 3rd round of plans
+_MOST_ROUNDS = 3  # limit: of plans
 _STILL_POOR = 0.15  # tuned: a loss at which the plainest plan is tried, whatever the effort
+_PERFECT = 0.02  # tuned: a loss that ends the tuning
+_BEHIND = 2.0  # tuned: so many times an earlier plan's loss ends the tuning of a later one
 _WORTH_A_CHANGE = 0.9  # tuned: a share of the loss before
 
 # The loss of a draft, or for None of the script's own network: 0 for one that can't be bettered,
@@ -35,6 +37,7 @@ class Step(NamedTuple):
     remedy: str
     cause: str
     action: str
+    limit: str = ""
     loss: float | None = None  # after it; None for one that only acts with those that follow
 
 
@@ -44,20 +47,31 @@ class Candidate(NamedTuple):
     draft: Draft | None
     steps: tuple[Step, ...] = ()
     loss: float = np.inf  # until it has been judged
+    chips: int = 0
 
 
 class Search:
     """`best` can be read at any moment, so an interrupted search loses nothing."""
 
     def __init__(
-        self, labs: Sequence[Lab], objective: Objective, remedies: Remedies, budget: Budget
+        self,
+        labs: Sequence[Lab],
+        objective: Objective,
+        remedies: Remedies,
+        budget: Budget,
+        suffices: Callable[[Candidate], bool] = lambda candidate: candidate.loss < _PERFECT,
     ) -> None:
-        """The remedies work in the first lab, and the objective judges in all of them."""
+        """The remedies work in the first lab, and the objective judges in all of them.
+
+        No further plan is tried once the best network `suffices`.
+        """
+        self._suffices = suffices
         self.labs, self.lab = labs, labs[0]
         self._objective, self._remedies, self._budget = objective, remedies, budget
         self.doing = "as written"
         self._candidates: list[Candidate] = []
         self._finished: Candidate | None = None  # it comes first, whatever its loss
+        self._judged_best: tuple[Candidate, bool] | None = None
         self.as_written = Candidate(None)
         self.tried: list[Step] = []
         self.refusals: list[str] = []  # the mapper's, of networks with remedies
@@ -71,9 +85,18 @@ class Search:
     def best(self) -> Candidate:
         return [*self.improvements(), self.as_written][0]
 
+    @property
+    def is_done(self) -> bool:
+        best = self.best
+        if self._judged_best is None or self._judged_best[0] is not best:
+            self._judged_best = (best, best.loss < np.inf and self._suffices(best))
+        return self._judged_best[1]
+
     def run(self) -> None:
         with suppress(MappingError):  # the script's own run has the message
-            self.as_written = Candidate(None, loss=self._objective(None, self.labs))
+            loss = self._objective(None, self.labs)
+            if self.lab.n_chips <= (self._budget.chips or np.inf):
+                self.as_written = Candidate(None, (), loss, self.lab.n_chips)
         first = Candidate(Draft.as_written(self.lab.tape, self._budget))
         self._try_plans(first)
         if not self._candidates:  # perhaps for want of room for the helpers
@@ -84,14 +107,14 @@ class Search:
 
     def _try_plans(self, first: Candidate) -> None:
         assert first.draft
+        most_effort = self.lab.spent.effort + self._budget.effort
         start, seen = self._applied(self._remedies.preparation(), first), set()
-        rounds = zip(_GOALS, self._remedies.plans(first.draft, self.lab))
-        for number, (goal, plans) in enumerate(rounds):
+        for number, plans in zip(range(_MOST_ROUNDS), self._remedies.plans(first.draft, self.lab)):
             before = self.best.loss
             for remedies, is_plainest in plans:
                 is_owed = is_plainest and self.best.loss > _STILL_POOR
-                is_spent = self.lab.effort > self._budget.effort and not is_owed
-                if self._candidates and (self.best.loss < goal or is_spent):
+                is_spent = self.lab.spent.effort > most_effort and not is_owed
+                if self._candidates and (is_spent or self.is_done):
                     return
                 plan = self._applied(remedies, start)
                 if plan.steps not in seen:
@@ -102,9 +125,9 @@ class Search:
 
     def _build_and_tune(self, plan: Candidate) -> None:
         """Try ever cheaper networks, and tune the first that fits."""
-        refusal = ""
+        refusal, rival = "", min((c.loss for c in self._candidates), default=np.inf)
         for remedies, loses in self._remedies.builds(self._budget):
-            draft, steps, _ = self._applied(remedies, plan)
+            draft, steps, *_ = self._applied(remedies, plan)
             assert draft
             try:
                 current = self._judged(Candidate(replace(draft, loses=loses), steps))
@@ -116,6 +139,8 @@ class Search:
                     tuned = self._after([remedy], current)
                     if tuned.loss < current.loss or not must_help:
                         current = tuned
+                    if must_help and (current.loss < _PERFECT or current.loss > _BEHIND * rival):
+                        break
             return
         self.refusals.append(refusal)
 
@@ -123,10 +148,15 @@ class Search:
         for remedy in remedies:
             self.doing = remedy.name
             assert candidate.draft
-            if applied := remedy.apply(candidate.draft, self.lab):
-                step = Step(remedy.name, remedy.cause, applied.action)
+            applied = remedy.apply(candidate.draft, self.lab)
+            if applied and not self._holds_what_the_script_sets(applied.draft):
+                step = Step(remedy.name, remedy.cause, applied.action, applied.limit)
                 candidate = Candidate(applied.draft, (*candidate.steps, step))
         return candidate
+
+    def _holds_what_the_script_sets(self, draft: Draft) -> bool:
+        changes = self.lab.tape.set_parameters
+        return any(h.population == n and h.covers(name) for h in draft.holds for n, name in changes)
 
     def _after(self, remedies: list[Remedy], before: Candidate) -> Candidate:
         after = self._applied(remedies, before)
@@ -136,5 +166,5 @@ class Search:
         loss, steps = self._objective(candidate.draft, self.labs), candidate.steps
         steps = (*steps[:-1], *(step._replace(loss=loss) for step in steps[-1:]))
         self.tried += [step for step in steps if step not in self.tried]
-        self._candidates.append(Candidate(candidate.draft, steps, loss))
+        self._candidates.append(Candidate(candidate.draft, steps, loss, self.lab.n_chips))
         return self._candidates[-1]

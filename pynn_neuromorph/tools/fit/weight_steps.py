@@ -4,6 +4,7 @@ A small step needs many synapses in parallel for a strong link, and a large one 
 Populations of one kind share their steps, unless their weights suit each other too badly.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -41,11 +42,17 @@ class StepChooser:
         self._draft, self._importance, self._levels, self._room = draft, importance, levels, room
         self._population = draft.population_of[draft.links.target]
 
-    def groups(self, *, may_split: bool) -> list[Group]:
+    def groups(self, may_split: Callable[[list[Group]], bool] | None) -> list[Group]:
+        """`may_split` says whether the chips have room for these groups."""
         draft = self._draft
         kinds = [np.unique(draft.population_of[draft.kind == k]) for k in range(draft.n_kinds)]
-        whole = [self._together(populations) for populations in kinds]
-        return [part for group in whole for part in self._split(group)] if may_split else whole
+        groups = [self._together(populations) for populations in kinds]
+        for number in reversed(range(len(groups))):
+            if may_split and may_split(
+                split := [*groups[:number], *self._split(groups[number]), *groups[number + 1 :]]
+            ):
+                groups = split
+        return groups
 
     def _split(self, group: Group) -> list[Group]:
         if len(group.populations) == 1 or group.costs.sum() < _PRICE_OF_A_KIND:

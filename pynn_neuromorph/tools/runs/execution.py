@@ -40,7 +40,7 @@ class _Execution(Launcher):
         if self._setups > 1 and not job.map_only:
             raise StopScript
         if job.other_input:
-            options = replace(options, rng_seed=int(options.rng_seed) ^ 1)
+            options = replace(options, rng_seed=int(options.rng_seed) ^ job.other_input)
         self._recorder, self._taping = ObservationRecorder(), TapeRecorder(chip, options)
         if job.taped_on:
             if job.taped_on != chip.name:

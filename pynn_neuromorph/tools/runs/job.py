@@ -21,7 +21,9 @@ class Job:
     start_in: Path = field(default_factory=Path.cwd)
     folder: Path | None = None  # where the script's output and files are kept
     reference: str | None = None  # the simulator that stands in for the chip
-    other_input: bool = False  # draw the random input spikes and currents anew
+    other_input: int = (
+        0  # which further draw of the random input spikes and currents, and the noise
+    )
     nudged: bool = False  # start each membrane a hair's breadth away
     map_only: bool = False  # stop at the first run()
     picture: bool = False

@@ -17,7 +17,7 @@ from .observation import Activity, Learning, Membranes, Observation, Spikes
 MOST_MEMBRANES = 50  # in a population
 MOST_SAMPLES = 20_000  # of a membrane
 NUDGE_MV = 0.05
-_FIXED_WEIGHTS = ("StaticSynapse", "TsodyksMarkramSynapse", "ShortTermSynapse")
+FIXED_WEIGHTS = ("StaticSynapse", "TsodyksMarkramSynapse", "ShortTermSynapse")
 
 
 def _digest(state: Session) -> str:
@@ -113,7 +113,7 @@ class ObservationRecorder(Observer):
     def before_run(self, session: Session) -> None:
         self._first_network = self._first_network or _digest(session)
         for p in session.network.projections:
-            if len(p) and p.synapse_type not in _FIXED_WEIGHTS and p not in self._initial_weights:
+            if len(p) and p.synapse_type not in FIXED_WEIGHTS and p not in self._initial_weights:
                 self._initial_weights[p] = session.synapse_parameter(p, "weight").copy()
 
     def spiked(self, inputs: list[Any], neurons: list[Any]) -> None:

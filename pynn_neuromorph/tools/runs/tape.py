@@ -5,6 +5,7 @@ A fit plays it again, many times, without the script.
 
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -50,6 +51,33 @@ class Tape:
     @property
     def n_steps(self) -> int:
         return self.takes[-1].trial_start + self.takes[-1].stop
+
+    def until(self, step: int) -> "Tape":
+        """Its beginning."""
+        takes = []
+        for take in self.takes:
+            takes.append(replace(take, stop=max(min(take.stop, step - take.trial_start), 1)))
+            if take.trial_start + take.stop >= step:
+                break
+        kept = self.steps <= takes[-1].trial_start + takes[-1].stop
+        return replace(self, takes=takes, cells=self.cells[kept], steps=self.steps[kept])
+
+    @cached_property
+    def rewritten(self) -> set[int]:
+        """The numbers of the projections that the script sets between runs."""
+        changes = (change for take in self.takes for change in take.changes)
+        return {change.owner for change in changes if change.call == "set_synapses"}
+
+    @cached_property
+    def set_parameters(self) -> set[tuple[int, str]]:
+        """The neurons' parameters that the script moves, each with its population's number."""
+        return {
+            (change.owner, name)
+            for change in (change for take in self.takes for change in take.changes)
+            for name, values in change.values.items()
+            if change.call == "set"
+            and not np.array_equal(values, self.network.populations[change.owner].parameters[name])
+        }
 
 
 def snapshot(network: Network) -> Network:

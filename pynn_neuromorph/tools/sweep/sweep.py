@@ -15,7 +15,7 @@ from ...options import Options
 from ..measures.distances import distances
 from ..runs.job import Failure, Job, required
 from ..runs.runner import Runner
-from ..study import check_repeatable, checked_options, set_aside, write_json, write_whole
+from ..study import check_fit, check_repeatable, checked_options, set_aside, write_json, write_whole
 from .dies import Baseline, Measured, place_for_dies
 
 RESULT_FILES = ("sweep.csv", "summary.csv", "sweep.png")
@@ -41,6 +41,8 @@ def plan(job: Job, n_dies: int, grid: Mapping[str, Sequence[Any]]) -> list[Row]:
         own = {name: v for name, v in point.items() if name in Options.__dataclass_fields__}
         assumed = job.options.get("assumptions", {}) | {n: point[n] for n in point if n not in own}
         options = checked_options(job.chip, job.options | own | {"assumptions": assumed})
+        if "fit" in own:
+            check_fit(options["fit"], job.chip)
         rows += [
             Row(point, die, replace(job, options=options | {"chip_seed": die}))
             for die in range(first, first + n_dies)
@@ -64,8 +66,9 @@ def _claim(folder: Path, rows: list[Row]) -> None:
     }
     if job.scores:
         identity["scores"] = sorted(job.scores)
-    if fit := job.options.get("fit"):
-        identity["fit_sha256"] = hashlib.sha256(Path(fit).read_bytes()).hexdigest()
+    if fits := sorted({fit for row in rows if (fit := row.job.options.get("fit"))}):
+        contents = b"".join(Path(fit).read_bytes() for fit in fits)
+        identity["fit_sha256"] = hashlib.sha256(contents).hexdigest()
     runs = sorted({f"{_key(row.job.options)}/die-{row.die}" for row in rows})
     earlier = _read_json(folder / "sweep.json") or {}
     if earlier.get("identity") != identity:

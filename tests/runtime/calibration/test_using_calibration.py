@@ -219,11 +219,21 @@ sim.run(300.0)
 """
 
 
-def test_a_fit_stands_in_for_it_and_says_so(tmp_path, monkeypatch):
+def test_a_fit_of_the_calibrated_die_brings_its_calibration(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(TONIC)
-    report = fit(script, "dls", tmp_path / "fitted", jobs=1, calibrate=True)
-    assert any("stand in for the calibration" in note for note in report["notes"])
+    fit(script, "dls", tmp_path / "fitted", jobs=1, calibrate=True)
+    dls.setup(fit=tmp_path / "fitted" / "fit.npz")
+    dls.Population(8, dls.IF_curr_exp(i_offset=1.0))
+    mapping = dls.get_mapping().to_dict()
+    assert mapping["calibration"] is not None
+    assert "calibrate" in [deviation["parameter"] for deviation in mapping["deviations"]]
+
+
+def test_a_fit_of_the_bare_die_stands_in_for_it_and_says_so(tmp_path, monkeypatch):
+    script = tmp_path / "script.py"
+    script.write_text(TONIC)
+    fit(script, "dls", tmp_path / "fitted", jobs=1)
     forbid_measuring(monkeypatch)
     dls.setup(calibrate=True, fit=tmp_path / "fitted" / "fit.npz")
     dls.Population(8, dls.IF_curr_exp(i_offset=1.0))

@@ -76,11 +76,14 @@ class Author:
         self._sources, self._neurons, self._wires = [], [], []
         self._is_dls = "dls" in sim.__name__  # the other chips only approximate depression
 
-    def write(self):
+    def build(self):
         for add in (self.add_sources, self.add_neurons, self.add_neurons):
             add()
         for _ in range(3):
             self.add_projection()
+
+    def write(self):
+        self.build()
         changes = [self.add_sources, self.add_neurons, self.set_sources, self.initialize]
         changes += [self.inject, self.reset, self.set_short_term]
         changes += 3 * [self.add_projection, self.set_delays, self.set_weights, self.set_neurons]

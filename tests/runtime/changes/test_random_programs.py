@@ -1,11 +1,20 @@
 """Random programs with every kind of change between runs give what pyNN.nest gives."""
 
 import os
+from dataclasses import replace
 from importlib import import_module
 
 import numpy as np
 import pytest
 from random_programs import TIMESTEP, Author, Script
+
+from pynn_neuromorph import MappingError
+from pynn_neuromorph.runtime.fitted.file import write_fit
+from pynn_neuromorph.tools.fit.draft import Budget, Draft
+from pynn_neuromorph.tools.fit.fitting import fit_of
+from pynn_neuromorph.tools.fit.lab import Lab
+from pynn_neuromorph.tools.fit.search import Candidate
+from pynn_neuromorph.tools.runs.tape import TapeRecorder
 
 nest = pytest.importorskip("nest")
 
@@ -113,6 +122,40 @@ def compare(author, trial, theirs):
 def test_a_random_program_gives_what_nest_gives(seed):
     sim = import_module(f"pynn_neuromorph.{CHIPS[seed % len(CHIPS)]}")
     author = Author(sim, seed, effects=["capacity"] if seed % 5 < 2 else "none", strict=True)
+    author.write()
+    for trial, theirs in enumerate(trials_in_nest(author.calls)):
+        compare(author, trial, theirs)
+
+
+class FirstRun(Author):
+    """As much of a program as a fit sees, on a tape."""
+
+    def tape(self):
+        state = self._sim.simulator.state
+        state.observers.append(recorder := TapeRecorder(state.chip, state.options))
+        self.build()
+        self.run()
+        return recorder.finish()
+
+
+class UnderAFit(Author):
+    def _call(self, name, *arguments):
+        try:
+            super()._call(name, *arguments)
+        except MappingError as error:
+            assert "under this fit" in str(error)
+            self.calls.pop()
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 3])
+def test_under_a_fit_each_change_is_followed_or_refused(seed, tmp_path):
+    """The fit has only exact remedies: another speed, and on dls, currents as v_rest."""
+    sim = import_module(f"pynn_neuromorph.{CHIPS[seed % len(CHIPS)]}")
+    lab = Lab(FirstRun(sim, seed, effects="none").tape())
+    draft = replace(Draft.as_written(lab.tape, Budget()), stretch=(0.5, 3.0)[seed % 2])
+    write_fit(tmp_path / "fit.npz", fit_of(Candidate(draft), lab))
+    author = UnderAFit(sim, seed, effects="none", fit=tmp_path / "fit.npz")
     author.write()
     for trial, theirs in enumerate(trials_in_nest(author.calls)):
         compare(author, trial, theirs)

@@ -7,8 +7,8 @@ import numpy as np
 
 from pynn_neuromorph.options import parse_effects
 from pynn_neuromorph.runtime.fitted.file import write_fit
-from pynn_neuromorph.tools.fit.command import fit_of
 from pynn_neuromorph.tools.fit.draft import Budget, Draft
+from pynn_neuromorph.tools.fit.fitting import fit_of
 from pynn_neuromorph.tools.fit.lab import Lab
 from pynn_neuromorph.tools.fit.remedies import Remedies
 from pynn_neuromorph.tools.fit.search import Search, spike_loss

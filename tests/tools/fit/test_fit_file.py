@@ -1,16 +1,20 @@
 """The file of a fit, and what it refuses."""
 
 import json
+import runpy
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
-from fitting_bench import DELAYS, delay_line, saved_fit, times
+from fitting_bench import DELAYS, backend, delay_line, saved_fit, times
 
 import pynn_neuromorph.dls as sim
 import pynn_neuromorph.rolls as rolls
 from pynn_neuromorph import MappingError, MappingWarning
+from pynn_neuromorph.frontend.simulator import Launcher
+
+FORMAT_1 = Path(__file__).with_name("format_1")  # written by the first release
 
 
 @pytest.fixture(scope="module")
@@ -26,10 +30,36 @@ def edited(path, to, header=(), **arrays):
 
 
 def test_a_file_of_format_1_opens():
-    sim.setup(fit=Path(__file__).with_name("delay_line_format_1.npz"))
+    sim.setup(fit=FORMAT_1 / "delay_line.npz")
     first, last, _ = delay_line(sim)
     lags = np.array(times(last)) - times(first)[0]
     assert lags - lags[0] == pytest.approx(np.tile(DELAYS[:, None] - DELAYS[0], 3), abs=1.0)
+
+
+def run_as_released(name, chip):
+    with backend(chip).simulator.launched_by(Launcher({"fit": str(FORMAT_1 / f"{name}.npz")})):
+        runpy.run_path(str(FORMAT_1 / f"{name}.py"))
+
+
+def test_format_1_lies_on_unjoined_circuits_as_it_did(capsys):
+    run_as_released("wide", "dls_full")
+    as_released = [7679.6, 7576.7, 7621.2, 7738.2, 7612.4, 7678.1]  # the sums of the spike times
+    assert json.loads(capsys.readouterr().out) == as_released
+
+
+def test_format_1_holds_for_the_weights_that_the_import_now_gives():
+    pytest.importorskip("nir")
+    with pytest.warns(MappingWarning, match=r"quantised\.npz was saved by an earlier version"):
+        run_as_released("quantised", "rolls")
+
+
+def test_slightly_other_weights_leave_the_chips_as_fitted():
+    registers = []
+    for weight in (12.0, 12.024):
+        sim.setup(fit=FORMAT_1 / "delay_line.npz")
+        delay_line(sim, weight=weight)
+        registers.append(sim.get_chips()[0].biases["weight_step"])
+    assert np.array_equal(*registers)
 
 
 def test_a_damaged_file_is_refused_by_name(path, tmp_path):

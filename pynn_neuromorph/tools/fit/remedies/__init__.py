@@ -1,6 +1,6 @@
 """The remedies, and the order in which a search is offered them."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Sequence
 from itertools import count
 
 import numpy as np
@@ -10,11 +10,15 @@ from ..draft import Budget, Draft
 from ..lab import Lab
 from .adaptation import Adaptation
 from .base import Remedy
+from .depression import Depression
 from .fresh_input import FreshInput
 from .matching import Matching
+from .on_each_die import OnEachDie
 from .relays import Relays
 from .reset_neurons import ResetNeurons
+from .shared_biases import SharedBiases
 from .shared_values import SharedValues
+from .slow_neurons import SlowNeurons
 from .spare_synapses import SpareSynapses
 from .speed import Speed
 from .thinning import Thinning
@@ -28,9 +32,15 @@ _SHARES_OF_FAN_IN = (0.85, 0.7, 0.5, 0.35, 0.25, 0.17, 0.1)  # limit: likewise
 class Remedies:
     """One method for each stage of a search, in their order."""
 
-    def __init__(self, fresh: Lab | None = None) -> None:
-        """`fresh` plays another draw of the script's random input, if it has any."""
-        self._fresh = fresh
+    def __init__(
+        self, fresh: Lab | None = None, dies: Sequence[Lab] = (), last: Remedy | None = None
+    ) -> None:
+        """`fresh` plays another draw of the script's random input, if it has any.
+
+        With several `dies`, tuning takes their mean. `last` finishes the best network.
+        """
+        self._dies = dies
+        self._last = last or (FreshInput(fresh) if fresh else None)
 
     def preparation(self) -> list[Remedy]:
         """What every plan starts from."""
@@ -39,20 +49,30 @@ class Remedies:
     def plans(self, draft: Draft, lab: Lab) -> Iterator[list[tuple[list[Remedy], bool]]]:
         """Rounds of plans, the most promising first, each with whether it is the plainest.
 
-        A round has one speed, with and without relays. Those can do more harm than good.
+        A round has one speed and one choice of shared values. Its plans differ in how they make
+        delays, which can do more harm than good.
         """
         harm = _harm_of_latency(draft, lab)
         for choice in count():
-            plain: list[Remedy] = [Speed(with_relays=False, choice=choice)]
-            relayed = [Speed(with_relays=True, choice=choice), Relays()]
-            plans = [(plain, choice == 0)]
+            model, biases = Depression(choice), SharedBiases(choice)
+            speed = Speed(with_relays=True, choice=choice)
+            plain: list[Remedy] = [model, Speed(with_relays=False, choice=choice), biases]
+            delayed: list[list[Remedy]] = []
             if harm > _DELAYS_MATTER:
-                plans.insert(0 if harm > _DELAYS_DECIDE else 1, (relayed, False))
+                sped = applied.draft if (applied := speed.apply(draft, lab)) else draft
+                delayed += [[model, speed, biases, Relays(), biases]] * bool(
+                    Relays().apply(sped, lab)
+                )
+                delayed += [[model, speed, SlowNeurons(), biases]] * bool(
+                    SlowNeurons().apply(sped, lab)
+                )
+            plans = [(remedies, False) for remedies in delayed]
+            plans.insert(len(plans) if harm > _DELAYS_DECIDE else 0, (plain, choice == 0))
             yield plans
 
     def last_resort(self) -> list[Remedy]:
         """A plan without helpers, for when no other has fitted on the chips."""
-        return [WorkingPoint(), Speed(with_relays=False)]
+        return [WorkingPoint(), Speed(with_relays=False), SharedBiases()]
 
     def builds(self, budget: Budget) -> Iterator[tuple[list[Remedy], bool]]:
         """Ways to spend synapses, the dearest first, and whether the mapper may drop some."""
@@ -70,17 +90,21 @@ class Remedies:
         """
         populations = lab.tape.network.neuron_populations
         is_foreign = any(native_neurons(p, lab.chip).is_foreign for p in populations)
-        of_the_model = is_foreign or "capacity" in causes
-        yield ResetNeurons(), False
+        of_the_model = is_foreign or any(c in causes for c in ("capacity", "parameters", "model"))
+        stages: list[tuple[Remedy, bool]] = [(ResetNeurons(), False)]
         if of_the_model:
-            yield SharedValues(4, replayed=True, of_the_model=True), False
-        yield Matching(30), False
-        yield SharedValues(6, replayed=False, of_the_model=of_the_model), True
-        yield Matching(12, on_own_input=True), True
+            stages.append((SharedValues(4, replayed=True, of_the_model=True), False))
+        stages += [
+            (Matching(30), False),
+            (SharedValues(6, replayed=False, of_the_model=of_the_model), True),
+            (Matching(12, on_own_input=True), True),
+        ]
+        for remedy, must_help in stages:
+            yield OnEachDie(remedy, self._dies) if len(self._dies) > 1 else remedy, must_help
 
     def finishing(self) -> list[Remedy]:
         """For the best network. These judge for themselves whether they help."""
-        return [FreshInput(self._fresh)] if self._fresh else []
+        return [self._last] if self._last else []
 
 
 def _harm_of_latency(draft: Draft, lab: Lab) -> float:

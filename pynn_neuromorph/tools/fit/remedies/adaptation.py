@@ -14,6 +14,7 @@ from .base import Applied, Remedy, count
 _GRAIN = 0.5  # tuned: the share of the way to the threshold that a partner's spike may take
 _ECHOES = (2, 8)  # tuned: the partner's spikes for each of its neuron's
 _NOTICEABLE = 0.1  # tuned: the adaptation of one spike, against what it takes to fire it
+_ADAPTATION = ("b", "tau_w", "tau_syn_I", "a", "d", "q_sfa", "tau_sfa")  # in any of the models
 
 
 class Adaptation(Remedy):
@@ -47,7 +48,7 @@ class Adaptation(Remedy):
                 draft.links
                 + Links.for_helpers(cells, partners, drive, lab.timestep)
                 + Links.for_helpers(partners, cells, brake, lab.timestep, inhibitory=True)
-            )
+            ).holding(cells, _ADAPTATION, "partner neurons make its adaptation")
         if not groups:
             return None
         action = (

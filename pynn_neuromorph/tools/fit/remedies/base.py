@@ -3,21 +3,22 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from itertools import takewhile
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 from ..draft import Draft
 from ..lab import Lab
 
-_MOST_EFFORT = 60.0  # limit: after this, a remedy begins no further round
+_MOST_EFFORT = 30.0  # limit: after this, a remedy begins no further round
 
 
 class Applied(NamedTuple):
     draft: Draft
     action: str  # a sentence for the report: what was done, and why
+    limit: str = ""  # another, if more chips would have let it do better
 
 
 class Remedy(ABC):
-    name: ClassVar[str]
+    name: str
     cause: str  # the entry of the distortion budget that it answers
 
     @abstractmethod
@@ -27,8 +28,8 @@ class Remedy(ABC):
 
 def rounds(most: int, lab: Lab) -> Iterator[int]:
     """As many as are wanted, or fewer for a network whose runs are slow."""
-    limit = lab.effort + _MOST_EFFORT
-    return takewhile(lambda _: lab.effort < limit, range(most))
+    limit = lab.spent.effort + _MOST_EFFORT
+    return takewhile(lambda _: lab.spent.effort < limit, range(most))
 
 
 def count(number: int, noun: str) -> str:

@@ -28,7 +28,7 @@ class FreshInput(Remedy):
         before = self._fresh.loss(self._fresh.run(draft))
         if before < lab.loss(lab.run(draft)) + _CLEARLY:
             return None
-        knobs, labs = knobs_of(draft, lab, of_the_model=False), (lab, self._fresh)
+        knobs, labs = knobs_of(draft, lab, of_the_model=False), (lab.excerpt, self._fresh.excerpt)
 
         def errors_of(turns: Floats) -> Floats:
             tried = turned(draft, knobs, turns)

@@ -7,19 +7,21 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.cluster.hierarchy import fcluster, linkage
 
-from ....arrays import Floats, Ints, positions_by_value
+from ....arrays import Ints, positions_by_value
 from ....runtime.fitted.design import NO_PROJECTION
 from ..draft import Draft, Links
 from ..lab import Lab
-from ..relay_circuits import Batch, RelayCircuit, relay_circuit
+from ..relay_circuits import Batch, RelayCircuit, brief_intervals, relay_circuit
 from .base import Applied, Remedy, count
 
 _WORTH = 0.75  # tuned: a delay gets a relay if it lacks this share of the shortest one's time
 _MOST_IN_A_CHAIN = 8  # limit
 _DELAY_TOLERANCE = 0.06  # tuned: relative
 _CLASS_RATIO = 1.5  # tuned: relays whose times differ by less share their biases
-_RARE = 0.05  # tuned: this share of a population's intervals may be too short for its relays
+_ALIKE = 0.2  # tuned: the relative error that sharing relays may bring
+_MOST_TO_MERGE = 4000  # limit: sources, and bins
 
 
 class _Relay(NamedTuple):
@@ -42,15 +44,28 @@ class Relays(Remedy):
         late = np.flatnonzero(from_neurons & (delays - latency > _WORTH * shortest))
         if len(late) == 0 or "timing" not in lab.options.effects:
             return None
-        longest = np.minimum(_brief_intervals(draft, lab) / circuit.recovery + latency, ceiling)
-        relays: list[_Relay] = []
+        recovered = brief_intervals(draft, lab) / max(circuit.recovery, 1e-9) + latency
+        wanted, sources = np.maximum(delays[late] - latency, shortest), links.source[late]
         tap_of = np.full(len(links), -1)
-        for source, which in positions_by_value(links.source[late]).items():
-            wanted = np.maximum(delays[late[which]] - latency, shortest)
-            hops = (shortest, max(longest[source], wanted.max() / _MOST_IN_A_CHAIN))
-            for moment in np.unique(wanted):
-                tap = _tap(relays, source, moment, hops, latency, lab.timestep)
-                tap_of[late[which[wanted == moment]]] = tap
+
+        def build(sources: Ints) -> list[_Relay]:
+            relays: list[_Relay] = []
+            for source, which in positions_by_value(sources).items():
+                longest = max(recovered[source], wanted[which].max() / _MOST_IN_A_CHAIN)
+                hops = (shortest, min(longest, ceiling))
+                for moment in np.unique(wanted[which]):
+                    tap = _tap(relays, source, moment, hops, latency, lab.timestep)
+                    tap_of[late[which[wanted[which] == moment]]] = tap
+            return relays
+
+        relays, room = build(sources), circuit.room(draft)
+        n_wanted, n_sources, limit = len(relays), len(np.unique(sources)), ""
+        while len(relays) > room:
+            n_sources = int(n_sources * room / len(relays))
+            if (alike := _merged(draft, lab, sources, n_sources, float(wanted.min()))) is None:
+                return None
+            relays = build(alike)
+            limit = f"Its delays want {n_wanted:,} relays, which takes more chips."
         extended, cells = _with_relays(draft, relays, circuit, latency)
         rerouted = replace(
             links,
@@ -63,20 +78,28 @@ class Relays(Remedy):
             f"{count(len(late), 'connection')} their delays of up to "
             f"{links.delay[late].max():.3g} ms."
         )
-        action += " Spikes arrive later by the time of the lost synaptic current." * bool(
-            lags.any()
-        )
-        return Applied(extended.with_links(rerouted + extended.links[len(links) :]), action)
+        if lags.any():
+            action += " Spikes arrive later by the time of the lost synaptic current."
+        if limit:
+            action += " Sources that fire alike share their relays."
+        return Applied(extended.with_links(rerouted + extended.links[len(links) :]), action, limit)
 
 
-def _brief_intervals(draft: Draft, lab: Lab) -> Floats:
-    """For each source, in ms: a relay must have recovered when its next spike comes."""
-    trains, brief = lab.targets(draft), np.full(draft.n_cells, np.inf)
-    for population in draft.populations:
-        intervals = trains.intervals[np.isin(trains.cells, population.cells)]
-        if len(intervals):
-            brief[population.cells] = np.quantile(intervals, _RARE, method="lower") * lab.timestep
-    return brief
+def _merged(draft: Draft, lab: Lab, sources: Ints, count: int, width: float) -> Ints | None:
+    """Each source's stand-in, among at most `count` that fire alike in bins of `width` ms."""
+    cells, position = np.unique(sources, return_inverse=True)
+    if count < len(np.unique(draft.population_of[cells])) or len(cells) > _MOST_TO_MERGE:
+        return None
+    trains = lab.targets(draft).copied(cells, np.zeros(len(cells), np.int64))
+    counts = trains.binned(max(width / lab.timestep, trains.n_steps / _MOST_TO_MERGE))
+    stand_ins = cells.copy()
+    for members in positions_by_value(
+        fcluster(linkage(counts, "ward"), count, "maxclust")
+    ).values():
+        apart = np.linalg.norm(counts[members] - counts[members].mean(axis=0), axis=1)
+        stand_ins[members] = cells[members[apart.argmin()]]
+    error = np.linalg.norm(counts - counts[np.searchsorted(cells, stand_ins)])
+    return stand_ins[position] if error <= _ALIKE * np.linalg.norm(counts) else None
 
 
 def _tap(

@@ -27,7 +27,7 @@ class SharedValues(Remedy):
         self.cause = "model" if of_the_model else "mismatch"
 
     def apply(self, draft: Draft, lab: Lab) -> Applied | None:
-        knobs = knobs_of(draft, lab, of_the_model=self._of_the_model)
+        knobs, lab = knobs_of(draft, lab, of_the_model=self._of_the_model), lab.excerpt
         heard = lab.as_heard(draft, lab.targets(draft))
 
         def errors_of(turns: Floats) -> Floats:

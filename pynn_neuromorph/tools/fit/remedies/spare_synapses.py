@@ -9,7 +9,7 @@ from ....chips.hardware.levels import WeightLevels
 from ..draft import Draft
 from ..lab import Lab
 from ..rounding import Rounding
-from ..weight_steps import StepChooser
+from ..weight_steps import Group, StepChooser
 from .base import Applied, Remedy, count
 from .thinning import free_synapses, should_share_signs
 
@@ -38,12 +38,16 @@ class SpareSynapses(Remedy):
         activity = targets.counts + 0.02 * targets.counts.mean() + 1e-9  # tuned
         sizes = links.weight * np.abs(draft.charges()) * np.sqrt(activity[links.source])
         chooser = StepChooser(draft, importance, levels, self._room(draft, lab, sizes))
-        groups = chooser.groups(may_split=self._share == 1)
-        kind, copies = draft.kind.copy(), links.copies.copy()
-        for number, group in enumerate(groups):
-            kind[np.isin(draft.population_of, group.populations)] = number
+        most_sets = draft.budget.bias_sets(lab.chip)
+
+        def have_room(groups: list[Group]) -> bool:
+            return _with_kinds(draft, groups).bias_sets(lab.chip) <= most_sets
+
+        groups = chooser.groups(have_room if self._share == 1 else None)
+        copies = links.copies.copy()
+        for group in groups:
             copies[group.links] = group.copies
-        draft, units = replace(draft, kind=kind), np.array([group.units for group in groups])
+        draft, units = _with_kinds(draft, groups), np.array([group.units for group in groups])
         units = np.where(units > 0, units, units[:, ::-1])
         draft = draft.with_links(replace(links, copies=copies))
         draft = _without_silent_synapses(draft, levels, units, counts)
@@ -70,6 +74,13 @@ class SpareSynapses(Remedy):
         return needed + (
             self._share * spare * sizes / np.maximum(sizes.sum(axis=0), 1e-300)
         ).astype(np.int64)
+
+
+def _with_kinds(draft: Draft, groups: list[Group]) -> Draft:
+    kind = draft.kind.copy()
+    for number, group in enumerate(groups):
+        kind[np.isin(draft.population_of, group.populations)] = number
+    return replace(draft, kind=kind)
 
 
 def _largest_in_population(draft: Draft, values: Array) -> Array:

@@ -26,9 +26,9 @@ class Speed(Remedy):
         self._with_relays, self._choice = with_relays, choice
 
     def apply(self, draft: Draft, lab: Lab) -> Applied | None:
-        projections = lab.tape.network.projections
-        if any(not projections[number].is_static for number in draft.kept):
-            return None  # a rule of plasticity has times of its own
+        kept = [lab.tape.network.projections[number] for number in draft.kept]
+        if draft.budget.keep_speed or any(p.program for p in kept):
+            return None  # the times within a program are not known
         delays, shares = _common_delays(draft)
         exact = [1.0, lab.chip.latency / lab.timestep, *(lab.chip.latency / delays[:4])]
         allowed = [s for s in exact if _STRETCHES[0] <= s <= _STRETCHES[-1]]
@@ -43,6 +43,8 @@ class Speed(Remedy):
             return float(total)
 
         ranked = sorted([*allowed, *_STRETCHES], key=cost)
+        if not all(p.is_static for p in kept):  # the cost knows nothing of a rule's limits
+            ranked.insert(0, 1.0)
         for _ in range(self._choice):
             ranked = [s for s in ranked if abs(np.log(s / ranked[0])) > np.log(_CLEARLY_OTHER)]
         stretch = float(ranked[0])

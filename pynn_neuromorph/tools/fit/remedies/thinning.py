@@ -5,7 +5,7 @@ import numpy as np
 from brian2_models.hashing import mix
 
 from ....arrays import Bools, Ints, rank_within
-from ..building import has_own_rest
+from ....runtime.fitted.native import has_own_rest
 from ..draft import Draft
 from ..lab import Lab
 from .base import Applied, Remedy, count
@@ -17,7 +17,7 @@ _FOR_CURRENTS = 2  # derived: the host trims a neuron's current through one syna
 def free_synapses(draft: Draft, lab: Lab, most: int) -> Ints:
     """How many each neuron has for links."""
     from_host = lab.chip.own_current is None and not has_own_rest(lab.chip)
-    return np.maximum(most - draft.kept_inputs - _FOR_CURRENTS * from_host, 0)
+    return np.maximum(most - draft.kept_inputs.sum(axis=0) - _FOR_CURRENTS * from_host, 0)
 
 
 def should_share_signs(draft: Draft, lab: Lab) -> bool:
@@ -80,4 +80,8 @@ class Thinning(Remedy):
             f"{count(int(np.count_nonzero(~kept)), 'connection')} of {len(links):,} found no "
             "synapse. The others are stronger, so that each neuron keeps the sum of each input."
         )
-        return Applied(thinned.with_links(thinned.links[kept]), action)
+        limit = (
+            f"A neuron has up to {fan_in.max():,} inputs, and the chip has room for {room.max():,}."
+        )
+        limit += " More chips would keep more of them." * (self._share < 1)
+        return Applied(thinned.with_links(thinned.links[kept]), action, limit)

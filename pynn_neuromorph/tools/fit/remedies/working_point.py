@@ -55,6 +55,7 @@ class _Kind:
             return None
         threshold = self._script["v_thresh"] + _SPIKE_ONSET_WIDTHS * self._script["delta_T"]
         action = "the threshold lies where the exponential term takes over"
+        draft = draft.holding(self._cells, ("delta_T",), action)
         return Applied(self._set(draft, v_thresh=threshold), action)
 
     def subthreshold_adaptation(self, draft: Draft) -> Applied | None:
@@ -63,12 +64,13 @@ class _Kind:
         above_rest = draft.working_voltage[self._cells] - self._script["v_rest"]
         offset = draft.values["i_offset"][self._cells] - self._script["a"] / 1000 * above_rest
         action = "subthreshold adaptation becomes its mean current"
+        draft = draft.holding(self._cells, ("a", "v_rest"), action)
         return Applied(self._set(draft, i_offset=offset), action)
 
     def conductances(self, draft: Draft) -> Applied | None:
         if not self._is_lost("e_rev_I", draft):
             return None
-        links, factors = draft.links, np.ones((2, draft.n_cells))
+        factors = np.ones((2, draft.n_cells))
         for population in self._members:
             translated = native_neurons(population, self._lab.chip).cells.native
             for factor, receptor in zip(factors, "EI"):
@@ -76,13 +78,13 @@ class _Kind:
                 if reversal is not None and (fixed := translated.driving_force[receptor]).all():
                     force = reversal - draft.working_voltage[population.cells]
                     factor[population.cells] = np.clip(force / fixed, *_FORCE_RATIOS)
-        draft = draft.with_weights(
-            links.weight * factors[links.inhibitory.astype(int), links.target]
-        )
+        draft = draft.with_gains(factors)
         action = "conductances become currents at the working voltage"
         if "tau_m" not in draft.values:
             return Applied(draft, action)
-        return Applied(self._with_more_leak(draft), f"{action}, and their mean becomes leak")
+        action += ", and their mean becomes leak"
+        draft = draft.holding(self._cells, ("cm", "tau_m", "g_leak", "v_rest"), action)
+        return Applied(self._with_more_leak(draft), action)
 
     def _with_more_leak(self, draft: Draft) -> Draft:
         """As much as the synapses had opened when the neurons fired. It adds no current."""

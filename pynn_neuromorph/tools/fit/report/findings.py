@@ -6,19 +6,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ....mapper.deviations import Deviation
 from ...compare.advice import command_line
-from ...measures import DEFAULT_TOLERANCE
-from ...measures.distances import PARTS, Distances, beyond, describe, distances, ranked, worst
+from ...measures.distances import Distances, describe, distances, worst
 from ...runs.job import Failure, Job, Outcome, Result
 from ...runs.scores import finite, score_text
 from ...units import with_prefix
+from ..fitting import JUDGED_DIES, Fitting
 from ..lab import Lab
-from ..search import Candidate, Search, Step
+from ..search import Candidate, Step
 
 SIDES = ("software", "chip", "fitted")
 _NOTICEABLE_MISS = 0.25  # tuned: a share of the delay
-_NEAR = 0.25  # derived: the loss at which an error of the spike times alone levels off
-_MOST_COMPLAINTS = 6  # limit
+_MOST_LIMITS = 6  # limit
+_LIFTED_BY = {
+    "model": "a chip that has this model",
+    "capacity": "more chips, or fewer inputs",
+    "parameters": "more chips or another, or values that this one can hold",
+    "weights": "a chip with finer weights",
+    "timing": "lower rates, or more room for relays",
+}
 
 
 class Outcomes(NamedTuple):
@@ -41,31 +48,37 @@ class Outcomes(NamedTuple):
 def findings(
     job: Job,
     outcomes: Outcomes,
-    search: Search,
+    fitting: Fitting,
     chosen: Candidate,
     path: Path,
     notes: list[str],
     *,
     interrupted: bool,
 ) -> dict[str, Any]:
-    lab, results = search.lab, outcomes.results()
+    search, lab, results = fitting.searches.chosen, fitting.lab, outcomes.results()
     chance, left = map(outcomes.from_software, (outcomes.software_again, outcomes.fitted))
     found = {"software": chance, "chip": outcomes.from_software(outcomes.chip), "fitted": left}
     distance = {side: worst(found[side])[0] if side in results else None for side in SIDES}
     distortion = worst(left, chance)[0] if "fitted" in results else None
-    # Chance, which comes from other input, can excuse a fault that the search has plainly seen.
-    is_near = distortion is not None and distortion <= DEFAULT_TOLERANCE and chosen.loss <= _NEAR
-    complaints = _complaints(left, chance) or ["The search's loss is still large."]
-    verdict, summary = _verdict(chosen, is_near=is_near, ran_before="chip" in results)
+    faults = fitting.judge(chosen) if "fitted" in results else ["The script does not run."]
+    verdict, summary = _verdict(fitting, chosen, does_the_job=not faults)
+    mapping = results["fitted"].mapping if "fitted" in results else None
+    if mapping and mapping["chips"] > lab.chip.largest_setup:
+        summary = (
+            f"It takes {mapping['chips']:,} chips, and a lab's set-up has "
+            f"{lab.chip.largest_setup}. {summary}"
+        )
+    left_out = ("fit", "strict", *["chip_seed"] * fitting.any_die)
     return {
         "script": str(job.script),
         "arguments": list(job.arguments),
         "chip": job.chip,
-        "chip_seed": int(lab.options.chip_seed),
+        "chip_seed": "any" if fitting.any_die else int(lab.options.chip_seed),
         "verdict": verdict,
+        "does_the_job": not faults,
         "summary": summary,
         "interrupted": interrupted,
-        "run_command": command_line(job, "run", ["--fit", str(path)], ("fit", "strict")),
+        "run_command": command_line(job, "run", ["--fit", str(path)], left_out),
         "distance": distance,
         "distortion": distortion,
         "scores": {
@@ -75,15 +88,26 @@ def findings(
             }
             for name in job.scores
         },
+        "judged": {
+            "arguments": list(job.arguments if fitting.judge_on is None else fitting.judge_on),
+            "scores": {
+                name: {
+                    "software": finite(score),
+                    "fitted": [finite(scores[name]) for scores in fitting.judged_scores],
+                }
+                for name, score in fitting.judged_software.scores.items()
+            },
+        },
         "remedies": [_remedy(step, kept=step in chosen.steps) for step in search.tried],
         "cost": {
             side: _cost(results[side]) if side in results else None for side in ("chip", "fitted")
         },
         "speed": 1 / chosen.draft.stretch if chosen.draft else 1.0,
-        "still_wrong": [] if is_near else complaints + _missed_delays(lab, chosen),
-        "notes": list(dict.fromkeys(_notes(outcomes, search, interrupted=interrupted) + notes)),
+        "still_wrong": faults,
+        "limits": _limits(lab, chosen, mapping) if faults else [],
+        "notes": list(dict.fromkeys(_notes(outcomes, fitting, interrupted=interrupted) + notes)),
         "populations": _populations(results),
-        "mapping": results["fitted"].mapping if "fitted" in results else None,
+        "mapping": mapping,
     }
 
 
@@ -105,15 +129,20 @@ def table_rows(report: dict[str, Any]) -> list[tuple[str, ...]]:
     ]
 
 
-def _verdict(chosen: Candidate, *, is_near: bool, ran_before: bool) -> tuple[str, str]:
+def _verdict(fitting: Fitting, chosen: Candidate, *, does_the_job: bool) -> tuple[str, str]:
+    where = f"On {len(JUDGED_DIES)} new dies" if fitting.any_die else "On this die"
+    if fitting.judge_on is not None:
+        where += " and an input that the search never saw"
+    elif fitting.judged_software is not fitting.software:
+        where += " and fresh random input"
+    does = "scores" if fitting.software.scores else "fires"
     if chosen.draft is None:
-        why = "The network is already near to software" if is_near else "Nothing helped"
+        why = f"{where}, it already {does} as in software" if does_the_job else "Nothing helped"
         return "unchanged", f"{why}, so the fit changes nothing."
-    if is_near:
-        return "fitted", "On this die the fitted network is about as near to software as chance."
-    if not ran_before:
-        return "improved", "The network now runs on the chip, but it still differs from software."
-    return "improved", "The fitted network is nearer to software, but it still differs."
+    if does_the_job:
+        return "fitted", f"{where}, the network {does} as in software."
+    gain = "is nearer to software" if isinstance(fitting.as_written, Result) else "now runs"
+    return "improved", f"The network {gain}, but do not rely on it to do its job."
 
 
 def _remedy(step: Step, *, kept: bool) -> dict[str, Any]:
@@ -144,15 +173,20 @@ def _populations(results: dict[str, Result]) -> list[dict[str, Any]]:
     ]
 
 
-def _complaints(found: Distances, chance: Distances) -> list[str]:
-    complaints, parts = [], beyond(found, chance)
-    for distortion, subject in ranked(found, chance)[:_MOST_COMPLAINTS]:
-        if distortion > DEFAULT_TOLERANCE:
-            names = (
-                PARTS[part] for part, size in parts[subject].items() if size > DEFAULT_TOLERANCE
-            )
-            complaints.append(f"{subject[1]!r} differs in: {', '.join(names).lower()}.")
-    return complaints
+def _limits(lab: Lab, chosen: Candidate, mapping: dict[str, Any] | None) -> list[str]:
+    """What the chips have denied the network, and what would lift that."""
+    limits = [step.limit for step in chosen.steps if step.limit] + _missed_delays(lab, chosen)
+    by_reason = {
+        d.reason: f"{d.describe(exact=False)}. To lift that takes {_LIFTED_BY[d.effect]}."
+        for d in (Deviation(**entry) for entry in (mapping["deviations"] if mapping else ()))
+        if d.effect in _LIFTED_BY and not d.rounding and d.subject != "the fit"
+    }
+    limits += list(by_reason.values())[:_MOST_LIMITS]
+    return limits or [
+        "The chips hold the network, so what is left is their precision: noise, and mismatch "
+        "below the finest step of a weight. Wider margins in the network would lift that. "
+        "`neuromorph compare` gives each effect's share."
+    ]
 
 
 def _missed_delays(lab: Lab, chosen: Candidate) -> list[str]:
@@ -163,24 +197,20 @@ def _missed_delays(lab: Lab, chosen: Candidate) -> list[str]:
     n_late = np.count_nonzero(missed > np.maximum(_NOTICEABLE_MISS * delays, 2 * lab.timestep))
     if n_late == 0:
         return []
-    return [f"{n_late:,} connections miss their delay, by up to {missed.max():.3g} ms."]
+    return [
+        f"{n_late:,} connections miss their delay, by up to {missed.max():.3g} ms, since the "
+        "latency is fixed. Relays can lift that, given spare neurons and time between spikes."
+    ]
 
 
-def _notes(outcomes: Outcomes, search: Search, *, interrupted: bool) -> list[str]:
-    tape = search.lab.tape
+def _notes(outcomes: Outcomes, fitting: Fitting, *, interrupted: bool) -> list[str]:
+    tape, search = fitting.lab.tape, fitting.searches.chosen
     notes = ["The search was interrupted. This is the best network so far."] * interrupted
     if isinstance(outcomes.chip, Failure):
         notes.append(f"As written, the script does not run on the chip. {outcomes.chip.message}")
     if tape.ended_early:
         duration = tape.n_steps * tape.options.timestep
         notes.append(f"The fit saw the first {duration:g} ms of the run, since {tape.ended_early}.")
-    if tape.options.calibrate:
-        notes.append(
-            "The fit's own corrections stand in for the calibration. It worked on the bare die. "
-            "Only the script as written ran on the calibrated one."
-        )
-    plastic = [p.label for p in tape.network.projections if not p.is_static]
-    if plastic:
-        labels = ", ".join(map(repr, plastic))
-        notes.append(f"Plastic projections keep their rule and their weights: {labels}.")
+    if fitting.any_die and not tape.options.calibrate:
+        notes.append("Without --calibrate, a fit for any die leaves each die its whole mismatch.")
     return notes + [f"A network with more remedies did not fit: {why}" for why in search.refusals]
