@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import nir
 import numpy as np
 import torch
-from tasks import latency_code, rate_code, shrunk, tuning_curves
+from tasks import rate_code, shrunk, tuning_curves
 
 CHIPS = ("dls_full", "rolls", "sc28", "dls", "flann")
 DT = 1.0  # the graphs count their time in steps
@@ -17,11 +17,10 @@ class Recipe:
     code: Callable  # from values to spikes
     sizes: tuple[int, int, int]
     epochs: int
-    tau: float = 8.0  # steps
+    tau: float = 30.0  # steps; with little leak, a membrane's offset has no time to build up
     timestep: float = 1.0  # ms
     batch: int = 128
-    learning_rate: float = 5e-3
-    sharpness: float = 10.0  # from a read-out's mean voltage to its logit
+    rate: float = 5e-3  # the highest learning rate
     dropout: float = 0.0  # of the input's values
 
     def graph(self):
@@ -46,7 +45,6 @@ class Recipe:
 # A longer time step gives the one input bus of dls and of flann the time for a step's events, and
 # suits the slower synapses of sc28. flann's constant leak does least harm when it is small.
 _DLS, _SC28, _FLANN = {"timestep": 5.0}, {"timestep": 2.0}, {"timestep": 5.0, "tau": 100.0}
-_CRAMER = {"batch": 256, "learning_rate": 1e-2, "sharpness": 3.0, "dropout": 0.1}
 
 
 def _digits(side, top_rate=1.0):
@@ -59,10 +57,10 @@ def _point(values):
 
 RECIPES = {
     "mnist": {
-        "dls_full": Recipe(lambda values: latency_code(values, 10), (256, 246, 10), 15, **_CRAMER),
+        "dls_full": Recipe(_digits(16, 0.6), (256, 246, 10), 10, batch=256, rate=1e-2, dropout=0.1),
         "rolls": Recipe(_digits(16, 0.5), (256, 246, 10), 4),
-        "sc28": Recipe(_digits(12), (144, 54, 10), 6, tau=20.0, **_SC28),
-        "dls": Recipe(_digits(16, 0.5), (256, 54, 10), 6, **_DLS),
+        "sc28": Recipe(_digits(12), (144, 54, 10), 4, **_SC28),
+        "dls": Recipe(_digits(16, 0.5), (256, 54, 10), 4, **_DLS),
         "flann": Recipe(_digits(11), (121, 118, 10), 4, **_FLANN),
     },
     "yin_yang": {

@@ -25,7 +25,7 @@ def in_software(recipe, training_set, test_set):
     train(model, recipe, training_set).eval()
     with torch.no_grad():
         highest = model(recipe.code(training_set.values[:2000])).max().item()
-        parts = [model(recipe.code(values)).mean(dim=1) for values in test_set.values.split(2000)]
+        parts = [model(recipe.code(values))[:, -1] for values in test_set.values.split(2000)]
     graph = model.to_nir()
     graph.metadata = {}  # as from any other tool
     accuracy = 100 * (torch.cat(parts).argmax(dim=1) == test_set.labels).float().mean().item()

@@ -61,19 +61,8 @@ def draw_yin_yang(count, seed):
     return Samples(points[chosen], labels[chosen])
 
 
-# From [sample, feature] to spike counts as [sample, step, input]
-
-
-def latency_code(values, n_steps):
-    """Each input fires once, the brighter the earlier. The last steps are left to the network."""
-    window, dimmest = n_steps - 2, 0.1
-    steps = ((1 - values) / (1 - dimmest) * window).long().clamp(max=window - 1)
-    spikes = torch.zeros(len(values), n_steps, values.shape[1])
-    return spikes.scatter_(1, steps[:, None], (values > dimmest).float()[:, None])
-
-
 def rate_code(values, n_steps, top_rate=1.0):
-    """Evenly spaced spikes. A value of 1 gives `top_rate` of them in a step."""
+    """Evenly spaced spikes, as [sample, step, input]. A value of 1 has `top_rate` a step."""
     so_far = values[:, None] * top_rate * torch.arange(n_steps + 1)[:, None]
     return so_far.add_(0.5).floor_().diff(dim=1)
 

@@ -16,16 +16,17 @@ from recipes import CHIPS, DT, RECIPES
 from pynn_neuromorph import MappingWarning, from_nir, load_backend
 from pynn_neuromorph.training import ChipModule
 
+SHARPNESS = 2.0  # from a read-out's voltage to its logit
 NEW_DIES = range(1, 6)
 
 
 def train(model, recipe, samples, log=lambda text: None):
-    """The class is the read-out with the highest mean voltage."""
+    """The class is the read-out with the highest voltage in the last step."""
     n_batches = len(samples.labels) // recipe.batch
     optimiser = torch.optim.Adam(model.parameters())
     schedule = torch.optim.lr_scheduler.OneCycleLR(
         optimiser,
-        recipe.learning_rate,
+        recipe.rate,
         recipe.epochs * n_batches,
         pct_start=0.1,
         cycle_momentum=False,
@@ -35,7 +36,7 @@ def train(model, recipe, samples, log=lambda text: None):
         for chosen in order[: n_batches * recipe.batch].view(n_batches, -1):
             values = samples.values[chosen]
             values = values * (torch.rand(values.shape) >= recipe.dropout)
-            logits = recipe.sharpness * model(recipe.code(values)).mean(dim=1)
+            logits = SHARPNESS * model(recipe.code(values))[:, -1]
             loss = torch.nn.functional.cross_entropy(logits, samples.labels[chosen])
             optimiser.zero_grad()
             loss.backward()
@@ -52,7 +53,7 @@ def test(graph, chip, recipe, samples, readout_range=None, **options):
     sim.setup(timestep=recipe.timestep, chips=1, **options)
     network = from_nir(graph, sim, DT, exporter="nir", readout_range=readout_range)
     parts = [network.run(recipe.code(values)) for values in samples.values.split(2000)]
-    classes = torch.cat([torch.tensor(part).mean(dim=1).argmax(dim=1) for part in parts])
+    classes = torch.cat([torch.tensor(part[:, -1]).argmax(dim=1) for part in parts])
     return 100 * (classes == samples.labels).float().mean().item(), network
 
 

@@ -77,9 +77,8 @@ class _OnChip(torch.autograd.Function):
         loop = batch.loop
         given = {k: g if g is None else g.cpu() for k, g in zip(batch.activity, of_activity)}
         found = back_through_time(batch.traces, batch.spikes, given, context.input_sizes)
-        of_log_tau_m = torch.zeros(loop.biases.n_groups).index_add_(
-            0, torch.from_numpy(loop.biases.group), torch.cat(list(found.log_tau_m.values()))
-        )
+        of_neurons = torch.cat(list(found.log_tau_m.values())).numpy()
+        of_log_tau_m = torch.from_numpy(loop.biases.gradient(of_neurons))
         of_matrices = [
             loop.weight_gradient(own, batch.setting.weights[own.name], found.weights[own.name])
             for own in loop.layers

@@ -16,6 +16,7 @@ from ..options import Options
 
 _SYNAPTIC_TIMES = ("tau_syn_E", "tau_syn_I")
 _OF_SPIKES = ("v_thresh", "v_reset", "tau_refrac")  # read-outs have no say in these
+_FASTEST_PACE = 10
 _PLAIN_ROUNDING = 0.05  # relative
 
 
@@ -29,6 +30,10 @@ class Biases:
         self._spikes = self._of_all({name: not own.is_readout for name, own in cells.items()})
         stored = {name: self._stored(name) for name in (*_SYNAPTIC_TIMES, *_OF_SPIKES)}
         self._tau_m, self.group = self._levels("tau_m")
+        # Adam moves all parameters alike, but a value that many neurons share has more evidence.
+        self._pace = np.clip(
+            np.sqrt(np.bincount(self.group, minlength=self.n_groups)), 1, _FASTEST_PACE
+        )
         stored["tau_m"] = self._rounded("tau_m", self._tau_m)[self.group]
         self.notes = [note for name in stored for note in self._notes(name, stored[name])]
         self.cells = {}
@@ -49,8 +54,12 @@ class Biases:
 
     def tau_m(self, log_factors: Floats) -> dict[str, Floats]:
         """Each neuron's, in ms, given what training has made of each group's."""
-        wanted = self._tau_m * np.exp(np.clip(log_factors, -20, 20))
+        wanted = self._tau_m * np.exp(np.clip(self._pace * log_factors, -20, 20))
         return self.by_layer(self._rounded("tau_m", wanted)[self.group])
+
+    def gradient(self, of_neurons: Array) -> Floats:
+        """Of each group. Plain descent on it moves log(tau_m) as its true gradient would."""
+        return np.asarray(np.bincount(self.group, of_neurons, self.n_groups) / self._pace)
 
     def by_layer(self, of_all: Array) -> dict[str, Array]:
         return dict(zip(self._sizes, np.split(of_all, np.cumsum(list(self._sizes.values())))))

@@ -69,7 +69,9 @@ class Levels:
         self._are_shared = self._rounds and chip.weight_scheme.shared_levels is not None
         # Signs with the same levels get one scale. On a pair of rows, their offsets then cancel.
         self._signs_differ = len({chip.weight_levels(s, options).lowest for s in (False, True)}) > 1
-        self._is_exact = not self._are_shared and not options.effects & {"noise", "mismatch"}
+        # Otherwise a wide range does harm. So it does with a constant leak, which grows with it.
+        is_disturbed = options.effects & {"noise", "mismatch"} or "I_leak" in chip.biases
+        self._is_exact = not self._are_shared and not is_disturbed
 
     def round(
         self,
