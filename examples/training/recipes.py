@@ -17,7 +17,9 @@ class Recipe:
     code: Callable  # from values to spikes
     sizes: tuple[int, int, int]
     epochs: int
-    tau: float = 30.0  # steps; with little leak, a membrane's offset has no time to build up
+    # Of the hidden layer and the read-outs, in steps. A read-out with little leak has no time to
+    # drift to its own resting level, which differs from die to die.
+    taus: tuple[float, float] = (30.0, 30.0)
     timestep: float = 1.0  # ms
     batch: int = 128
     rate: float = 5e-3  # the highest learning rate
@@ -30,21 +32,24 @@ class Recipe:
         def weights(n_from, n_to):
             return nir.Linear((torch.randn(n_to, n_from) * 0.7 / n_from**0.5).numpy())
 
-        def leaky(count):
-            tau = np.full(count, self.tau * DT)
+        def leaky(count, steps):
+            tau = np.full(count, steps * DT)
             return {"tau": tau, "r": tau / DT, "v_leak": np.zeros(count)}
 
         return nir.NIRGraph.from_list(
             weights(n_inputs, n_hidden),
-            nir.LIF(**leaky(n_hidden), v_threshold=np.ones(n_hidden)),
+            nir.LIF(**leaky(n_hidden, self.taus[0]), v_threshold=np.ones(n_hidden)),
             weights(n_hidden, n_classes),
-            nir.LI(**leaky(n_classes)),
+            nir.LI(**leaky(n_classes, self.taus[1])),
         )
 
 
 # A longer time step gives the one input bus of dls and of flann the time for a step's events, and
 # suits the slower synapses of sc28. flann's constant leak does least harm when it is small.
-_DLS, _SC28, _FLANN = {"timestep": 5.0}, {"timestep": 2.0}, {"timestep": 5.0, "tau": 100.0}
+_DLS_FULL = {"taus": (8.0, 80.0)}
+_DLS = {"timestep": 5.0, "taus": (8.0, 20.0)}
+_SC28 = {"timestep": 2.0}
+_FLANN = {"timestep": 5.0, "taus": (100.0, 100.0)}
 
 
 def _digits(side, top_rate=1.0):
@@ -57,14 +62,16 @@ def _point(values):
 
 RECIPES = {
     "mnist": {
-        "dls_full": Recipe(_digits(16, 0.6), (256, 246, 10), 10, batch=256, rate=1e-2, dropout=0.1),
+        "dls_full": Recipe(
+            _digits(16, 0.6), (256, 246, 10), 10, batch=256, rate=1e-2, dropout=0.1, **_DLS_FULL
+        ),
         "rolls": Recipe(_digits(16, 0.5), (256, 246, 10), 4),
         "sc28": Recipe(_digits(12), (144, 54, 10), 4, **_SC28),
         "dls": Recipe(_digits(16, 0.5), (256, 54, 10), 4, **_DLS),
         "flann": Recipe(_digits(11), (121, 118, 10), 4, **_FLANN),
     },
     "yin_yang": {
-        "dls_full": Recipe(_point, (32, 120, 3), 20),
+        "dls_full": Recipe(_point, (32, 120, 3), 20, **_DLS_FULL),
         "rolls": Recipe(_point, (32, 120, 3), 20),
         "sc28": Recipe(_point, (32, 61, 3), 20, **_SC28),
         "dls": Recipe(_point, (32, 61, 3), 20, **_DLS),
