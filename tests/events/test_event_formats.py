@@ -5,6 +5,7 @@ import struct
 import sys
 import tracemalloc
 import zipfile
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from event_writers import (
     AEDAT3_HEADER,
     aedat2_bytes,
     aedat3,
+    aedat4,
     assert_same,
     dat,
     davis,
@@ -125,6 +127,53 @@ def test_evt3_events_before_the_first_timestamp_are_left_out(read):
     words = np.array([0x6001, 7, 0x2003, 0x8025, 0x6003, 9, 0x2804], "<u2")
     events = read(b"% evt 3.0\n% end\n" + words.tobytes(), ".raw")
     assert (events.x.tolist(), events.origin_us) == ([4], 0x25003)
+
+
+@pytest.mark.parametrize(
+    ("words", "expected"),
+    [
+        ("8005 6100 0003 2001 8005 2002", [(1, 3, 0x5100), (2, 3, 0x5100)]),
+        ("8005 6100 0003 2001 8006 2002", [(1, 3, 0x5100), (2, 3, 0x6000)]),
+        ("0007 8005 6100 2001 0003 2002", [(2, 3, 0x5100)]),
+        ("3020 8005 6100 0003 4001 4000 5000 2002", [(2, 3, 0x5100)]),
+        ("8005 6100 1004 2001 0003 2002", [(2, 3, 0x5100)]),
+        ("8F00 6100 0003 2001 8020 6007 2002", [(1, 3, 0xF00100), (2, 3, 0x1020007)]),
+    ],
+    ids=["same clock", "new clock", "no row", "no column", "grey row", "gap at the wrap"],
+)
+def test_evt3_words_mean_what_they_do_in_prophesees_decoder(words, expected, read):
+    pytest.importorskip("evt3")
+    body = np.array([int(word, 16) for word in words.split()], "<u2").tobytes()
+    events = read(b"% evt 3.0\n% end\n" + body, ".raw")
+    times = events.origin_us + np.rint(events.t * 1000)
+    assert list(zip(events.x, events.y, times)) == expected
+
+
+def test_an_aedat4_stream_that_stops_the_decoder_is_named(read):
+    data = aedat4(random_events(0), cameras=2).replace(b">EVTS<", b">BBOX<", 1)
+    with pytest.raises(ValueError, match="unsupported stream type.*Export its events alone"):
+        read(data, ".aedat4")
+
+
+def test_blosc_as_in_dsec_is_read_with_hdf5plugin_and_else_asks_for_it(read):
+    blosc, written = 32001, random_events(0)
+
+    def fill(root):
+        for name in "xytp":
+            values = written[name].astype("<i8")
+            size = values.nbytes
+            options = {"compression": blosc, "compression_opts": (2, 2, 8, size)}
+            data = root.create_dataset(
+                name, values.shape, "<i8", chunks=values.shape, allow_unknown_filter=True, **options
+            )
+            stored_as_it_is = struct.pack("<4B3I", 2, 1, 2, 8, size, size, size + 16)
+            data.id.write_direct_chunk((0,), stored_as_it_is + values.tobytes())
+
+    if find_spec("hdf5plugin"):
+        assert_same(read(hdf5_bytes(fill), ".h5"), written)
+    else:
+        with pytest.raises(ValueError, match="filter 32001, which is not .*pip install hdf5plugin"):
+            read(hdf5_bytes(fill), ".h5")
 
 
 def test_the_offset_of_dsec_is_part_of_the_origin(read):

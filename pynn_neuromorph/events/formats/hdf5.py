@@ -35,10 +35,7 @@ def decode_hdf5(path: Path, sample: int | None) -> Decoded:
     except (ValueError, MemoryError):
         raise
     except Exception as error:  # h5py has many kinds for a file that is not as it expects
-        raise ValueError(
-            "the HDF5 file is truncated or damaged, or needs a filter plug-in, as from pip install "
-            f"hdf5plugin ({error})"
-        ) from error
+        raise ValueError(f"the HDF5 file is truncated or damaged ({error})") from error
 
 
 def _offset(group: Any) -> dict[str, np.ndarray]:
@@ -47,7 +44,23 @@ def _offset(group: Any) -> dict[str, np.ndarray]:
 
 def _whole(dataset: Any) -> np.ndarray:
     _check_size(dataset)
-    return np.asarray(dataset[()])
+    return _values(dataset, ())
+
+
+def _values(dataset: Any, index: int | tuple[()]) -> np.ndarray:
+    from h5py.h5z import filter_avail
+
+    try:
+        return np.asarray(dataset[index])
+    except OSError as error:
+        storage = dataset.id.get_create_plist()
+        for number, *_ in map(storage.get_filter, range(storage.get_nfilters())):
+            if not filter_avail(number):
+                raise ValueError(
+                    f"{dataset.name} is compressed with the HDF5 filter {number}, which is not "
+                    "installed. For Blosc, Zstandard, LZ4 and others: pip install hdf5plugin"
+                ) from error
+        raise
 
 
 def _check_size(dataset: Any) -> None:
@@ -72,7 +85,7 @@ def _heidelberg_sample(file: Any, sample: int | None) -> Decoded:
         raise ValueError(f"it holds {count} samples. Choose one with sample=0 to {count - 1}")
     _check_size(times)
     _check_size(units)
-    t, x = np.ravel(times[sample]), np.ravel(units[sample])
+    t, x = _values(times, sample).ravel(), _values(units, sample).ravel()
     if len(t) != len(x):
         raise ValueError(f"sample {sample} has {len(t)} times for {len(x)} units")
     fields = {"t": t, "x": x, "p": np.ones(len(t), bool)}

@@ -140,6 +140,11 @@ def decode_aedat4(path: Path) -> Decoded:
     )
     if result.returncode:
         said = result.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        if said.endswith(("unsupported stream type", "unknown frame format")):
+            raise ValueError(
+                f"it is damaged, or holds data that the package aedat cannot pass over ({said}). "
+                "Export its events alone"
+            )
         cause = repr(said[:200]) if result.returncode == 1 else "a crash"
         raise ValueError(f"the file is damaged: the AEDAT 4 decoder ended with {cause}")
     with np.load(io.BytesIO(result.stdout)) as arrays:

@@ -33,6 +33,9 @@ _DAT_EVENT_BYTES = 8
 # The top four bits of an EVT 2 word say what it is.
 _OFF, _ON, _TIME_HIGH = 0x0, 0x1, 0x8
 _EVT2_CLOCK_BITS = 34
+# Those of an EVT 3 word. A row of grey levels, from an ATIS sensor, has no changes of brightness.
+_ROW, _GREY_ROW, _PIXEL, _VECTOR_START, _VECTOR_12, _VECTOR_8 = range(6)
+_EVT3_TIME_HIGHS = 1 << 12
 
 
 def is_prophesee(start: bytes, path: Path) -> bool:
@@ -184,7 +187,32 @@ def _evt3(body: memoryview, path: Path) -> Decoded:
     require_package("evt3", "EVT 3.0", path)
     import evt3
 
-    records(body, 2)
+    words = _plain_evt3(records(body, 2).view("<u2")[:, 0])
     # The encoding's full range, so that all addresses come through to our own check.
-    events = evt3.Decoder(sensor_width=2048, sensor_height=2048).feed(bytes(body))
+    events = evt3.Decoder(sensor_width=2048, sensor_height=2048).feed(words.tobytes())
     return Decoded(events.x, events.y, events.t, events.p)
+
+
+def _plain_evt3(words: Array) -> Array:
+    """The words, put so that the package evt3 reads them as Prophesee's own decoder does."""
+    kind = (words >> 12).astype(np.uint8)
+    clocks = np.flatnonzero(kind == _TIME_HIGH)
+    if len(clocks) == 0:
+        return words[:0]
+    words, kind, clocks = words[clocks[0] :], kind[clocks[0] :], clocks - clocks[0]
+
+    # The package would put a pixel whose row or column is not yet known at 0.
+    is_vector = (kind == _VECTOR_12) | (kind == _VECTOR_8)
+    is_row = kind <= _GREY_ROW
+    in_row = np.append(False, kind[is_row] == _ROW)[np.cumsum(is_row, dtype=np.uint32)]
+    kept = in_row | ~(is_vector | (kind == _PIXEL))
+    kept &= ~is_vector | np.logical_or.accumulate(kind == _VECTOR_START)
+
+    # Sensors repeat TIME_HIGH, and at each the package would clear the low bits of the time.
+    steps = np.diff(words[clocks].astype(np.int32))
+    kept[clocks[1:][steps == 0]] = False
+
+    # It sees a wrap only from the highest values to the lowest, and so not where data were lost.
+    wraps = clocks[1:][steps <= -_EVT3_TIME_HIGHS // 2].repeat(2)
+    whole_wraps = _TIME_HIGH << 12 | np.resize([_EVT3_TIME_HIGHS - 1, 0], len(wraps))
+    return np.insert(words, wraps, whole_wraps)[np.insert(kept, wraps, True)]
