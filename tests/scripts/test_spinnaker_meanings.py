@@ -85,9 +85,33 @@ def test_a_hop_of_one_step_is_warned_of(p, effects):
     assert wires.get("delay", "list") == [(0, 0, 1.0)]
 
 
-@pytest.mark.parametrize("from_neuron", [False, True])
-@pytest.mark.parametrize(("pre", "post", "delay"), [(5, 10, 3), (15, 5, 3), (5, 10, 1)])
-def test_stdp_pairs_the_recorded_times(p, from_neuron, pre, post, delay):
+@pytest.mark.parametrize(
+    ("connector", "weight", "expected"),
+    [
+        (lambda p: p.AllToAllConnector(), 0.1, 3.0),
+        (lambda p: p.FixedProbabilityConnector(0.5), ("normal", (0.1, 0.01)), 3.0),
+        (lambda p: p.extra_models.AllButMeConnector(), 0.1, 3.0),
+        (lambda p: p.AllToAllConnector(), ("gamma", (2.0, 0.1)), 4.0),
+        (lambda p: p.FromListConnector([(0, 1), (2, 3)]), 0.1, 4.0),
+        (lambda p: p.DistanceDependentProbabilityConnector("d < 2"), 0.1, 4.0),
+    ],
+)
+def test_delays_that_the_machine_draws_are_rounded_down(p, connector, weight, expected):
+    cells = cells_of(p, 5)
+    weight = p.RandomDistribution(*weight) if isinstance(weight, tuple) else weight
+    delay = p.RandomDistribution("uniform", (3.6, 3.9))
+    wires = p.Projection(cells, cells, connector(p), p.StaticSynapse(weight, delay))
+    assert {row[2] for row in wires.get("delay", "list")} == {expected}
+
+
+@pytest.mark.parametrize(
+    ("from_neuron", "pre", "post", "delay"),
+    [
+        *((kind, *pair) for kind in (False, True) for pair in [(5, 10, 3), (15, 5, 3), (5, 10, 1)]),
+        *((True, pre, 10, 3) for pre in (12, 13, 14)),
+    ],
+)
+def test_stdp_pairs_the_recorded_times(p, from_neuron, pre, post, delay, recwarn):
     def firing_at(time):
         cell = cells_of(p, 1, tau_refrac=50.0)
         cell.inject(p.DCSource(100.0, time, time + 1))
@@ -101,6 +125,8 @@ def test_stdp_pairs_the_recorded_times(p, from_neuron, pre, post, delay):
     interval = post + delay - pre
     change = 0.02 * np.exp(-interval / 10) if interval > 0 else -0.03 * np.exp(interval / 15)
     assert plastic.get("weight", "array")[0, 0] - 0.1 == pytest.approx(change, rel=0.01)
+    is_warned = any("can strengthen" in str(warning.message) for warning in recwarn)
+    assert is_warned == (not from_neuron or delay == 1)
 
 
 @pytest.mark.parametrize("seed", [None, 3])

@@ -4,10 +4,12 @@ import math
 import warnings
 from collections.abc import Container
 from copy import copy
+from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
 from pyNN import common, connectors
+from pyNN.random import RandomDistribution
 
 from ...arrays import Array, Bools, Floats, compact
 from ...errors import MappingError, MappingWarning
@@ -17,7 +19,7 @@ from ...frontend.projections import Projection
 from ...network import PopulationSpec, ProjectionSpec
 from ...runtime.notices import levels_to_user
 from .connection_lists import for_pynn
-from .connectors import KernelConnector
+from .connectors import KernelConnector, Listing
 from .generators import own_generator, with_own_generators
 from .memory import Memory
 
@@ -29,6 +31,25 @@ _NAMING_CELLS_BY_INDEX = (
     *(connectors.FromListConnector, connectors.ArrayConnector),
     *(connectors.IndexBasedProbabilityConnector, KernelConnector),
 )
+# SpiNNaker's cores wire these themselves, if weight and delay are numbers or drawn as below.
+_WIRED_ON_THE_MACHINE = (
+    *(connectors.AllToAllConnector, connectors.OneToOneConnector, Listing),
+    *(connectors.FixedProbabilityConnector, connectors.FixedTotalNumberConnector),
+    *(connectors.FixedNumberPreConnector, connectors.FixedNumberPostConnector),
+)
+_DRAWN_ON_THE_MACHINE = (
+    *("uniform", "uniform_int", "exponential"),
+    *("normal", "normal_clipped", "normal_clipped_to_boundary"),
+)
+
+
+def _machine_draws_delays(connector: Any, synapse_type: Any) -> bool:
+    def is_drawn(value: Any) -> bool:
+        return isinstance(value, RandomDistribution) and value.name in _DRAWN_ON_THE_MACHINE
+
+    weight, delay = (synapse_type.parameter_space[name].base_value for name in ("weight", "delay"))
+    is_plain = is_drawn(weight) or isinstance(weight, Real)
+    return isinstance(connector, _WIRED_ON_THE_MACHINE) and is_drawn(delay) and is_plain
 
 
 def _warn(message: str) -> None:
@@ -67,6 +88,7 @@ class SpinnakerProjection(Projection):
     """The network holds PyNN's values. They are converted on their way in and out."""
 
     _memory: ClassVar[Memory]
+    _rounds_delays_down: bool  # as the machine does with those that it draws
     # For each connection:
     _scales: Floats  # PyNN's weight for one of the script's
     _is_late: Bools  # whether its source sends at the end of the step that SpiNNaker names
@@ -91,6 +113,7 @@ class SpinnakerProjection(Projection):
         self._check_ends(pre, post)
         if isinstance(connector, _NAMING_CELLS_BY_INDEX):
             self._warn_of_views(connector, pre, post)
+        self._rounds_delays_down = _machine_draws_delays(connector, synapse_type)
         synapse_type = with_own_generators(synapse_type)
         translated, synapse_type = for_pynn(connector, synapse_type, (pre.size, post.size))
         if hasattr(translated, "rng"):
@@ -171,16 +194,31 @@ class SpinnakerProjection(Projection):
         def value(name: str) -> Floats:
             return changed[name] if name in changed else self._spec.parameters[name]
 
-        # The steps by which the time from a presynaptic to a postsynaptic spike is longer here.
-        # The neuron's spike is always known by its step's end, and the other one may not be.
-        dendritic = 2 * value("dendritic_delay_fraction") - 1
-        longer = 1.0 - self._is_late - dendritic * self._shortened
+        longer = self._lengthening(value("dendritic_delay_fraction"))
         decay = -1 / value("tau_minus") if name == "A_minus" else 1 / value("tau_plus")
         scales = np.exp(longer * self._state.dt * decay)
         if self._has_absolute_amplitudes:
             w_max = np.abs(value("w_max")) / self._scales
             scales = scales / np.where(w_max > 0, w_max, 1)
         return np.asarray(scales)
+
+    def _lengthening(self, dendritic_fraction: Floats) -> Floats:
+        """The steps by which the time from a presynaptic to a postsynaptic spike is longer here.
+
+        The neuron's spike is always known by its step's end, and the other one may not be.
+        """
+        return 1.0 - self._is_late - (2 * dendritic_fraction - 1) * self._shortened
+
+    def _warn_of_close_pairs(self, dendritic_fraction: Floats) -> None:
+        """An interval of zero depresses on SpiNNaker. Here it must be -1 to do so."""
+        if "timing" in self._state.options.effects:  # the report then tells of a larger shift
+            return
+        if (self._lengthening(dendritic_fraction) > -1).any():
+            _warn(
+                f"In {self._owner}, a presynaptic spike that meets a postsynaptic one at the "
+                "synapse, or follows it by one time step, can strengthen the synapse. On "
+                "SpiNNaker it weakens it. A smaller time step makes such pairs rarer."
+            )
 
     # Delays
 
@@ -215,7 +253,13 @@ class SpinnakerProjection(Projection):
         ]
         self._is_late = _for_each(np.concatenate(is_late), pre)
         self._scales = self._weight_scales(post)
-        return pre, post, self._in_pynn_terms(values)
+        if self._rounds_delays_down:
+            steps = np.floor(np.round(values["delay"] / self._state.dt, _TIME_DECIMALS))
+            values["delay"] = np.where(steps >= 1, self._state.time_of(steps), values["delay"])
+        values = self._in_pynn_terms(values)
+        if "A_plus" in values:
+            self._warn_of_close_pairs(values["dendritic_delay_fraction"])
+        return pre, post, values
 
     def _store(self, parameters: dict[str, Floats]) -> None:
         shortened = self._shortened
