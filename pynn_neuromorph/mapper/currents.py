@@ -15,7 +15,7 @@ from ..network import Network, PopulationSpec
 from .departures import Topic
 from .deviations import Deviation, differs, summarise
 from .mapping import Mapping
-from .train_report import TrainReport
+from .train_report import SHORTFALL, TrainReport, may_fall_short
 
 _LARGEST_PLAIN_ROUNDING = 0.05  # of the population's largest current
 _BY_HOST = "a spike train"
@@ -70,7 +70,7 @@ def write_source_peaks(mapping: Mapping, sources: list[tuple[Ints, tuple[float, 
     is_new = False
     for image in mapping.images:
         new = total[image.cells].T
-        if not np.all(new == (0 if image.source_peaks is None else image.source_peaks)):
+        if np.count_nonzero(new != (0 if image.source_peaks is None else image.source_peaks)):
             image.source_peaks, is_new = new, True
     return is_new
 
@@ -88,7 +88,8 @@ def current_deviations(
     sent = np.zeros(n_cells + 1)
     for image in mapping.images:
         sent[image.cells] = image.biases["host_current"]
-    trains = TrainReport(mapping)
+    trains: TrainReport | None = None  # until it is needed
+    is_short = may_fall_short(mapping)
     driven: dict[str, Floats] = {}
     for kind, cells in sources:
         driven.setdefault(kind, np.zeros(n_cells))[cells] = 1
@@ -99,7 +100,7 @@ def current_deviations(
         if is_news and len(by_host := np.flatnonzero(sent[cells])):
             inhibitory = (sent[cells[by_host]] < 0).astype(int)
             reason = _reason(mapping, _what_the_chip_has(mapping), cells[by_host], inhibitory)
-            reason += trains.describe(cells[by_host])
+            reason += (trains := trains or TrainReport(mapping)).describe(cells[by_host])
             requested = summarise(wanted[by_host])
             yield Deviation(label, "i_offset", requested, _BY_HOST, reason, "parameters")
         elif is_news and chip.own_current and chip.own_current.sharing is Sharing.NEURON:
@@ -107,9 +108,10 @@ def current_deviations(
         for kind, flags in driven.items():
             if (label, kind) not in told and len(targets := cells[flags[cells] > 0]):
                 reason = _reason(mapping, f"{chip.name} has no current sources", targets, slice(2))
-                reason += trains.describe(targets)
+                reason += (trains := trains or TrainReport(mapping)).describe(targets)
                 yield Deviation(label, kind, "a current", _BY_HOST, reason, "parameters")
-        yield from trains.shortfalls(label, cells)
+        if is_short and (label, SHORTFALL) not in told:
+            yield from (trains := trains or TrainReport(mapping)).shortfalls(label, cells)
 
 
 def _rounding(label: str, wanted: Floats, realised: Floats) -> Iterator[Deviation]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints, positions_by_value
 from ..chips.hardware.chip import Chip
+from ..chips.hardware.host_plan import HostPlan
 from ..chips.hardware.image import Image
 from ..chips.hardware.reader import NO_CHIP
 from ..chips.hardware.synapses import Note
@@ -51,6 +52,15 @@ class Mapping:
         for image in self.images:
             spare[:, image.cells] = self.chip.host_synapses(image).spare
         return spare
+
+    @cached_property
+    def host_plans(self) -> list[HostPlan]:
+        """For each image."""
+        return [HostPlan(image, self.chip, self.options) for image in self.images]
+
+    def forget_host_plans(self) -> None:
+        """After a change to more of the images than their currents."""
+        vars(self).pop("host_plans", None)
 
     def sources(self, projection: ProjectionSpec) -> Ints:
         """The cell that each connection hears now, which a program may have chosen."""

@@ -10,6 +10,13 @@ from .deviations import Deviation, differs, format_value, summarise
 from .mapping import Mapping
 
 _LARGEST_PLAIN_ROUNDING = 0.05  # of the population's largest current
+SHORTFALL = "current (nA)"
+
+
+def may_fall_short(mapping: Mapping) -> bool:
+    """Much quicker to find than the shortfalls."""
+    planned = (plan.trains() for plan in mapping.host_plans)
+    return any(trains and np.count_nonzero(trains.share != 1) for trains in planned)
 
 
 class TrainReport:
@@ -20,8 +27,8 @@ class TrainReport:
         self._wanted, self._given, self._jump = np.zeros((3, 2, size))  # [sign, cell]
         self._is_stepped, self._lacks_a_train = np.zeros((2, size), dtype=bool)
         self._limits: list[tuple[Ints, str]] = []
-        for image in mapping.images:
-            trains = mapping.chip.planned_trains(image, mapping.options)
+        for image, plan in zip(mapping.images, mapping.host_plans):
+            trains = plan.trains()
             if trains is None or (sent := greatest_currents(image)) is None:
                 continue
             cells, wanted = image.cells, sent / image.biases.get("host_rate", 1.0)
@@ -57,4 +64,4 @@ class TrainReport:
         reason = next(limit for short, limit in self._limits if np.isin(short, cells).any())
         small = np.abs(given - wanted).max() <= _LARGEST_PLAIN_ROUNDING * np.abs(wanted).max()
         before, after = summarise(wanted[changed]), summarise(given[changed])
-        yield Deviation(label, "current (nA)", before, after, reason, "parameters", bool(small))
+        yield Deviation(label, SHORTFALL, before, after, reason, "parameters", bool(small))

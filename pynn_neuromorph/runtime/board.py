@@ -111,6 +111,8 @@ class Board:
         """Have the circuit built anew from the images."""
         self.stale |= Stale.WIRING
         self.revision += 1
+        if self._mapping:
+            self._mapping.forget_host_plans()
 
     def learning_went_on(self, read_back: Callable[[], None]) -> None:
         self._read_back, self._has_learned = read_back, True
@@ -212,6 +214,7 @@ class Board:
                 return False  # a new image sorts out which writes still hold
             if edits.synapses.keys() & self._learners:
                 self.catch_up()
+            mapping.forget_host_plans()
             self._rewriter = self._rewriter or Rewriter(mapping)
             if (done := self._rewriter.rewrite(edits)) is None:
                 self._changes.outdate_layout = True

@@ -8,7 +8,7 @@ A change is only noted when the script makes it. It reaches the images when they
     sets static weights, w_min, w_max   their registers           WEIGHTS
     sets a learned weight or x          that state                LEARNERS
     calls reset()                       all learned states        TRIAL, LEARNERS
-    sets i_offset or a current source   its currents              OFFSETS; BUSES, NEURONS
+    sets i_offset or a current source   its currents              OFFSETS; TRAINS, NEURONS
     sets a rule's input                 that value, at once       that value, at once
     sets anything else of a projection  the layout                WIRING
     adds a population or a projection   the layout                WIRING
@@ -44,7 +44,7 @@ class Stale(Flag):
     WEIGHTS = auto()  # of the synapses that do not learn
     LEARNERS = auto()  # all values of the synapses that do
     OFFSETS = auto()
-    BUSES = auto()  # the time that the host's trains leave to spikes
+    TRAINS = auto()  # the sizes of the host's events, and the time that they leave to spikes
     TRIAL = auto()  # all state goes back to the start
     PACE = auto()  # how much work a step can be
     NOTICES = auto()  # there may be deviations that the user has not been told

@@ -25,6 +25,8 @@ from .handover import Handover
 from .learning import Learning
 from .output_bus import OutputRecorder
 
+_SIZE_EVENTS = Stale.NEURONS | Stale.WEIGHTS | Stale.LEARNERS
+
 
 class Emulation:
     def __init__(
@@ -57,7 +59,7 @@ class Emulation:
         self._courier = NO_SPIKES  # brings what was in flight, with the first call of `advance`
         if self.circuit.courier is not None:
             self._courier = Spikes(np.array([step]), np.array([self.circuit.courier]))
-        self._drive = Drive(images, n_cells, chip, options)
+        self._drive = Drive(images, n_cells, chip, options, plans=mapping.host_plans)
         self.circuit.buses.leave_to_host(self._drive.bus_loads)
         self.learning = Learning(self.circuit, mapping)
         self._output: OutputRecorder = OutputRecorder(
@@ -111,16 +113,27 @@ class Emulation:
     def plan_currents(self, stale: Stale) -> Stale:
         """Follow new currents, and the values that size their events. Return all that is stale."""
         drive = self._drive
-        is_resized = drive.has_trains and stale & (Stale.NEURONS | Stale.WEIGHTS | Stale.LEARNERS)
-        if not (is_resized or Stale.OFFSETS in stale):
+        has_new_values = bool(stale & _SIZE_EVENTS)
+        if has_new_values:
+            drive.forget_synapses()
+        if not (Stale.OFFSETS in stale or (has_new_values and drive.has_trains)):
             return stale
-        had_steps = drive.has_steps
-        drive.read_images()
+        was_stepped = drive.is_stepped
+        drive.read_images(self.mapping.host_plans)
         if self.circuit.buses.leave_to_host(drive.bus_loads):
-            stale |= Stale.BUSES
-        if had_steps or drive.has_steps:
-            stale |= Stale.NEURONS
+            stale |= Stale.TRAINS
+        if np.count_nonzero(was_stepped != drive.is_stepped):
+            stale |= Stale.NEURONS  # some need another model
+        elif drive.has_steps:
+            self._resize_events()
+            stale |= Stale.TRAINS
         return stale | Stale.OFFSETS
+
+    def _resize_events(self) -> None:
+        sizes = self._drive.event_values()
+        for neurons in (group.neurons for group in self.circuit.groups):
+            for name in sizes.keys() & neurons.values.keys():
+                neurons.values[name][:] = sizes[name][neurons.keys]
 
     def read_offsets(self) -> None:
         offsets = self._drive.steady()

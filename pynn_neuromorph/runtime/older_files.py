@@ -59,8 +59,8 @@ def if_older(name: str, assumptions: Mapping[str, Any]) -> list[OlderFile]:
 
 
 def _of_currents(mapping: ChipMapping) -> Iterator[str]:
-    for image in mapping.images:
-        if trains := mapping.chip.planned_trains(image, mapping.options):
+    for plan in mapping.host_plans:
+        if trains := plan.trains():
             if trains.is_stepped.any():
                 yield "the host's currents come as single events, and were smooth"
             if differs(np.ones(1), trains.share).any():

@@ -37,7 +37,7 @@ from .recording import Recording
 from .synapse_probes import SynapseProbes
 from .workload import SiliconCost, Workload, silicon_cost
 
-_VALUES = Stale.NEURONS | Stale.WEIGHTS | Stale.LEARNERS | Stale.BUSES | Stale.TRIAL
+_VALUES = Stale.NEURONS | Stale.WEIGHTS | Stale.LEARNERS | Stale.TRAINS | Stale.TRIAL
 _FEWEST_SAMPLES = 32  # in one chunk
 _MANY_SYNAPSES = 150_000  # more than any one chip has
 

@@ -12,7 +12,7 @@ from ...arrays import Bools, Floats, Ints
 from ...options import Options
 from ..hardware import crossbar
 from ..hardware.die import Die
-from ..hardware.host_trains import Demand, HostTrains, greatest_rate, trains_on_a_bus
+from ..hardware.host_trains import Planner, greatest_rate, trains_on_a_bus
 from ..hardware.image import EventRoutes, Image, Register
 from ..hardware.levels import WeightLevels, even_levels, fit_levels, on_levels
 from ..hardware.reader import Afferents, Bank, Bus, HostSynapses, NeuronMode
@@ -181,7 +181,7 @@ class Flann(FlannFacts):
         free.flat[self.decode(image).slot] = False
         return HostSynapses.among(np.array([free, free]), image)
 
-    def host_trains(self, image: Image, demand: Demand, options: Options) -> HostTrains:
+    def train_planner(self, image: Image, options: Options) -> Planner:
         """The host has the script's efficacies, but can set one that no synapse uses."""
         slots = self.decode(image).slot
         inhibitory, levels = self.is_inhibitory(image, slots), image.biases["excitatory_levels"]
@@ -196,13 +196,11 @@ class Flann(FlannFacts):
                 charges[1] = capacitance * image.biases["inhibitory_level"]
         # A neuron's train can take turns on all of its free synapses.
         n_free = image.width - np.bincount(image.neuron_of(slots), minlength=image.n_neurons)
-        return trains_on_a_bus(
-            demand,
-            charges,
-            np.zeros(demand.current.shape),
-            greatest_rate(self.output_event_ms(), options),
-            self.host_bus_share,
-            greatest_rate(self.pulse_width / 1000, options) * np.maximum(n_free, 1),
+        neuron_rate = greatest_rate(self.pulse_width / 1000, options) * np.maximum(n_free, 1)
+        bus_rate = greatest_rate(self.output_event_ms(), options)
+        tau = np.zeros((2, image.n_neurons))
+        return lambda demand: trains_on_a_bus(
+            demand, charges, tau, bus_rate, self.host_bus_share, neuron_rate
         )
 
     def output_event_ms(self) -> float:

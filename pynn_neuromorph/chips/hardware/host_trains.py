@@ -4,7 +4,7 @@ The host plans them for the most that each neuron can ask for: its offset, and a
 sources at their peaks. Arrays are indexed [sign, neuron], with the excitatory sign first.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,28 +36,33 @@ class HostTrains(NamedTuple):
 
         Under the `timing` effect, it also matters that a slow synapse follows a source late.
         """
-        in_use = demand.current > 0
-        period = self.charge / np.where(in_use, demand.current, np.inf)
-        # A synapse that is slow against the period smooths the sawtooth of the charge this much.
-        smoothing = period / np.maximum(8 * self.tau, np.maximum(period, 1e-100))
-        ripple = np.where(demand.varies, self.charge, self.charge * smoothing)
-        matters = ripple > demand.smooth_charge * (1 + 1e-9)
+        in_use, largest_smooth = demand.current > 0, demand.smooth_charge * (1 + 1e-9)
+        matters = self.charge > largest_smooth
+        if np.count_nonzero(matters):
+            period = self.charge / np.where(in_use, demand.current, np.inf)
+            # A synapse that is slow against the period smooths the charge's sawtooth this much.
+            smoothing = period / np.maximum(8 * self.tau, np.maximum(period, 1e-100))
+            matters &= demand.varies | (self.charge * smoothing > largest_smooth)
         if "timing" in options.effects:
             matters |= demand.varies & (self.tau > options.timestep)
-        return self._replace(is_stepped=np.asarray((in_use & matters).any(axis=0)))
+        matters &= in_use
+        return self._replace(is_stepped=matters[0] | matters[1])
+
+
+Planner = Callable[[Demand], HostTrains]
 
 
 def greatest_currents(image: Image) -> Floats | None:
     """What the host has to send, or None if that is nothing."""
     offsets = image.biases.get("host_current", np.zeros(image.n_neurons))
-    if image.source_peaks is None and not offsets.any():
+    if image.source_peaks is None and not np.count_nonzero(offsets):
         return None
     signed = np.array([offsets, -offsets])
     if image.source_peaks is not None:
         signed += image.source_peaks
     currents = np.maximum(signed, 0) * image.biases.get("host_rate", 1.0)
     currents[:, image.cells == NO_CELL] = 0
-    return currents if currents.any() else None
+    return currents if np.count_nonzero(currents) else None
 
 
 def greatest_rate(event_ms: float, options: Options) -> float:
@@ -84,16 +89,19 @@ def trains_on_a_bus(
     """
     charge, most_events = np.empty(demand.current.shape), most_load * bus_rate
     for sign, (wanted, sizes) in enumerate(zip(demand.current, charges)):
-        # Each sign tries to get by with half of what the host may take of the bus.
-        needed = max(2 * wanted.sum() / most_events, (wanted / neuron_rate).max())
+        needed = smooth = 0.0
+        if np.count_nonzero(wanted):
+            # Each sign tries to get by with half of what the host may take of the bus.
+            needed = max(2 * wanted.sum() / most_events, (wanted / neuron_rate).max())
+            smooth = demand.smooth_charge[wanted > 0].min()
         if sizes is None:
-            smooth = demand.smooth_charge[wanted > 0].min() if wanted.any() else 0.0
             charge[sign] = max(needed, smooth, SMALLEST_CHARGE_PC)
         else:
-            chosen = sizes[min(int(np.searchsorted(sizes, needed)), len(sizes) - 1)]
+            chosen = sizes[min(int(sizes.searchsorted(needed)), len(sizes) - 1)]
             charge[sign] = max(chosen, SMALLEST_CHARGE_PC)
-    rates = np.minimum(demand.current / charge, neuron_rate)
-    total = float(rates.max(axis=0).sum())  # a neuron gets one sign at a time
+    wanted_rates = demand.current / charge
+    rates = np.minimum(wanted_rates, neuron_rate)
+    total = float(np.maximum(rates[0], rates[1]).sum())  # a neuron gets one sign at a time
     limit = "each free synapse of a neuron takes one event in a pulse"
     if total > most_events:
         limit = (
@@ -102,4 +110,4 @@ def trains_on_a_bus(
         )
         rates *= most_events / total
     load = min(total, most_events) / bus_rate
-    return HostTrains(charge, tau, share_of(rates, demand.current / charge), load, limit)
+    return HostTrains(charge, tau, share_of(rates, wanted_rates), load, limit)

@@ -16,7 +16,7 @@ from ...arrays import Array, Bools, Floats, Ints
 from ...options import Options
 from .base import ChipBase
 from .die import Die
-from .host_trains import Demand, HostTrains, greatest_currents
+from .host_trains import Planner
 from .image import NO_CELL, Image
 
 ON_CHIP = -1  # in place of a route
@@ -167,21 +167,8 @@ class ImageReader(ChipBase):
     @abstractmethod
     def host_synapses(self, image: Image) -> HostSynapses: ...
 
-    def planned_trains(self, image: Image, options: Options) -> HostTrains | None:
-        """None if the host sends nothing, or if its currents are ideal."""
-        if "parameters" not in options.effects or (current := greatest_currents(image)) is None:
-            return None
-        names = image.neuron_biases.keys() & {"v_thresh", "v_reset", "v_rest", "v_floor"}
-        span = voltage_span({name: image.neuron_values(name) for name in names})
-        varies = np.zeros(image.n_neurons, dtype=bool)
-        if image.source_peaks is not None:
-            varies |= image.source_peaks.any(axis=0)
-        demand = Demand(current, varies, self.smooth_step * span * image.neuron_values("C_m"))
-        trains = self.host_trains(image, demand, options)
-        return trains and trains.with_steps(demand, options)
-
-    def host_trains(self, image: Image, demand: Demand, options: Options) -> HostTrains | None:
-        """The events that can meet this demand. With None, they are taken to be ideal."""
+    def train_planner(self, image: Image, options: Options) -> Planner | None:
+        """What finds the events that can meet a demand. With None, they are taken to be ideal."""
         return None
 
     def host_gains(self, image: Image, slots: Ints, die: Die) -> Floats:

@@ -13,7 +13,7 @@ from ...options import Options
 from ..hardware import crossbar
 from ..hardware.bistable import GATE_ALWAYS_OPEN_MV
 from ..hardware.die import Die
-from ..hardware.host_trains import Demand, HostTrains, greatest_rate, trains_on_a_bus
+from ..hardware.host_trains import Planner, greatest_rate, trains_on_a_bus
 from ..hardware.image import Image
 from ..hardware.levels import WeightLevels, even_levels, fit_levels
 from ..hardware.reader import Afferents, Bank, Bus, HostSynapses, rails_around
@@ -278,16 +278,16 @@ class Rolls(RollsFacts):
         slots = image.slots(columns, np.arange(image.n_neurons))
         return HostSynapses(slots, np.ones(slots.shape, dtype=bool))
 
-    def host_trains(self, image: Image, demand: Demand, options: Options) -> HostTrains:
+    def train_planner(self, image: Image, options: Options) -> Planner:
         """If the script uses a virtual synapse, the host has its weight and time constant too."""
         charges: list[Floats | None] = [None, None]
-        tau = np.full(demand.current.shape, image.timestep)
+        tau = np.full((2, image.n_neurons), image.timestep)
         for sign, weight in enumerate(image.biases["virtual_weights"]):
             if weight > 0:
                 tau[sign] = image.neuron_values(f"tau_virtual_{'EI'[sign]}")
                 charges[sign] = weight * tau[sign, :1] if "weights" in options.effects else None
         bus_rate = greatest_rate(self.output_event_ms(), options)
-        return trains_on_a_bus(demand, charges, tau, bus_rate, self.host_bus_share)
+        return lambda demand: trains_on_a_bus(demand, charges, tau, bus_rate, self.host_bus_share)
 
     def host_gains(self, image: Image, slots: Ints, die: Die) -> Floats:
         return super().host_gains(image, slots, die) * self.integrator_errors(1, image, die)

@@ -14,7 +14,7 @@ from ...arrays import Bools, Floats, Ints, positions_by_value
 from ...options import Options
 from ..hardware.bistable import has_short_term
 from ..hardware.die import Die
-from ..hardware.host_trains import Demand, HostTrains
+from ..hardware.host_trains import Planner
 from ..hardware.image import EventRoutes, Image, Register
 from ..hardware.levels import WeightLevels, even_levels, weight_codes
 from ..hardware.reader import Afferents, Bank, HostSynapses, NeuronMode, rails_around
@@ -276,8 +276,8 @@ class Sc28(Sc28Facts):
         slots = image.slots(np.where(free[own], own, last_free), neurons)
         return HostSynapses(np.array([slots, slots]), np.full((2, image.n_neurons), free.any()))
 
-    def host_trains(self, image: Image, demand: Demand, options: Options) -> HostTrains:
-        return host_rows.host_trains(self, image, demand, options)
+    def train_planner(self, image: Image, options: Options) -> Planner:
+        return host_rows.FreeRows(self, image, options).trains
 
     def output_event_ms(self) -> float:
         return self.event_time * 1e-6

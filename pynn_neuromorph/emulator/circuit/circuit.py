@@ -163,7 +163,7 @@ class Buses:
     def leave_to_host(self, loads: Floats) -> bool:
         """The host takes this part of each core's bus. Return whether that changes anything."""
         slowdown = 1 / np.maximum(1 - loads[self.keys // SLOTS_PER_CORE], _LEAST_BUS_SHARE)
-        if np.array_equal(slowdown, self.slowdown):
+        if not np.count_nonzero(slowdown != self.slowdown):
             return False
         if self._ticks_when_idle is None:
             self._ticks_when_idle = self.ticks_per_event.copy()
