@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .memory import untouched_zeros
+
 Array = NDArray[Any]
 Floats = NDArray[np.float64]
 Ints = NDArray[Any]
@@ -21,11 +23,18 @@ def aligned(size: int, values: Floats | float) -> Floats:
 
     A kernel may read and write on to the end of the cache line after its last.
     """
-    padded = np.zeros(size + 3 * _CACHE_LINE_BYTES // 8)
+    padded = untouched_zeros(size + 3 * _CACHE_LINE_BYTES // 8)
     start = -padded.ctypes.data % _CACHE_LINE_BYTES // 8
     array = padded[start : start + size]
-    array[:] = values
+    assign(array, values)
     return array
+
+
+def assign(array: Floats, values: Floats | float) -> None:
+    """Like `array[:] = values`, but zeros that have never been written stay untouched."""
+    is_zero = isinstance(values, float) and values == 0
+    if not is_zero or np.count_nonzero(array.view(np.int64)):
+        array[:] = values
 
 
 def concatenate(parts: list[Array], dtype: Any) -> Array:
@@ -45,6 +54,12 @@ def compact(array: Array) -> Array:
         if (bits == bits[0]).all():
             return np.broadcast_to(array[:1].copy(), len(array))
     return array
+
+
+def narrowed(array: Ints) -> Ints:
+    """In the smallest signed type that holds them. Widen them again before any arithmetic."""
+    largest = max(int(array.max(initial=0)), -int(array.min(initial=0)))
+    return array.astype(np.min_scalar_type(-largest - 1))
 
 
 def first_of_each(sorted_owners: Ints, n_owners: int) -> Ints:

@@ -280,10 +280,10 @@ class Population(_Cells, common.Population):
         self._indices = np.arange(self.size)
         self._mask_local = np.ones(self.size, dtype=bool)
         self.all_cells = np.empty(self.size, dtype=object)
-        link = weakref.ref(self)
+        # With the link in a class of their own, the cells need no dictionary each.
+        own_id = type("ID", (ID,), {"_parent": weakref.ref(self), "__module__": __name__})
         for index in range(self.size):
-            self.all_cells[index] = cell = ID(first + index)
-            object.__setattr__(cell, "_parent", link)
+            self.all_cells[index] = own_id(first + index)
 
 
 def _picks_none(selector: Any, size: int) -> bool:

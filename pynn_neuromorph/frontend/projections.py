@@ -9,10 +9,11 @@ from pyNN import common, errors
 from pyNN.space import Space
 from pyNN.standardmodels.synapses import SpikePairRule
 
-from ..arrays import Floats, Ints, compact, concatenate, is_repeated, look_up, stable_order
+from ..arrays import Floats, Ints, compact, look_up, stable_order
 from ..errors import MappingError
 from ..network import ProjectionSpec
 from .cells import standard_name
+from .connection_parts import Part, Parts
 from .connection_values import ENDS, ConnectionValues
 from .connectors import connect, may_have_both_signs
 from .point_neurons import is_inhibitory
@@ -52,7 +53,7 @@ class Projection(ConnectionValues):
             pre, post, connector, synapse_type, source, receptor_type, space or Space(), label
         )
         kind = self._supported_type()
-        self._parts: list[tuple[Ints, Ints, dict[str, Floats]]] = []
+        self._parts = Parts()
         jumps = getattr(getattr(post, "celltype", None), "voltage_based_synapses", False)
         self._weight_unit = "uS" if post.conductance_based else "mV" if jumps else "nA"
         self._takes_both_signs = (
@@ -164,23 +165,13 @@ class Projection(ConnectionValues):
             )
         sources = np.asarray(sources, dtype=np.int32).ravel()
         values = {name: np.array(value, float) for name, value in parameters.items()}
-        self._parts.append((sources, np.full(len(sources), target, np.int32), values))
+        self._parts.add(Part(sources, np.full(len(sources), target, np.int32), values))
 
     def _collect(self) -> tuple[Ints, Ints, dict[str, Floats]]:
-        parts, self._parts = self._parts, []
-        pre = concatenate([part[0] for part in parts], np.int32)
-        post = concatenate([part[1] for part in parts], np.int32)
+        pre, post, values = self._parts.take_all(self.synapse_type.get_parameter_names())
         order = stable_order(pre.astype(np.int64) * self.post.size + post)
-        sizes, values = [len(part[0]) for part in parts], {}
-        for name in self.synapse_type.get_parameter_names():
-            given = [part[2].pop(name) for part in parts]
-            if given and all(some.ndim == 0 for some in given):
-                one_each = compact(np.array(given))
-                if is_repeated(one_each) or len(given) == 1:
-                    values[name] = np.broadcast_to(one_each[:1], len(pre))
-                    continue
-            filled = [np.full(size, some) for size, some in zip(sizes, given)]
-            values[name] = compact(concatenate(filled, float)[order])
+        for name, given in values.items():
+            values[name] = compact(given[order]) if given.ndim else np.broadcast_to(given, len(pre))
         return pre[order], post[order], values
 
     def record(

@@ -29,6 +29,7 @@ class Mapping:
     gains: Floats
     images: list[Image] = field(default_factory=list)  # `chip.cores` in a row make one chip
     # Per projection and connection: its image (or NO_ROOM), its slot there, and its delay in steps.
+    # The first two are `narrowed`, so use `slots()` to compute with them.
     core: dict[ProjectionSpec, Ints] = field(default_factory=dict)
     slot: dict[ProjectionSpec, Ints] = field(default_factory=dict)
     delay: dict[ProjectionSpec, Ints] = field(default_factory=dict)
@@ -73,12 +74,16 @@ class Mapping:
     def realised(self, projection: ProjectionSpec) -> Bools:
         return self.core[projection] != NO_ROOM
 
+    def slots(self, projection: ProjectionSpec) -> Ints:
+        return self.slot[projection].astype(np.int32)
+
     def synapses(self, projection: ProjectionSpec) -> list[tuple[Image, Ints, Ints]]:
         """For each image that holds part of the projection: those connections, and their slots."""
         if projection in self._of_programs:
             return self._of_programs[projection]
+        slots = self.slots(projection)
         parts = [
-            (self.images[core], which, self.slot[projection][which])
+            (self.images[core], which, slots[which])
             for core, which in positions_by_value(self.core[projection]).items()
             if core != NO_ROOM
         ]
@@ -193,11 +198,16 @@ class Mapping:
     def chip_of_cell(self) -> Ints:
         return self.chip.chips_of_cells(self.images, self.network.n_cells)
 
+    @property
+    def steps_on_a_link(self) -> int:
+        """Zero if no spike can cross one."""
+        has_links = self.n_chips > 1 or self.chip.has_recurrent_synapses
+        is_timed = has_links and "timing" in self.options.effects
+        return self.chip.link_steps(self.options.timestep) if is_timed else 0
+
     def link_steps(self, projection: ProjectionSpec) -> Ints | int:
         """What a link adds to the delay of each connection."""
-        steps = self.chip.link_steps(self.options.timestep)
-        has_links = self.n_chips > 1 or self.chip.has_recurrent_synapses
-        if not (steps and has_links and "timing" in self.options.effects):
+        if not (steps := self.steps_on_a_link):
             return 0
         added = np.zeros(len(projection), dtype=np.int64)
         for core, which in positions_by_value(self.core[projection]).items():

@@ -70,7 +70,7 @@ def _host_inputs(mapping: Mapping) -> Ints:
 def _places(mapping: Mapping, spec: ProjectionSpec) -> Ints:
     """[array, input or neuron, connection]. Unlike a slot, these outlast an ideal core's growth."""
     image = mapping.images[0]
-    inputs, neurons = image.position(mapping.slot[spec])
+    inputs, neurons = image.position(mapping.slots(spec))
     return np.array([*np.divmod(inputs, image.width), neurons])
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import NO_FLOATS, Floats, Ints
+from ..arrays import NO_FLOATS, Floats, Ints, compact
 from ..chips.hardware.biases import Bias, Scale, Sharing
 from ..chips.hardware.chip import Chip
 from ..chips.hardware.levels import on_levels
@@ -106,6 +106,12 @@ def _reciprocal(values: Floats) -> Floats:
     return np.divide(1, values, out=np.zeros(len(values)), where=values != 0)
 
 
+def _as_bytes(values: Floats) -> bytes:
+    """Just one of them if all are equal, as they mostly are."""
+    whole, first = values.tobytes(), values[:1].tobytes()
+    return first if whole == first * len(values) else whole
+
+
 class _Rounding(NamedTuple):
     """One parameter of one population, put on the chip's scale."""
 
@@ -153,14 +159,14 @@ def plan_neurons(
             values = {}
             for name, bias in chip.biases.items():
                 key, levels = (native.population, name), family.levels.get(name, NO_FLOATS)
-                asked = native.values[name].tobytes(), levels.tobytes()
+                asked = _as_bytes(native.values[name]), levels.tobytes()
                 if key not in roundings or roundings[key].asked != asked:
                     wanted = native.values[name]
                     given = bias.scale.nearest(on_levels(wanted, levels) if len(levels) else wanted)
                     roundings[key] = _Rounding(
-                        asked, given, _deviation(native, name, given, bias, chip)
+                        asked, compact(given), _deviation(native, name, given, bias, chip)
                     )
-                values[name] = roundings[key].values.copy()  # a program may tune them
+                values[name] = roundings[key].values
                 deviations += roundings[key].deviations if name not in of_synapses else []
             cells[native.population] = ProgrammedCells(native, values)
     return NeuronPlan(families, cells, deviations, by_projection, roundings)

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Ints, compact
+from ..arrays import Ints, compact, narrowed
 from ..chips.hardware.chip import Chip
-from ..chips.hardware.image import EventRoutes, Image
+from ..chips.hardware.image import Image
 from ..chips.hardware.request import Connections, Request
 from ..chips.hardware.trims import NO_TRIMS, Trims
 from ..chips.hardware.writer import NO_ROOM
@@ -139,8 +139,8 @@ def begin_mapping(
 def complete_mapping(mapping: Mapping, core_of: Ints, slot_of: Ints) -> Mapping:
     """Call this when all images are programmed, with the place of each connection."""
     mapping.notes = mapping.chip.finish(mapping.images, mapping.options)
-    mapping.core = _by_projection(mapping.network, core_of.astype(np.int32, copy=False))
-    mapping.slot = _by_projection(mapping.network, slot_of.astype(np.int32, copy=False))
+    mapping.core = _by_projection(mapping.network, narrowed(core_of))
+    mapping.slot = _by_projection(mapping.network, narrowed(slot_of))
     return mapping
 
 
@@ -156,7 +156,7 @@ def program_core(core: Core, neurons: NeuronProgrammer, chip: Chip) -> None:
     image.calibration.adjust_neurons(image, request.network)
     program_weights(image, request, slots, chip)
     _program_settings(image, request, slots, chip)
-    image.routes = EventRoutes(*(compact(column.astype(np.int32)) for column in image.routes))
+    image.pack_routes()
 
 
 def program_weights(image: Image, request: Request, slots: Ints, chip: Chip) -> None:

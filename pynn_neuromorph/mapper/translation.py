@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, compact
 from ..chips.hardware.chip import Chip
 from ..network import PopulationSpec
 from .deviations import Deviation, Value, summarise
@@ -31,6 +31,7 @@ _RENAMED = {
     "i_leak": ("I_leak", 1.0),
     "target_rate": ("target_rate", _HERTZ),
 }
+_MANY_CELLS = 1024
 _JUMP_TAU_MS = 0.5  # a current this brief stands in for a jump
 _NOMINAL_TAU_M_MS = 20.0  # for a neuron whose constant leak is zero
 
@@ -57,6 +58,12 @@ class NativeCells:
     def note(self, parameter: str, requested: Value, realised: Value, reason: str) -> None:
         label = self.population.label
         self.deviations.append(Deviation(label, parameter, requested, realised, reason, "model"))
+
+    def pack(self) -> None:
+        """Have a large population store only once what all of its cells share."""
+        if self.population.size > _MANY_CELLS:
+            for table in (self.values, self.charge, self.peak, self.driving_force):
+                table.update({name: compact(values) for name, values in table.items()})
 
     def forget(self, *names: str) -> None:
         for name in names:
@@ -111,6 +118,7 @@ def translate(population: PopulationSpec, chip: Chip, *, within_range: bool = Fa
         name: cells.values.get(name, off if name in OFF_BY_DEFAULT else unused)
         for name in chip.biases
     }
+    cells.pack()
     return cells
 
 

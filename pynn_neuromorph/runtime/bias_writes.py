@@ -100,7 +100,7 @@ class BiasWrites:
         undone = False
         for core, name in [key for key in self._writes if key[1] in biases]:
             if projection in mapping.core:
-                image, slots = mapping.images[core], mapping.slot[projection]
+                image, slots = mapping.images[core], mapping.slots(projection)
                 slots = slots[mapping.core[projection] == core]
                 rows = np.unique(image.position(slots)[0])
                 undone |= self._undo(mapping, core, name, image.neuron_of(slots), rows)

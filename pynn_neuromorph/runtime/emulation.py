@@ -157,7 +157,8 @@ class Emulation:
         spikes, samples = self.engine.advance(n_steps, sent, self._on_this_die(currents), probes)
         self._courier = NO_SPIKES
         self._flight.note(stop, *inputs, spikes)
-        return self._output.pass_on(spikes, stop, self._flight, self.engine.output_waits), samples
+        waits, self.engine.output_waits = self.engine.output_waits, None
+        return self._output.pass_on(spikes, stop, self._flight, waits), samples
 
     def advance_samples(
         self, n_samples: int, period: int, inputs: list[Spikes], probes: list[Probe]

@@ -50,7 +50,9 @@ class OutputRecorder:
                 spikes = Spikes(stamps[order], spikes.sources[order])
         stamps, sources = merged([self._waiting, spikes])
         through = np.searchsorted(stamps, stop, side="right")
-        self._waiting = Spikes(stamps[through:], sources[through:])
+        self._waiting = NO_SPIKES
+        if through < len(stamps):  # views would keep all of the run's spikes alive
+            self._waiting = Spikes(stamps[through:].copy(), sources[through:].copy())
         return Spikes(stamps[:through], sources[:through])
 
     def pass_on_samples(self, spikes: Spikes, start: int, period: int) -> Spikes:

@@ -35,7 +35,7 @@ def write_again(written: Written, earlier: Mapping, mapping: Mapping, changes: C
             else:
                 overruled = register.sets_weight and changes.overrule_weights(projection)
             if where.ndim == 2 and (overruled or projection not in earlier.core):
-                slots = mapping.chip.weight_slots(image, mapping.slot[projection][cores == core])
+                slots = mapping.chip.weight_slots(image, mapping.slots(projection)[cores == core])
                 offsets = slots - register.first_input * image.n_neurons
                 where.flat[offsets[(offsets >= 0) & (offsets < where.size)]] = False
         image.overwrite(name, where, earlier.images[core][name])

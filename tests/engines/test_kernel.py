@@ -57,6 +57,7 @@ def circuit():
 )
 @pytest.mark.parametrize("wrong", [-2, 2**30])
 def test_a_wrong_index_in_a_circuit_is_caught(circuit, array, wrong):
+    circuit.routes.delay = circuit.routes.delay.copy()  # equal ones are stored only once
     array(circuit)[-1] = wrong
     with pytest.raises(IndexError):
         CompiledEngine(circuit, 0)

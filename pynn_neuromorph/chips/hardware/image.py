@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import NO_INTS, Array, Bools, Floats, Ints, read_only
+from ...arrays import NO_INTS, Array, Bools, Floats, Ints, compact, is_repeated, narrowed, read_only
 from ...ppu.program import Program
 from .trims import NO_TRIMS, Trims
 
 NO_CELL = -1
 _MOST_REMEMBERED = 16
+_MANY_ROUTES = 1024
 
 
 @dataclass
@@ -69,7 +70,7 @@ class Image:
     biases: dict[str, Floats] = field(default_factory=dict)
     # `biases` as they were chosen for the weights, before a calibration or the user changed any.
     chosen: dict[str, Floats] = field(default_factory=dict)
-    routes: EventRoutes = EventRoutes()
+    _routes: EventRoutes = EventRoutes()
     # With the `weights` effect off, the ideal chip's analog weight for each slot, or NaN. A
     # bistable synapse has a second one for its depressed state.
     exact_weights: Floats | None = None
@@ -90,6 +91,21 @@ class Image:
 
     def __getitem__(self, register: str) -> Array:
         return self.registers[register].values
+
+    @property
+    def routes(self) -> EventRoutes:
+        return EventRoutes(*(c.astype(np.int32) if c.itemsize < 4 else c for c in self._routes))
+
+    @routes.setter
+    def routes(self, routes: EventRoutes) -> None:
+        self._routes = routes
+
+    def pack_routes(self) -> None:
+        """Keep them in few bytes. In a sparse network, there is one for each synapse."""
+        columns = (compact(column.astype(np.int32)) for column in self._routes)
+        self._routes = EventRoutes(
+            *(c if len(c) < _MANY_ROUTES or is_repeated(c) else narrowed(c) for c in columns)
+        )
 
     @property
     def n_neurons(self) -> int:

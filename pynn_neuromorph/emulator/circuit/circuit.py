@@ -16,7 +16,8 @@ import numpy as np
 
 from brian2_models.model import LineModel, Model, NeuronModel, SynapseModel
 
-from ...arrays import Array, Bools, Floats, Ints, aligned, look_up
+from ...arrays import Array, Bools, Floats, Ints, aligned, assign, look_up, narrowed
+from ...memory import untouched_zeros
 
 BUS_TICKS_PER_STEP = 10**6
 NO_BUS = -1
@@ -40,7 +41,7 @@ class Elements:
     """
 
     def __init__(self, model: Model, keys: Array, given: Mapping[str, Floats | float]) -> None:
-        self.keys = keys
+        self._keys = keys
         self.state_names = model.state_names
         self._at_rest = {name: given.get(name, 0.0) for name in self.state_names}
         if isinstance(model, NeuronModel):
@@ -51,9 +52,13 @@ class Elements:
         if isinstance(model, SynapseModel):
             self._at_rest = {}  # the images have their state
 
+    @property
+    def keys(self) -> Array:
+        return self._keys
+
     def come_to_rest(self) -> None:
         for name, value in self._at_rest.items():
-            self.values[name][:] = value
+            assign(self.values[name], value)
 
     def twin(self) -> "Elements":
         """With the same arrays of parameters, and its own of state."""
@@ -63,7 +68,19 @@ class Elements:
         return twin
 
     def __len__(self) -> int:
-        return len(self.keys)
+        return len(self._keys)
+
+
+class StaticSynapses(Elements):
+    """Their keys are seldom asked for, so each is kept as a core and a slot, in few bytes."""
+
+    def __init__(self, model: Model, keys: Array, given: Mapping[str, Floats | float]) -> None:
+        self._cores = narrowed(keys // SLOTS_PER_CORE)
+        super().__init__(model, narrowed(keys & (SLOTS_PER_CORE - 1)), given)
+
+    @property
+    def keys(self) -> Array:
+        return synapse_keys(self._cores, self._keys)
 
 
 @dataclass
@@ -166,7 +183,7 @@ class Buses:
         if not np.count_nonzero(slowdown != self.slowdown):
             return False
         if self._ticks_when_idle is None:
-            self._ticks_when_idle = self.ticks_per_event.copy()
+            self._ticks_when_idle = narrowed(self.ticks_per_event)
         self.steps_waited *= slowdown / self.slowdown
         self.slowdown = slowdown
         factors = np.append(slowdown, 1.0)[self.of_line]  # NO_BUS picks the last
@@ -205,7 +222,7 @@ class Circuit:
 
     def __post_init__(self) -> None:
         self.first_line = np.cumsum([0] + [len(pathway.lines) for pathway in self.pathways])
-        self.pending = np.zeros(self.first_line[-1])  # events that wait on each line
+        self.pending = untouched_zeros(self.first_line[-1])  # events that wait on each line
         self.courier: int | None = None  # see `expect`
         self.group_of = np.full(self.n_sources, -1)
         self.position_of = np.zeros(self.n_sources, dtype=np.int64)
@@ -297,4 +314,5 @@ class Circuit:
 
     def forget_events(self) -> None:
         """Those that wait for a bus or a line."""
-        self.pending[:] = self.buses.busy_until[:] = self.outputs.busy_until[:] = 0
+        self.buses.busy_until[:] = self.outputs.busy_until[:] = 0
+        assign(self.pending, 0.0)

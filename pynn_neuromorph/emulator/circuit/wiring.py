@@ -17,6 +17,7 @@ from brian2_models.model import NeuronModel, SynapseModel
 from ...arrays import (
     Array,
     Ints,
+    compact,
     concatenate,
     is_repeated,
     positions_by_value,
@@ -28,7 +29,7 @@ from ...chips.hardware.die import Die
 from ...chips.hardware.image import NO_CELL, Image
 from ...chips.hardware.reader import ImageReader
 from ...options import Options
-from .circuit import NO_SYNAPSE, Buses, Elements, NeuronGroup, Pathway, Routes
+from .circuit import NO_SYNAPSE, Buses, Elements, NeuronGroup, Pathway, Routes, StaticSynapses
 from .synaptic_inputs import Entries, Histories, InputReader, Kind, joined, select
 
 _ROUTE = ("source", "delay", "line")
@@ -91,7 +92,7 @@ def build_wiring(
     )
     source, delay, line = (concatenate([r.pop(k) for r in routes], np.int32) for k in _ROUTE)
     order = stable_order(source * np.int64(delay.max(initial=0) + 1) + delay)
-    return pathways, Routes(source[order], delay[order], line[order]), buses
+    return pathways, Routes(source[order], compact(delay[order]), line[order]), buses
 
 
 def _input_variable(model: NeuronModel, inhibitory: int, preferred: str | None) -> str:
@@ -159,12 +160,13 @@ def _pathway(kind: Kind, model: SynapseModel, group: int, parts: list[_Part]) ->
         return {k.removeprefix(prefix): v for k, v in _named(entries, prefix).items()}
 
     no_keys = np.broadcast_to(NO_SYNAPSE, len(lines["size"]))
+    table = Elements if model.readouts else StaticSynapses
     return Pathway(
         kind.line_model,
         model,
         group,
         Elements(kind.line_model, no_keys, values(lines, "line ")),
-        Elements(model, synapses["synapse"], values(synapses, "synapse ")),
+        table(model, synapses["synapse"], values(synapses, "synapse ")),
         np.append(0, np.cumsum(lines["size"])).astype(np.int32),
         synapses["position"],
         kind.period,

@@ -85,7 +85,7 @@ class Bench:
         mapping = self._configure(experiment)
         image, n_cells = mapping.images[0], mapping.network.n_cells
         turns = experiment.turns
-        slots = next(iter(mapping.slot.values())).reshape(len(turns), -1)
+        slots = mapping.slots(mapping.network.projections[0]).reshape(len(turns), -1)
         circuit = build_circuit([image], n_cells, self.chip, self.options, first_core=self._core)
         seed_noise(circuit, self.options, next(self._trials))
         drive = Drive([image], n_cells, self.chip, self.options, first_core=self._core)

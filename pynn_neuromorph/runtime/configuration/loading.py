@@ -179,7 +179,10 @@ def _as_it_had_grown(archive: Archive, board: Board) -> Board | None:
         return None
     images = [_saved_image(archive, f"core{core}/", fresh.images[0]) for core in range(n_cores)]
     cores, slots = (
-        [_entry(archive, f"projection{n}/{name}", own) for n, own in enumerate(places.values())]
+        [
+            _entry(archive, f"projection{n}/{name}", own.astype(np.int32))
+            for n, own in enumerate(places.values())
+        ]
         for name, places in (("core", fresh.core), ("slot", fresh.slot))
     )
     seated = np.concatenate([image.cells[image.cells != NO_CELL] for image in images])

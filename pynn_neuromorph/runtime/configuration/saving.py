@@ -45,8 +45,8 @@ def layout(mapping: Mapping) -> dict[str, Array]:
     """Where everything lies on the chips."""
     arrays = {}
     for number, projection in enumerate(mapping.network.projections):
-        arrays[f"projection{number}/core"] = mapping.core[projection]
-        arrays[f"projection{number}/slot"] = mapping.slot[projection]
+        arrays[f"projection{number}/core"] = mapping.core[projection].astype(np.int32)
+        arrays[f"projection{number}/slot"] = mapping.slots(projection)
     for number, image in enumerate(mapping.images):
         arrays[f"core{number}/cells"] = image.cells
         arrays |= {f"core{number}/routes/{k}": v for k, v in image.routes._asdict().items()}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ....arrays import Array, Floats, Ints, aligned, concatenate, first_of_each, run_starts
+from ....memory import untouched_zeros
 from ...circuit.circuit import BUS_TICKS_PER_STEP, NO_BUS, Circuit, Elements, Pathway
 from ..base import NO_CURRENTS, Currents, Engine, Probe, Sent, Spikes
 from ..deals import Deal
@@ -69,12 +70,13 @@ class CompiledEngine(Engine):
         self._bind_groups(signature)
         for index, pathway in enumerate(circuit.pathways):
             self._bind_pathway(f"pathway{index}", pathway, circuit.first_line[index])
+        self._bind_granted(signature.queues)
         self._bind_manifest()
         self._bind_routes(signature.queues)
         self._bind_lines()
         self._bind_outputs()
         self.read_parameters()
-        self._spikes = np.empty((3, _SPIKE_BUFFER + n_neurons), dtype=np.int64)
+        self._spikes = untouched_zeros(3 * (_SPIKE_BUFFER + n_neurons), np.int64).reshape(3, -1)
         self._spike_addresses = [_address(row) for row in self._spikes]
 
     def advance(
@@ -202,6 +204,18 @@ class CompiledEngine(Engine):
         for role, array in indices.items():
             self._arrays[f"{name}_{role}"] = array.astype(np.int32, copy=False)
 
+    def _bind_granted(self, queues: list[int]) -> None:
+        """A plain line's amplitude is the number of events that it is granted, so one array does.
+
+        That needs static synapses, which read it only as the events pass.
+        """
+        first_line = self.circuit.first_line
+        granted = aligned(first_line[-1], 0.0)
+        self._point(self._fabric, granted=granted)
+        for index in np.flatnonzero(queues):
+            own = granted[first_line[index] : first_line[index + 1]]
+            self._arrays[f"pathway{index}_line_amplitude"] = own
+
     def _bind_manifest(self) -> None:
         self._kernel.manifest.restype = ctypes.c_char_p
         manifest = json.loads(self._kernel.manifest())
@@ -262,14 +276,13 @@ class CompiledEngine(Engine):
         if not len(buses.of_line) == len(buses.ticks_per_event) == fabric.n_lines:
             raise IndexError("the circuit's lines and buses do not match")
         waiting = np.flatnonzero(circuit.pending)
-        active = np.zeros(fabric.n_lines + 1, dtype=np.int32)
+        active = untouched_zeros(fabric.n_lines + 1, np.int32)
         active[: len(waiting)] = waiting
         fabric.n_active, fabric.n_pending = len(waiting), int(circuit.pending.sum())
         fabric.all_free_at = int(buses.busy_until.max(initial=0))
         self._point(
             fabric,
             pending=circuit.pending,
-            granted=np.zeros(fabric.n_lines),
             active=active,
             bus_of=_checked(buses.of_line, fabric.n_buses, start=NO_BUS),
             ticks_per_event=_checked(buses.ticks_per_event, 2**48, np.int64, start=1),
