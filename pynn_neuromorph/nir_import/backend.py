@@ -45,6 +45,10 @@ class Backend:
         delay = self.sim.get_min_delay()
         return 1 if delay == "auto" else max(1, round(delay / self.timestep))
 
+    def link_steps(self) -> int:
+        """What a link between chips may add to a delay. Only the mapping can tell."""
+        return int(self.session.programmed().update().steps_on_a_link) if self.is_chip else 0
+
     def now(self) -> int:
         """In time steps."""
         return int(round(self.sim.get_current_time() / self.timestep))

@@ -213,7 +213,7 @@ class NirNetwork:
         Spikes are still on their way when a sample ends, and may cause more when they arrive. So
         the neurons are silenced anew before each stretch.
         """
-        remains = self._schedule.longest_delay
+        remains = self._schedule.longest_delay + self._backend.link_steps()
         if self._backend.is_chip:
             # A neuron can't fire in its first time step from rest, so stretches of one silence
             # even a loop. Without loops, each long stretch silences one more layer.

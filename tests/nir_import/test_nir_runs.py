@@ -23,6 +23,7 @@ from nir_graphs import (
 import pynn_neuromorph.dls_full as dls_full
 import pynn_neuromorph.rolls as rolls
 from pynn_neuromorph import from_nir, load_backend
+from pynn_neuromorph.errors import MappingWarning
 from pynn_neuromorph.events import Events, read_events
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "nir"
@@ -220,3 +221,40 @@ def test_a_jump_keeps_its_charge_where_the_chips_synapse_is_slower(chip, timeste
     x[0, 0] = 1
     # The chips' longest tau_m takes a little of it away.
     assert from_nir(graph, sim, DT).run(x).max() == pytest.approx(0.3, rel=0.03)
+
+
+def test_the_lag_of_a_link_between_chips_is_reported():
+    graph = chain(
+        [1],
+        spread=nir.Linear(np.full((512, 1), 1.5)),
+        wide=neurons("IF", 512, v_reset=0.0),  # fills the first chip
+        pick=nir.Linear(1.5 * np.eye(1, 512)),
+        last=neurons("IF", 1, v_reset=0.0),
+    )
+    network = build(graph, timestep=0.1, effects="capacity,timing", exporter="nir")
+    x = np.zeros((1, 8, 1))
+    x[0, 1] = 1
+    with pytest.warns(MappingWarning, match="wide → last.* a link off the chip adds"):
+        assert np.flatnonzero(network.run(x)).tolist() == [1 + 3]  # 0.3 ms
+    assert "a link off the chip adds" in str(dls_full.get_mapping())
+
+
+@pytest.mark.filterwarnings("ignore::pynn_neuromorph.errors.MappingWarning")
+def test_no_spike_on_a_link_reaches_the_next_sample():
+    back = np.zeros((513, 513))
+    back[0, 512] = back[512, 0] = 1.5  # these two keep each other firing, from chip to chip
+    graph = chain(
+        [1],
+        *(("cells", "back"), ("back", "cells")),
+        back=nir.Linear(back),
+        spread=nir.Linear(np.full((513, 1), 1.5)),
+        cells=neurons("IF", 513, v_reset=0.0),
+    )
+    network = build(graph, timestep=0.1, effects="capacity,timing", exporter="nir")
+    # With a current source, the samples run one after the other.
+    network.layers["cells"].inject(dls_full.DCSource(amplitude=0.0))
+    x = np.zeros((2, 40, 1))
+    x[0, :20] = 1
+    first, second = network.run(x)
+    assert first[-5:].any()
+    assert not second.any()
