@@ -75,7 +75,9 @@ class ChipModule(torch.nn.Module):
         flatten(graph)  # which refuses what is no graph
         self._graph, earlier = copied(graph), Trained.of(graph)
         of_graph, of_setup = split_options(options)
-        self._graph_options = (earlier.options if earlier else {}) | {"readout_range": None}
+        self._graph_options: dict[str, Any] = (earlier.options if earlier else {}) | {
+            "readout_range": None
+        }
         self._graph_options |= given_options(**of_graph)
         description = describe(flatten(self._graph), dt, **self._graph_options)
         self._dies = Dies(of_setup)
