@@ -48,7 +48,7 @@ def through_time(cells, currents, output):
 def seconds_for(model, optimiser, batches):
     began = perf_counter()
     for spikes, labels in batches:
-        loss = torch.nn.functional.cross_entropy(example.SHARPNESS * model(spikes)[:, -1], labels)
+        loss = torch.nn.functional.cross_entropy(model(spikes)[:, -1], labels)
         optimiser.zero_grad()
         loss.backward()
         optimiser.step()

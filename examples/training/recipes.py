@@ -23,7 +23,8 @@ class Recipe:
     timestep: float = 1.0  # ms
     batch: int = 128
     rate: float = 5e-3  # the highest learning rate
-    dropout: float = 0.0  # of the input's values
+    weight_decay: float = 0.0
+    sharpness: float = 2.0  # from a read-out's voltage to its logit
 
     def graph(self):
         """Untrained, with leaky neurons and leaky read-outs."""
@@ -47,6 +48,8 @@ class Recipe:
 # A longer time step gives the one input bus of dls and of flann the time for a step's events, and
 # suits the slower synapses of sc28. flann's constant leak does least harm when it is small.
 _DLS_FULL = {"taus": (8.0, 80.0)}
+# Small weights suffer less from the mismatch between a neuron's excitation and its inhibition.
+_SMALL_WEIGHTS = {"batch": 256, "weight_decay": 0.2, "sharpness": 1.0}
 _DLS = {"timestep": 5.0, "taus": (8.0, 20.0)}
 _SC28 = {"timestep": 2.0}
 _FLANN = {"timestep": 5.0, "taus": (100.0, 100.0)}
@@ -62,9 +65,7 @@ def _point(values):
 
 RECIPES = {
     "mnist": {
-        "dls_full": Recipe(
-            _digits(16, 0.6), (256, 246, 10), 10, batch=256, rate=1e-2, dropout=0.1, **_DLS_FULL
-        ),
+        "dls_full": Recipe(_digits(16, 0.7), (256, 246, 10), 12, **_DLS_FULL, **_SMALL_WEIGHTS),
         "rolls": Recipe(_digits(16, 0.5), (256, 246, 10), 4),
         "sc28": Recipe(_digits(12), (144, 54, 10), 4, **_SC28),
         "dls": Recipe(_digits(16, 0.5), (256, 54, 10), 4, **_DLS),

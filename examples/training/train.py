@@ -16,14 +16,13 @@ from recipes import CHIPS, DT, RECIPES
 from pynn_neuromorph import MappingWarning, from_nir, load_backend
 from pynn_neuromorph.training import ChipModule
 
-SHARPNESS = 2.0  # from a read-out's voltage to its logit
 NEW_DIES = range(1, 6)
 
 
 def train(model, recipe, samples, log=lambda text: None):
     """The class is the read-out with the highest voltage in the last step."""
     n_batches = len(samples.labels) // recipe.batch
-    optimiser = torch.optim.Adam(model.parameters())
+    optimiser = torch.optim.AdamW(model.parameters(), weight_decay=recipe.weight_decay)
     schedule = torch.optim.lr_scheduler.OneCycleLR(
         optimiser,
         recipe.rate,
@@ -34,9 +33,7 @@ def train(model, recipe, samples, log=lambda text: None):
     for epoch in range(recipe.epochs):
         order, total = torch.randperm(len(samples.labels)), 0.0
         for chosen in order[: n_batches * recipe.batch].view(n_batches, -1):
-            values = samples.values[chosen]
-            values = values * (torch.rand(values.shape) >= recipe.dropout)
-            logits = SHARPNESS * model(recipe.code(values))[:, -1]
+            logits = recipe.sharpness * model(recipe.code(samples.values[chosen]))[:, -1]
             loss = torch.nn.functional.cross_entropy(logits, samples.labels[chosen])
             optimiser.zero_grad()
             loss.backward()
