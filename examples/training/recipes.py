@@ -45,11 +45,11 @@ class Recipe:
         )
 
 
-# A longer time step gives the one input bus of dls and of flann the time for a step's events, and
-# suits the slower synapses of sc28. flann's constant leak does least harm when it is small.
 _DLS_FULL = {"taus": (8.0, 80.0)}
 # Small weights suffer less from the mismatch between a neuron's excitation and its inhibition.
 _SMALL_WEIGHTS = {"batch": 256, "weight_decay": 0.2, "sharpness": 1.0}
+# A longer time step gives the one input bus of dls and of flann the time for a step's events, and
+# suits the slower synapses of sc28. flann's constant leak does least harm when it is small.
 _DLS = {"timestep": 5.0, "taus": (8.0, 20.0)}
 _SC28 = {"timestep": 2.0}
 _FLANN = {"timestep": 5.0, "taus": (100.0, 100.0)}

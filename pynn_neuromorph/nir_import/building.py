@@ -20,7 +20,7 @@ from .network import NirNetwork
 from .plan import Plan, Wiring, plan_for
 from .reading import read_graph
 from .schedule import Schedule
-from .trained import Trained, given_options
+from .trained import Trained, given_options, notes_on_nested
 
 
 def from_nir(
@@ -28,10 +28,10 @@ def from_nir(
     sim: Any,
     dt: float,
     *,
-    substeps: int = 1,
+    substeps: int | None = None,
     exporter: str | None = None,
     reset: str | Mapping[str, str] | None = None,
-    refractory: int | Mapping[str, int] = 0,
+    refractory: int | Mapping[str, int] | None = None,
     readout_range: float | Mapping[str, float] | None = None,
 ) -> NirNetwork:
     """Build a NIR graph from PyNN's standard cells and synapses. Call `sim.setup()` first.
@@ -49,7 +49,7 @@ def from_nir(
         The step with which the graph was trained, in its own unit of time: 1e-4 for snnTorch,
         1e-3 for Norse (1e-6 up to its version 1.1), and 1 for Sinabs and Spyx.
     substeps
-        How many time steps of `sim` make one step of the graph.
+        How many time steps of `sim` make one step of the graph. The default is 1.
     exporter
         The tool whose neurons the graph stands for: "snntorch", "norse", "rockpool", "sinabs",
         "spyx", "spikingjelly", "lava-dl" or "hxtorch"; or "nir" for NIR's own equations. By
@@ -60,7 +60,7 @@ def from_nir(
         "none" makes a last layer a read-out of its voltage. The default is "subtract" for
         Rockpool, Sinabs and Spyx, and else "value".
     refractory
-        For how many steps after a spike a neuron ignores its input.
+        For how many steps after a spike a neuron ignores its input. The default is 0.
     readout_range
         How far from rest the neurons that don't spike will go, in the graph's voltage. The
         default is the farthest that they can, which leaves them little signal against the noise.
@@ -89,15 +89,15 @@ def from_nir(
     )
     trained = Trained.of(graph)
     objection = trained.objection(nodes, dt, options, backend) if trained else None
-    description = describe(nodes, dt, **(trained.options if trained else {}) | options)
+    description = describe(nodes, dt, **(trained.options_for(nodes) if trained else {}) | options)
     folded, notes = description.folded, [*description.notes, *description.doubts]
     if trained and not objection:
         # Training has made up for the departures, and has settled what the graph means.
-        plan, notes = trained.plan_for(folded), []
+        plan, notes = trained.plan_for(folded), list(trained.notes_on_die(backend))
         folded = replace(folded, heard=plan.heard(folded.shapes))
     else:
         plan = plan_for(description, backend)
-        notes += [objection] if objection else []
+        notes += [objection] if objection else notes_on_nested(graph)
     network = build(backend, folded, plan, description.substeps, notes)
     for note in notes:
         warnings.warn(note, MappingWarning, stacklevel=2)

@@ -89,6 +89,10 @@ class Clues:
         return self.has(r=self.steps(), w_in=w_in)
 
 
+def _no_mark(clues: Clues) -> bool:
+    return False
+
+
 def _snntorch_mark(clues: Clues) -> bool:
     if clues.node.kind not in ("LIF", "CubaLIF") or not clues.has(v_leak=0, v_reset=0):
         return False
@@ -158,7 +162,7 @@ class Exporter:
     title: str
     dt: str = ""  # what to pass
     # Whether it can have written a node, and whether that is reason enough to build it so.
-    mark: Callable[[Clues], bool] = lambda clues: False
+    mark: Callable[[Clues], bool] = _no_mark
     is_guessed: bool = False
     mark_is_unique: bool = False  # so that nobody would write it by hand
 

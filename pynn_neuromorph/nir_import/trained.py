@@ -8,7 +8,7 @@ a weight of zero. The same plan gives the same layout, and so the mismatch that 
 import hashlib
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +23,8 @@ from .plan import Plan, Wiring
 
 METADATA_KEY = "pynn_neuromorph"
 FORMAT = 1
+ANY_DIE = "any"
+_CONDITIONS = ("chip", "timestep", "dt", "chip_seed", "calibrate")
 _OPTIONS = ("substeps", "exporter", "reset", "refractory", "readout_range")
 _DEFAULT_OPTIONS = {"substeps": 1, "refractory": 0}  # the others' is None
 _PARAMETERS = (
@@ -35,12 +37,32 @@ _NUMBERS = (
     *("weight", "bias", "scale", "delay", "stride", "dilation"),
     *("tau", "tau_mem", "tau_syn", "r", "w_in", "v_leak", "v_threshold", "v_reset"),
 )
+_AS_ANY_OTHER = (
+    "so it is built from its nodes like any other, without the layout and the biases that its "
+    "weights were trained for."
+)
 _LONGEST_LAG = 1_000_000  # steps
 
 
 def given_options(**options: Any) -> dict[str, Any]:
-    """Those of `from_nir` that are not at their default."""
-    return {k: v for k, v in options.items() if np.any(v != _DEFAULT_OPTIONS.get(k))}
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _is_trained(node: Any) -> bool:
+    metadata = getattr(node, "metadata", None)
+    return isinstance(metadata, Mapping) and METADATA_KEY in metadata
+
+
+def notes_on_nested(graph: Any, prefix: str = "") -> list[str]:
+    """A plan is for a whole chip, so that of a nested graph can't hold."""
+    notes = []
+    for name, node in getattr(graph, "nodes", {}).items():
+        if _is_trained(node):
+            notes.append(
+                f"The nested graph {f'{prefix}{name}'!r} was trained alone, {_AS_ANY_OTHER}"
+            )
+        notes += notes_on_nested(node, f"{prefix}{name}.")
+    return notes
 
 
 def fingerprint(nodes: dict[str, Node]) -> str:
@@ -60,6 +82,8 @@ class Trained:
     chip: str
     timestep: float
     dt: float
+    chip_seed: int | str
+    calibrate: bool
     options: dict[str, Any]  # of `from_nir`
     fingerprint: str
     plan: Plan
@@ -68,7 +92,7 @@ class Trained:
         self, nodes: dict[str, Node], dt: float, options: dict[str, Any], backend: Backend
     ) -> str | None:
         """Why the plan does not hold here, if it does not."""
-        theirs = {"dt": self.dt, "timestep": self.timestep} | self.options
+        theirs = {"dt": self.dt, "timestep": self.timestep} | _DEFAULT_OPTIONS | self.options
         ours = {"dt": dt, "timestep": backend.timestep} | options
         others = [name for name in ours if not _agrees(ours[name], theirs.get(name))]
         if fingerprint(nodes) != self.fingerprint:
@@ -79,10 +103,26 @@ class Trained:
             cause = f"was trained with {others[0]}={theirs.get(others[0], 'its default')!r}"
         else:
             return None
-        return (
-            f"The graph {cause}, so it is built from its nodes like any other, without the "
-            "layout and the biases that its weights were trained for."
-        )
+        return f"The graph {cause}, {_AS_ANY_OTHER}"
+
+    def options_for(self, nodes: dict[str, Node]) -> dict[str, Any]:
+        """Without those of layers that have been renamed or removed since."""
+        return {
+            key: {k: v for k, v in own.items() if k in nodes} if isinstance(own, Mapping) else own
+            for key, own in self.options.items()
+        }
+
+    def notes_on_die(self, backend: Backend) -> Iterator[str]:
+        options = backend.session.options
+        if "mismatch" not in options.effects:
+            return
+        if self.chip_seed not in (ANY_DIE, options.chip_seed):
+            yield (
+                f"The graph was trained on die {self.chip_seed}, and may do worse on die "
+                f'{options.chip_seed}. Training with chip_seed="{ANY_DIE}" suits all dies.'
+            )
+        if self.calibrate != options.calibrate:
+            yield f"The graph was trained with calibrate={self.calibrate}, and may do worse now."
 
     def plan_for(self, folded: Folded) -> Plan:
         """A file's metadata may say anything, so it is held against the graph."""
@@ -105,7 +145,7 @@ class Trained:
 
     def as_metadata(self) -> dict[str, Any]:
         plan = self.plan
-        header = {name: getattr(self, name) for name in ("chip", "timestep", "dt", "options")}
+        header = {name: getattr(self, name) for name in (*_CONDITIONS, "options")}
         header |= {"format": FORMAT, "fingerprint": self.fingerprint, "layers": [], "wirings": []}
         arrays: dict[str, Array] = {}
         for number, (name, own) in enumerate(plan.cells.items()):
@@ -121,14 +161,13 @@ class Trained:
 
     @classmethod
     def of(cls, graph: Any) -> "Trained | None":
-        metadata = getattr(graph, "metadata", None)
-        if not isinstance(metadata, Mapping) or METADATA_KEY not in metadata:
+        if not _is_trained(graph):
             return None
         try:
-            entries = metadata[METADATA_KEY]
+            entries = graph.metadata[METADATA_KEY]
             header = json.loads(np.asarray(entries["header"]).tobytes())
             if header["format"] <= FORMAT:
-                named = {name: header[name] for name in ("chip", "timestep", "dt", "fingerprint")}
+                named = {name: header[name] for name in (*_CONDITIONS, "fingerprint")}
                 options = {name: header["options"].pop(name, None) for name in _OPTIONS}
                 options = {name: value for name, value in options.items() if value is not None}
                 if header["options"]:

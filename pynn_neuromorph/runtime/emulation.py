@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterable
 from copy import copy
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -175,9 +174,8 @@ class Emulation:
     def _samples(self) -> SampleRunner:
         return SampleRunner(self.circuit, self.engine.name, self.mapping.options)
 
-    def move_to_die(self, chip_seed: int) -> None:
-        """For a network without currents or learning. Its neurons and weights are then stale."""
-        self.mapping.options = replace(self.mapping.options, chip_seed=chip_seed)
+    def move_to_die(self) -> None:
+        """To the mapping's `chip_seed`, without currents or learning. All values are then stale."""
         self._refresher.move_to_die(self.mapping.options)
 
     def blown_up_cell(self, probes: list[Probe], samples: list[Floats]) -> int | None:

@@ -16,9 +16,9 @@ _AFTER_OVERFLOW = 1.05  # spans: where a read-out that fired is taken to have be
 
 def counts(raster: Raster, n_cells: int) -> Tensor:
     """As [sample, step, cell]."""
-    total = torch.zeros(raster.n_samples, raster.n_steps, n_cells)
+    total = torch.zeros(raster.n_samples, raster.n_steps, n_cells, dtype=torch.float32)
     places = torch.from_numpy(raster.places(n_cells))
-    total.view(-1).index_add_(0, places, torch.ones(len(places)))
+    total.view(-1).index_add_(0, places, total.new_ones(len(places)))
     return total
 
 

@@ -1,5 +1,6 @@
 """Holds a network on a chip of its own, takes new values in place, and runs batches on it."""
 
+from collections import Counter
 from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -36,6 +37,7 @@ class Recording(NamedTuple):
 
     spikes: dict[str, Raster]
     v: dict[str, Array]  # in mV, as [sample, step, neuron]
+    event_counts: Counter[str]
 
 
 class Bench:
@@ -57,6 +59,8 @@ class Bench:
         }
         self._in_place, self._stale = InPlace(self.mapping), Stale.NOTHING
         self._emulation: Emulation | None = None  # until it is needed
+        # Wired for both signs, a synapse with a sign bit needs no new circuit when that flips.
+        self._both_signs = not self.mapping.chip.signs_are_shared
         self._lags: dict[tuple[str, str | None, int], int] = {}
         self._places = self._find_places(plan)
 
@@ -87,38 +91,52 @@ class Bench:
         die: int,
     ) -> bool:
         """Each layer's matrix, in nA. Return False if the layout does not suit the weights."""
-        stale = Stale.WEIGHTS | Stale.TRIAL
         for name, own in tau_m.items():
             spec = self._specs[name]
             spec.full_scale = full_scales[name]
             if not np.array_equal(spec.parameters["tau_m"], own):
-                spec.parameters["tau_m"], stale = own, stale | Stale.NEURONS
-        if Stale.NEURONS in stale:
+                spec.parameters["tau_m"] = own
+                self._stale |= Stale.NEURONS
+        if Stale.NEURONS in self._stale:
             self._in_place.write_neurons()
+        if die != self.mapping.options.chip_seed:
+            self.mapping.options = replace(self.mapping.options, chip_seed=die)
+            self._stale |= Stale.NEURONS
+            if self._emulation:
+                self._emulation.move_to_die()
         flat = np.concatenate([weights[layer.name].ravel() for layer in self._layers])
-        if not self._in_place.write_weights(flat.take(self._places)):
-            return False
-        mapping = self.mapping
-        if self._emulation is None:
-            signs_change = not mapping.chip.signs_are_shared
-            engine = mapping.options.engine
-            self._emulation = Emulation(mapping, 0, 0, engine, None, both_signs=signs_change)
-        if die != mapping.options.chip_seed:
-            self._emulation.move_to_die(die)
-            stale |= Stale.NEURONS
-        self._stale = stale
-        return True
+        return self._in_place.write_weights(flat.take(self._places))
 
     def run(self, inputs: dict[str, Raster], watched: list[str], trial: int) -> Recording:
         """After `write`. Each sample starts from rest, and `trial` picks the noise."""
-        emulation, schedule = self._emulation, self._schedule
-        assert emulation
-        batch = next(iter(inputs.values()))
+        emulation = self._current_emulation(trial)
+        recording, buses = self._record(emulation, inputs, watched), emulation.circuit.buses
+        if self._both_signs and (buses.steps_waited.any() or buses.lost.any()):
+            # A busy bus serves its lines in turn, so they have to be the chip's own.
+            self._both_signs = False
+            return self.run(inputs, watched, trial)
+        return recording
+
+    def _current_emulation(self, trial: int) -> Emulation:
+        mapping, stale = self.mapping, self._stale | Stale.WEIGHTS | Stale.TRIAL
+        if self._emulation is None or not (self._both_signs or mapping.chip.signs_are_shared):
+            engine = self._emulation.engine.name if self._emulation else mapping.options.engine
+            self._emulation = Emulation(
+                mapping, 0, trial, engine, None, both_signs=self._both_signs
+            )
+        else:
+            self._emulation.refresh(stale, range(len(mapping.images)), trial)
+        self._stale = Stale.NOTHING
+        for group in self._emulation.circuit.groups:
+            group.neurons.values["v"][:] = REST_MV
+        return self._emulation
+
+    def _record(
+        self, emulation: Emulation, inputs: dict[str, Raster], watched: list[str]
+    ) -> Recording:
+        schedule, batch = self._schedule, next(iter(inputs.values()))
         period = schedule.length(batch.n_steps)
         onsets = period * np.arange(batch.n_samples)
-        emulation.refresh(self._stale, range(len(self.mapping.images)), trial)
-        for group in emulation.circuit.groups:
-            group.neurons.values["v"][:] = REST_MV
         places = [
             (name, which, Probe(neurons, "v", positions, 0, 1, np.float32))
             for name in watched
@@ -143,7 +161,7 @@ class Bench:
             rasters[layer.name] = schedule.raster(
                 layer.name, spikes.stamps[own], cells[own], onsets, batch.n_steps
             )
-        return Recording(rasters, v)
+        return Recording(rasters, v, emulation.event_counts())
 
     def _sent(self, inputs: dict[str, Raster], onsets: Ints) -> list[Spikes]:
         """As `NirNetwork` sends them: at the end of a step's first time step."""

@@ -15,6 +15,8 @@ from ..nir_import.trained import Trained, fingerprint
 from .folding import Key
 from .loop import Loop, Setting
 
+_OF_NEURONS = ("tau", "tau_mem", "tau_syn", "r", "w_in", "v_leak", "v_threshold", "v_reset")
+
 
 def copied(node: Any) -> Any:
     """A graph or a node that shares no array with this one, and holds no tensor."""
@@ -30,7 +32,12 @@ def copied(node: Any) -> Any:
 
 
 def trained_graph(
-    graph: Any, loop: Loop, values: dict[Key, Array], setting: Setting, options: dict[str, Any]
+    graph: Any,
+    loop: Loop,
+    values: dict[Key, Array],
+    setting: Setting,
+    options: dict[str, Any],
+    chip_seed: int | str,
 ) -> Any:
     """The nodes serve other tools and chips. The metadata has the plan for this one."""
     graph, description, plan = copied(graph), loop.description, loop.plan(setting)
@@ -41,8 +48,8 @@ def trained_graph(
         _set_decay(nodes[name], description, np.exp(-loop.step_ms / tau_m))
     ranges = {k: v.range for k, v in setting.weights.items() if plan.cells[k].is_readout}
     options = options | {"readout_range": ranges}
-    timestep = loop.options.timestep
-    trained = Trained(loop.chip.name, timestep, description.dt, options, fingerprint(nodes), plan)
+    conditions = (loop.options.timestep, description.dt, chip_seed, bool(loop.options.calibrate))
+    trained = Trained(loop.chip.name, *conditions, options, fingerprint(nodes), plan)
     others = graph.metadata if isinstance(graph.metadata, dict) else {}
     graph.metadata = others | trained.as_metadata()
     return graph
@@ -92,7 +99,11 @@ def _set_decay(node: Node, description: Description, decay: Floats) -> None:
     tau = steps if tool.counts_in_steps else steps * description.dt
     if (tool.li_gain if node.kind == "LI" else tool.membrane_gain) is as_written:
         r = np.where(np.isfinite(old), r / np.where(np.isfinite(old), old, 1) * tau, steps)
-    # NIR wants one shape for all of a node's parameters.
-    if as_array(node.original.r).size == len(tau):
-        _set(node, key, tau)
-        _set(node, "r", r)
+    if as_array(node.original.r).size != len(tau):  # NIR wants one shape for all its parameters
+        for other in _OF_NEURONS:
+            if hasattr(node.original, other):
+                _set(node, other, node.each(other, shape, may_be_infinite=True).reshape(shape))
+        node.original.input_type = {"input": np.array(shape)}
+        node.original.output_type = {"output": np.array(shape)}
+    _set(node, key, tau)
+    _set(node, "r", r)

@@ -68,13 +68,15 @@ class _Layer:
     ) -> None:
         self.trace, self._rasters = trace, rasters
         # It starts as the gradient of the activity, and becomes that of the voltage in place.
-        self.of_v = torch.zeros(trace.v.shape)
+        self.of_v = trace.v.new_zeros(trace.v.shape)
         if of_activity is not None:
             self.of_v.add_(of_activity.float(), alpha=trace.range or 1.0)
         self._has_synapse = bool(trace.synapse_decay.max() > _NO_DECAY)
         self.of_current = torch.zeros_like(self.of_v) if self._has_synapse else self.of_v
         self._decay = torch.exp(-trace.leak)
-        self._of_leak = torch.zeros(trace.v.shape[::2])  # but for a factor, summed over the steps
+        self._of_leak = trace.v.new_zeros(
+            trace.v.shape[::2]
+        )  # but for a factor, summed over the steps
         self._current = self._currents()
         if trace.has_constant_leak:
             self._typical_jump = float(self._current.square().mean().sqrt()) or 1.0
@@ -91,7 +93,7 @@ class _Layer:
         for source, lag, columns in trace.blocks:
             weights = trace.weights[:, columns].T.contiguous()
             if source is None:
-                parts.append(torch.zeros(trace.v.shape))
+                parts.append(trace.v.new_zeros(trace.v.shape))
                 parts[-1][:, lag:] = weights
             else:
                 summed = _sums(*self._arrivals(source, lag), n_samples * n_steps, weights)
@@ -172,7 +174,10 @@ def back_through_time(
     sources = [(name, block.source) for name in traces for block in traces[name].blocks]
     has_loops = any(source in order[order.index(name) :] for name, source in sources)
     layers = {name: _Layer(traces[name], of_activity[name], rasters) for name in traces}
-    inputs = {name: torch.zeros(n_samples, n_steps, size) for name, size in input_sizes.items()}
+    inputs = {
+        name: torch.zeros(n_samples, n_steps, size, dtype=torch.float32)
+        for name, size in input_sizes.items()
+    }
     of_spikes = inputs | {name: layer.of_v for name, layer in layers.items()}
     # Without loops, each layer can go through all steps before the next one begins.
     windows = [range(n, n + 1) for n in range(n_steps)] if has_loops else [range(n_steps)]

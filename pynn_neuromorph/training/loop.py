@@ -17,6 +17,7 @@ from ..nir_import.cells import CAPACITANCE_NF, REST_MV, SPAN_MV, design_cells
 from ..nir_import.description import Description
 from ..nir_import.inputs import Raster
 from ..nir_import.plan import Plan, Wiring
+from ..runtime.notices import Notices, event_deviations
 from .bench import Bench, Recording, private_backend
 from .biases import Biases
 from .fan_in import FanIn, Synapses, are_same
@@ -60,6 +61,7 @@ class Loop:
         self.layers = make_layers(description, self.folding, self.biases.cells)
         self.fan_in = FanIn(self.layers, self.chip, self.options)
         self._levels = Levels(self.layers, self.chip, self.options)
+        self._notices = Notices(self.chip, strict=self.options.strict)
         self._bench: Bench | None = None
         self._laid_out: dict[str, Synapses] = {}
 
@@ -157,7 +159,9 @@ class Loop:
         if not bench.write(weights, scales, setting.tau_m, die):
             bench = self.lay_out(setting, die)
             bench.write(weights, scales, setting.tau_m, die)
-        return bench.run(inputs, watched, trial)
+        recording = bench.run(inputs, watched, trial)
+        self._notices.tell(event_deviations(recording.event_counts, self.chip))
+        return recording
 
     # And back
 

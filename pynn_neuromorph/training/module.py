@@ -75,21 +75,28 @@ class ChipModule(torch.nn.Module):
         flatten(graph)  # which refuses what is no graph
         self._graph, earlier = copied(graph), Trained.of(graph)
         of_graph, of_setup = split_options(options)
-        self._graph_options: dict[str, Any] = (earlier.options if earlier else {}) | {
-            "readout_range": None
-        }
-        self._graph_options |= given_options(**of_graph)
-        description = describe(flatten(self._graph), dt, **self._graph_options)
+        nodes = flatten(self._graph)
+        # A graph that has been trained before goes on as it was. Its ranges go on following it.
+        inherited = earlier.options_for(nodes) if earlier else {}
+        ranges = inherited.pop("readout_range", {})
+        if earlier and earlier.chip == chip:
+            of_setup.setdefault("timestep", earlier.timestep)
+        self._graph_options = inherited | given_options(**of_graph)
+        description = describe(nodes, dt, **self._graph_options)
         self._dies = Dies(of_setup)
         self._loop = loop = Loop(description, chip, self._dies.setup_options)
 
         self._names: dict[Key, str] = {}
         for (node, key), values in trained_values(description.nodes).items():
             self._names[node, key] = name = _attribute(node, key)
-            self.register_parameter(name, torch.nn.Parameter(torch.tensor(values).float()))
+            self.register_parameter(
+                name, torch.nn.Parameter(torch.tensor(values, dtype=torch.get_default_dtype()))
+            )
         self.log_tau_m = torch.nn.Parameter(torch.zeros(loop.biases.n_groups))
         self.register_buffer("batches", torch.tensor(0))
-        self._states = {layer.name: LayerState(layer) for layer in loop.layers}
+        self._states = {
+            layer.name: LayerState(layer, ranges.get(layer.name)) for layer in loop.layers
+        }
         for name, state in self._states.items():
             self.add_module(_attribute(name, "state"), state)
         self._evaluations = 0
@@ -158,7 +165,9 @@ class ChipModule(torch.nn.Module):
         with torch.no_grad():
             values = {key: own.cpu().numpy() for key, own in self._values().items()}
             setting = self._setting(self._weights())
-        return trained_graph(self._graph, self._loop, values, setting, self._graph_options)
+        return trained_graph(
+            self._graph, self._loop, values, setting, self._graph_options, self._dies.chip_seed
+        )
 
     def get_mapping(self) -> MappingReport:
         """How the network lies on the chips with its present parameters."""

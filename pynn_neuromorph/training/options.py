@@ -11,8 +11,8 @@ from brian2_models.hashing import mix
 
 from ..frontend.control import Control
 from ..nir_import.description import describe
+from ..nir_import.trained import ANY_DIE
 
-ANY_DIE = "any"
 _FIRST_TRAINING_DIE = 1 << 32  # above the seeds that users try, so that those dies are new
 _BATCHES_ON_A_CALIBRATED_DIE = 200  # measuring one takes seconds
 
@@ -42,7 +42,7 @@ def split_options(options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, An
 
 class Dies:
     def __init__(self, options: dict[str, Any]) -> None:
-        seed = options.get("chip_seed", 0)
+        self.chip_seed = seed = options.get("chip_seed", 0)
         self._are_many = isinstance(seed, str) and seed == ANY_DIE
         self.for_evaluation = 0 if self._are_many else seed
         self.setup_options = options | {"chip_seed": self.for_evaluation}

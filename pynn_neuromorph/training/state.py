@@ -20,11 +20,11 @@ class LayerState(torch.nn.Module):
     rates: Tensor  # for each column: its spikes in a step
     peak: Tensor  # of a read-out: the highest voltage that its range is for, and the next such
 
-    def __init__(self, layer: Layer) -> None:
+    def __init__(self, layer: Layer, first_range: float | None) -> None:
         super().__init__()
         self.register_buffer("synapses", torch.from_numpy(np.array([layer.joined] * 2)))
         self.register_buffer("rates", torch.zeros(layer.joined.shape[1]))
-        self.register_buffer("peak", torch.full((2,), torch.nan))
+        self.register_buffer("peak", torch.full((2,), (first_range or np.nan) / _HEADROOM))
 
     def chosen(self) -> Synapses:
         return Synapses(*self.synapses.cpu().numpy().copy())

@@ -16,13 +16,14 @@ from training_graphs import (
     dense,
     deployed,
     module,
+    neurons,
     recurrent,
     task,
     train,
 )
 
 from pynn_neuromorph import MappingWarning, load_backend
-from pynn_neuromorph.training import loop
+from pynn_neuromorph.training import ChipModule, loop
 
 
 def assert_runs_alike(model, chip, x, path, **options):
@@ -73,18 +74,20 @@ def test_from_nir_gives_the_modules_own_results(chip, graph, shape, tmp_path):
         ("rolls", {"reset": "subtract", "substeps": 3, "chips": 1}),
         ("sc28", {"refractory": 1, "readout_range": 30.0}),
         ("rolls", {"effects": "capacity,mismatch"}),
+        ("flann", {"timestep": 0.01}),  # at which its bus is busy
+        ("dls", {"engine": "brian2"}),
     ],
 )
 def test_the_options_hold_in_from_nir(chip, options, tmp_path):
     options = {"effects": ALL_BUT_NOISE} | options
-    model = train(module(dense(), chip, **options), 3)
-    assert_runs_alike(model, chip, task(16)[0], tmp_path / "net.nir", **options)
+    is_slow = "engine" in options
+    model = train(module(dense(), chip, **options), 0 if is_slow else 3)
+    assert_runs_alike(model, chip, task(1 if is_slow else 16)[0], tmp_path / "net.nir", **options)
 
 
 @pytest.mark.parametrize(("chip", "most"), [("rolls", 7), ("sc28", 31), ("flann", 3), ("dls", 127)])
 def test_the_graph_holds_the_chips_levels(chip, most):
     weights = train(module(dense(), chip), 3).to_nir().nodes["fc1"].weight
-    # Each neuron may have its own scale in the graph, since the rise depends on its tau_m.
     assert 3 <= len(np.unique(weights.round(6))) <= most
 
 
@@ -155,6 +158,42 @@ def test_a_seed_gives_the_same_weights_whatever_is_done_between(chip):
         return train(model, 10, shape=(200,)).state_dict()
 
     torch.testing.assert_close(trained(1, False), trained(2, True), rtol=0, atol=0, equal_nan=True)
+
+
+def test_a_trained_graph_goes_on_where_it_was():
+    model, x = module(dense(), "sc28", timestep=2.0, substeps=2, effects="weights"), task(64)[0]
+    graph = train(model, 30).to_nir()
+    again = ChipModule(graph, "sc28", 1.0, effects="weights").to_nir()
+    old, new = (deployed(own, "sc28", timestep=2.0, effects="weights")[1] for own in (graph, again))
+    assert new.notes == [] and np.abs(old.run(x) - new.run(x)).mean() < 0.1 * old.run(x).std()
+
+
+def test_a_whole_module_is_saved_and_takes_double_precision(tmp_path):
+    torch.set_default_dtype(torch.float64)
+    try:
+        model, x = train(module(dense(), "dls", effects="weights"), 2), task(2)[0]
+    finally:
+        torch.set_default_dtype(torch.float32)
+    torch.save(model, tmp_path / "model.pt")
+    assert torch.equal(
+        torch.load(tmp_path / "model.pt", weights_only=False).eval()(x), model.eval()(x)
+    )
+
+
+def test_a_trained_leak_reaches_a_node_that_had_one_number_for_all(tmp_path):
+    graph = dense()
+    graph.nodes["hidden"] = neurons("LIF", ())
+    model = module(graph, "dls", effects="none")
+    model.log_tau_m.data[:] = torch.linspace(-1, 0, 23)
+    nir.write(tmp_path / "net.nir", model.to_nir())
+    decay = 1 - 1 / nir.read(tmp_path / "net.nir").nodes["hidden"].tau
+    np.testing.assert_allclose(decay, (7 / 8) ** np.exp(-np.linspace(-1, 0, 23)[:20]), rtol=1e-5)
+
+
+def test_events_that_wait_bring_a_warning():
+    model = module(dense(), "dls", timestep=0.1)
+    with pytest.warns(MappingWarning, match="event delay"):
+        model(torch.ones(2, 10, 12))
 
 
 def test_the_users_own_network_is_left_alone():

@@ -1,12 +1,13 @@
 """Bad graphs, options, batches and metadata."""
 
 import json
+from pathlib import Path
 
 import nir
 import numpy as np
 import pytest
 import torch
-from training_graphs import chain, dense, deployed, module, neurons, task, train
+from training_graphs import accuracy, chain, dense, deployed, module, neurons, task, train
 
 from pynn_neuromorph import MappingError, MappingWarning, from_nir, load_backend
 
@@ -82,7 +83,7 @@ def test_elsewhere_a_trained_graph_is_built_from_its_nodes(model):
 def test_other_options_or_weights_bring_a_warning(model):
     with pytest.warns(MappingWarning, match="was trained with timestep=1.0"):
         deployed(model.to_nir(), "dls", timestep=2.0)
-    with pytest.warns(MappingWarning, match="was trained with substeps='its default'"):
+    with pytest.warns(MappingWarning, match="was trained with substeps=1"):
         load_backend("dls").setup(timestep=1.0)
         from_nir(model.to_nir(), load_backend("dls"), 1.0, substeps=2)
     graph = model.to_nir()
@@ -90,6 +91,27 @@ def test_other_options_or_weights_bring_a_warning(model):
     with pytest.warns(MappingWarning, match="has been changed since it was trained"):
         _, network = deployed(graph, "dls", effects="none")
     assert not network.run(task(2)[0]).any()
+
+
+def test_another_die_or_a_new_place_in_a_graph_brings_a_warning(model):
+    with pytest.warns(MappingWarning, match="trained on die 0, and may do worse on die 3"):
+        deployed(model.to_nir(), "dls", chip_seed=3)
+    assert (
+        deployed(module(dense(), "dls", chip_seed="any").to_nir(), "dls", chip_seed=3)[1].notes
+        == []
+    )
+    with pytest.warns(MappingWarning, match="nested graph 'inner' was trained alone"):
+        deployed(chain([12], inner=model.to_nir()), "dls_full")
+    graph = model.to_nir()
+    graph.nodes["end"] = graph.nodes.pop("last")
+    graph.edges = [tuple(name.replace("last", "end") for name in edge) for edge in graph.edges]
+    with pytest.warns(MappingWarning, match="has been changed since"):
+        deployed(graph, "dls")
+
+
+def test_a_file_of_format_1_still_runs_as_it_was_trained():
+    _, network = deployed(Path(__file__).parent / "format1.nir", "dls", chip_seed=3)
+    assert network.notes == [] and accuracy(network.run) > 0.9
 
 
 def test_damaged_or_newer_metadata_is_refused(model):

@@ -50,6 +50,11 @@ class BrianEngine(Engine):
 
     def __init__(self, circuit: Circuit, step: int) -> None:
         super().__init__(circuit, step)
+        self._is_built = False
+
+    def _build(self) -> None:
+        """Only when it runs, since Brian2 is slow to build, and warns of objects that never ran."""
+        circuit, step, self._is_built = self.circuit, self.step, True
         self._clock = brian2.Clock(circuit.dt * brian2.ms)
         self._common = {"clock": self._clock, "codeobj_class": NumpyCodeObject}
         self._network = brian2.Network()
@@ -78,6 +83,8 @@ class BrianEngine(Engine):
     def advance(
         self, n_steps: int, inputs: Sent, currents: Currents, probes: list[Probe]
     ) -> tuple[Spikes, list[Floats]]:
+        if not self._is_built:
+            self._build()
         for spikes in inputs:
             self._send(_dealt_out(spikes) if isinstance(spikes, Deal) else spikes)
         self._currents = currents
@@ -95,7 +102,8 @@ class BrianEngine(Engine):
         return Spikes(concatenate(stamps, np.int64), concatenate(sources, np.int64)), samples
 
     def read_parameters(self) -> None:
-        self._copy_to_brian(parameters=True)
+        if self._is_built:
+            self._copy_to_brian(parameters=True)
 
     def restarted(self, step: int = 0) -> Engine:
         return BrianEngine(self.circuit, step)
