@@ -10,6 +10,8 @@ import numpy as np
 import pytest
 from pyNN.random import NumpyRNG
 
+from pynn_neuromorph.frontend.simulator import Launcher
+
 REPOSITORY = Path(__file__).parents[2]
 PYNN_SOURCE = REPOSITORY / ".cache" / "pynn-0.13.0"
 
@@ -32,8 +34,7 @@ def contained(sim, **overrides):
 
     np.random.seed(0)
     with (
-        patch.object(sim.simulator, "overrides", overrides),
-        patch.object(sim.simulator, "before_run", None),
+        sim.simulator.launched_by(Launcher(overrides)),
         patch.object(NumpyRNG, "__init__", seeded),
         patch.object(logging, "basicConfig"),
     ):
