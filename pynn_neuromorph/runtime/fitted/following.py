@@ -46,8 +46,6 @@ def check_synapses(
             continue
         if name == "weight":
             reason = _why_not_weights(old, new, is_made)
-        elif name != "delay":
-            reason = "static synapses stand in for its short-term plasticity"
         elif np.isnan(shortest_delay[changed]).any():
             reason = "the chip's latency, the network's speed or further neurons make that delay"
         elif (new < shortest_delay - 1e-9).any():

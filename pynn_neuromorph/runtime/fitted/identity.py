@@ -1,7 +1,7 @@
 """Checks that a fit belongs to the chip and the network that it is used with."""
 
 import warnings
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -64,8 +64,7 @@ def check_timestep(fit: Fit, name: str, timestep: float) -> None:
 
 def check_network(fit: Fit, name: str, network: Network) -> None:
     tolerance = _TOLERANCE_OF_FORMAT_1 if fit.is_of_format_1 else _TOLERANCE
-    replaced = set(range(len(network.projections))) - set(fit.design.kept) if fit.design else ()
-    for difference in _differences(fit.written, network, tolerance, replaced):
+    for difference in _differences(fit.written, network, tolerance):
         raise MappingError(
             f"{name} {ANOTHER_NETWORK}: {difference}. Only the input may differ. If the "
             "script draws its network at random, give it a seed; otherwise fit it again."
@@ -92,11 +91,7 @@ def is_same_network(one: Network, other: Network) -> bool:
     return not any(_differences(one, other))
 
 
-def _differences(
-    then: Network, now: Network, tolerance: float = _TOLERANCE, replaced: Container[int] = ()
-) -> Iterator[str]:
-    """`replaced` are the numbers of the projections whose synapses the fit has chosen."""
-
+def _differences(then: Network, now: Network, tolerance: float = _TOLERANCE) -> Iterator[str]:
     def alike(old: Floats, new: Floats | None) -> bool:
         margin = tolerance * np.abs(np.nan_to_num(old, posinf=0, neginf=0)).max(initial=0)
         return new is not None and np.allclose(old, new, rtol=0, atol=margin, equal_nan=True)
@@ -114,7 +109,7 @@ def _differences(
         for parameter, values in old.parameters.items():
             if parameter not in _INPUTS and not alike(values, new.parameters.get(parameter)):
                 yield f"{subject} has another {parameter}"
-    for number, (before, after) in enumerate(zip(then.projections, now.projections)):
+    for before, after in zip(then.projections, now.projections):
         subject = f"projection {after.label!r}"
         if (before.synapse_type, before.inhibitory) != (after.synapse_type, after.inhibitory):
             yield f"{subject} has another type of synapse or receptor"
@@ -123,7 +118,6 @@ def _differences(
         ):
             yield f"{subject} joins other cells"
         # A projection that keeps its rule may start from anywhere.
-        is_fixed = before.is_static or number in replaced
-        for parameter, values in before.parameters.items() if is_fixed else ():
+        for parameter, values in before.parameters.items() if before.is_static else ():
             if not alike(values, after.parameters.get(parameter)):
                 yield f"{subject} has another {parameter}"

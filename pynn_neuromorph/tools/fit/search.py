@@ -19,6 +19,8 @@ _MOST_ROUNDS = 3  # limit: of plans
 _STILL_POOR = 0.15  # tuned: a loss at which the plainest plan is tried, whatever the effort
 _PERFECT = 0.02  # tuned: a loss that ends the tuning
 _BEHIND = 2.0  # tuned: so many times an earlier plan's loss ends the tuning of a later one
+_HOPELESS = 1.0  # derived: the loss of a network that does something else
+_MOST_CHECKED = 4  # limit: the best candidates, which are asked whether they suffice
 _WORTH_A_CHANGE = 0.9  # tuned: a share of the loss before
 
 # The loss of a draft, or for None of the script's own network: 0 for one that can't be bettered,
@@ -71,7 +73,8 @@ class Search:
         self.doing = "as written"
         self._candidates: list[Candidate] = []
         self._finished: Candidate | None = None  # it comes first, whatever its loss
-        self._judged_best: tuple[Candidate, bool] | None = None
+        self._sufficient: Candidate | None = None  # it comes next
+        self._insufficient: list[Candidate] = []
         self.as_written = Candidate(None)
         self.tried: list[Step] = []
         self.refusals: list[str] = []  # the mapper's, of networks with remedies
@@ -79,7 +82,9 @@ class Search:
     def improvements(self) -> list[Candidate]:
         """Those that are clearly better than the network as written, the best first."""
         better = (c for c in self._candidates if c.loss < _WORTH_A_CHANGE * self.as_written.loss)
-        return sorted(better, key=lambda c: (c is not self._finished, c.loss))
+        return sorted(
+            better, key=lambda c: (c is not self._finished, c is not self._sufficient, c.loss)
+        )
 
     @property
     def best(self) -> Candidate:
@@ -87,10 +92,18 @@ class Search:
 
     @property
     def is_done(self) -> bool:
-        best = self.best
-        if self._judged_best is None or self._judged_best[0] is not best:
-            self._judged_best = (best, best.loss < np.inf and self._suffices(best))
-        return self._judged_best[1]
+        return self._sufficient is not None
+
+    def _look_for_sufficient(self) -> None:
+        """It need not be the network with the very least loss."""
+        least = self.best.loss
+        for candidate in self.improvements()[:_MOST_CHECKED] or [self.as_written]:
+            is_known = self._sufficient or any(candidate is c for c in self._insufficient)
+            if not is_known and candidate.loss <= min(_BEHIND * least, _HOPELESS):
+                if self._suffices(candidate):
+                    self._sufficient = candidate
+                else:
+                    self._insufficient.append(candidate)
 
     def run(self) -> None:
         with suppress(MappingError):  # the script's own run has the message
@@ -101,9 +114,11 @@ class Search:
         self._try_plans(first)
         if not self._candidates:  # perhaps for want of room for the helpers
             self._build_and_tune(self._applied(self._remedies.last_resort(), first))
+            self._look_for_sufficient()
         if self.best.draft:
             with suppress(MappingError):
                 self._finished = self._after(self._remedies.finishing(), self.best)
+                self._look_for_sufficient()
 
     def _try_plans(self, first: Candidate) -> None:
         assert first.draft
@@ -120,6 +135,7 @@ class Search:
                 if plan.steps not in seen:
                     seen.add(plan.steps)
                     self._build_and_tune(plan)
+                    self._look_for_sufficient()
             if number and self._candidates and self.best.loss > _WORTH_A_CHANGE * before:
                 return
 

@@ -10,7 +10,6 @@ from ..draft import Budget, Draft
 from ..lab import Lab
 from .adaptation import Adaptation
 from .base import Remedy
-from .depression import Depression
 from .fresh_input import FreshInput
 from .matching import Matching
 from .on_each_die import OnEachDie
@@ -54,18 +53,14 @@ class Remedies:
         """
         harm = _harm_of_latency(draft, lab)
         for choice in count():
-            model, biases = Depression(choice), SharedBiases(choice)
+            biases = SharedBiases(choice)
             speed = Speed(with_relays=True, choice=choice)
-            plain: list[Remedy] = [model, Speed(with_relays=False, choice=choice), biases]
+            plain: list[Remedy] = [Speed(with_relays=False, choice=choice), biases]
             delayed: list[list[Remedy]] = []
             if harm > _DELAYS_MATTER:
                 sped = applied.draft if (applied := speed.apply(draft, lab)) else draft
-                delayed += [[model, speed, biases, Relays(), biases]] * bool(
-                    Relays().apply(sped, lab)
-                )
-                delayed += [[model, speed, SlowNeurons(), biases]] * bool(
-                    SlowNeurons().apply(sped, lab)
-                )
+                ways = (Relays(), SlowNeurons())
+                delayed = [[speed, biases, way, biases] for way in ways if way.apply(sped, lab)]
             plans = [(remedies, False) for remedies in delayed]
             plans.insert(len(plans) if harm > _DELAYS_DECIDE else 0, (plain, choice == 0))
             yield plans
@@ -90,7 +85,7 @@ class Remedies:
         """
         populations = lab.tape.network.neuron_populations
         is_foreign = any(native_neurons(p, lab.chip).is_foreign for p in populations)
-        of_the_model = is_foreign or any(c in causes for c in ("capacity", "parameters", "model"))
+        of_the_model = is_foreign or any(c in causes for c in ("capacity", "parameters"))
         stages: list[tuple[Remedy, bool]] = [(ResetNeurons(), False)]
         if of_the_model:
             stages.append((SharedValues(4, replayed=True, of_the_model=True), False))

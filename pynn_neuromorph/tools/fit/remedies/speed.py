@@ -99,4 +99,4 @@ def _clock_error(draft: Draft, lab: Lab, stretch: float) -> float:
         return 0.0
     blur = max(lab.chip.cycle / stretch - lab.timestep, 0)
     rate = lab.taped.counts.max() / (lab.taped.n_steps * lab.timestep)
-    return float((blur / _fastest_response(draft)) ** 2 * 10 + (blur * rate) ** 2 * 10)  # tuned
+    return float(blur / _fastest_response(draft) + (blur * rate) ** 2 * 10)  # tuned
