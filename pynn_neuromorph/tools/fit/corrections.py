@@ -18,6 +18,7 @@ _WEIGHT_DOUBT = 0.1  # tuned: how wrong a weight is thought to be, relatively, b
 _THRESHOLD_DOUBT = 0.1  # tuned: of the way to the threshold
 _MARGIN = 0.04  # tuned: of that way, by which a missing or a stray spike is taken to be off
 _TIMING_NOISE = 0.015  # tuned: of that way
+_MOST_GAIN = 1.5  # tuned: a factor on all of a neuron's weights, in one step
 _MOST_SPIKES = 1000  # limit: of one neuron, that are looked at singly
 
 
@@ -169,6 +170,10 @@ class ByTimes(_ByPotentials):
         alone = self._after_a_pause(cell, self._wanted.of(cell))
         return len(alone) > 0.4 * self._wanted.counts[cell]
 
+    def _window(self, cell: int) -> float:
+        """In steps: a spike that is further from the wanted one is another."""
+        return float(self._tau_syn[0][cell] + self._tau_m[cell]) / 2 / self._timestep + 2
+
     def _after_a_pause(self, cell: int, steps: Ints) -> Ints:
         """The spikes that the one before has no bearing on."""
         pause = (2 * self._tau_m[cell] + self._draft.values["tau_refrac"][cell]) / self._timestep
@@ -178,7 +183,7 @@ class ByTimes(_ByPotentials):
         wanted = self._after_a_pause(cell, self._wanted.of(cell))[:_MOST_SPIKES]
         end = wanted[-1] if len(wanted) == _MOST_SPIKES else self._wanted.n_steps
         fired = self._after_a_pause(cell, got.of(cell)[got.of(cell) <= end])
-        window = (self._tau_syn[0][cell] + self._tau_m[cell]) / 2 / self._timestep + 2
+        window = self._window(cell)
         answer = _nearest(fired, wanted)
         paired = np.abs(answer - wanted) <= window
         stray = fired[np.abs(_nearest(wanted, fired) - fired) > window]
@@ -201,6 +206,21 @@ class ByTimes(_ByPotentials):
         resistance = np.full(len(lacking), span / self._draft.rheobase[cell])
         noise = np.hypot(_TIMING_NOISE * span, lacking.std() if len(lacking) else 0)
         return self._solve(cell, np.concatenate(effects), resistance, lacking, noise)
+
+
+class ByLateness(ByTimes):
+    """All inputs together are too strong for a neuron that is early, and too weak if it is late."""
+
+    def step(self, cell: int, weights: Floats, got: Trains) -> Step:
+        wanted = self._after_a_pause(cell, self._wanted.of(cell))[:_MOST_SPIKES]
+        answer = _nearest(self._after_a_pause(cell, got.of(cell)), wanted)
+        paired = np.abs(answer - wanted) <= self._window(cell)
+        reached, needed = (
+            float(np.sum(self._potentials(cell, steps[paired].astype(np.int64)) @ weights))
+            for steps in (answer, wanted)
+        )
+        factor = reached / needed if min(reached, needed) > 0 else 1.0
+        return Step(weights * (np.clip(factor, 1 / _MOST_GAIN, _MOST_GAIN) - 1), 0.0)
 
 
 class ByMembrane(_ByPotentials):

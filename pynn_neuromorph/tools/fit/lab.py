@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, concatenate
 from ...runtime.fitted.design import NO_PROJECTION
 from ..measures.trains import Trains
 from ..runs.recorder import FIXED_WEIGHTS
@@ -42,6 +42,8 @@ class Lab:
         self.chip = tape.chip  # for its published facts
         self.probes = Probes.of(tape)
         self.taped = Trains.sorting(tape.cells, tape.steps, tape.network.n_cells, tape.n_steps)
+        learning = [p for p in tape.network.projections if p.synapse_type not in FIXED_WEIGHTS]
+        self.learners = np.unique(concatenate([p.targets for p in learning], np.int64))
         self.spent = Spent()
         self.n_chips = 0  # of the last run
         self._effort_of_a_run = 0.0
@@ -60,8 +62,7 @@ class Lab:
     def excerpt(self) -> "Lab":
         """With only the beginning of a slow tape, if its rates are like the rest's."""
         tape, is_neuron = self.tape, self.tape.network.cells_are_neurons()
-        learns = any(p.synapse_type not in FIXED_WEIGHTS for p in tape.network.projections)
-        if self._effort_of_a_run < _SLOW or learns or tape.traced:
+        if self._effort_of_a_run < _SLOW or len(self.learners) or tape.traced:
             return self
         part = tape.until(int(_EXCERPT * tape.n_steps))
         counts = np.bincount(part.cells, minlength=len(is_neuron)) / _EXCERPT

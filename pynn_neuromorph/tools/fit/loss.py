@@ -79,7 +79,7 @@ class SpikeLoss:
         return {
             population: {name: trust[name] * float(np.linalg.norm(e)) for name, e in errors.items()}
             for population, weight, errors, trust in each
-            if weight == 1
+            if weight == self._weights.max()  # all, if the script looks only at what is learned
         }
 
     def errors(self, trains: Trains, *, replayed: bool = False) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....arrays import Bools, Floats
 from ...measures.trains import Trains, van_rossum
-from ..corrections import ByCount, ByMembrane, ByRamp, ByRates, ByTimes
+from ..corrections import ByCount, ByLateness, ByMembrane, ByRamp, ByRates, ByTimes
 from ..draft import Draft
 from ..lab import Lab
 from .base import Applied, Remedy, count, rounds
@@ -33,17 +33,19 @@ class Matching(Remedy):
         heard = lab.as_heard(draft, lab.run(draft) if self._on_own_input else wanted)
         got = lab.replay(draft, heard)
         heard = heard.mixed(got, draft.is_neuron & ~matched)
+        # Which neuron learns what is an accident of the input, which no correction should keep.
+        matched = matched & ~np.isin(np.arange(draft.n_cells), lab.learners)
         errors = _errors(wanted, got, matched)
         history = [errors.sum()]
         corrections = [
             kind(draft, lab, heard, wanted)
-            for kind in (ByRamp, ByMembrane, ByCount, ByTimes, ByRates)
+            for kind in (ByRamp, ByMembrane, ByCount, ByLateness, ByTimes, ByRates)
         ]
         suits = np.array([[m and c.suits(n) for n, m in enumerate(matched)] for c in corrections])
         suits[1:] &= ~suits[0]  # the others take no account of a timer's floor
         boldness, turn = np.ones(suits.shape), np.zeros(draft.n_cells, np.int64)
         structure = draft  # which knows where each neuron's links are
-        for _ in rounds(self._rounds, lab):
+        for _ in rounds(self._rounds * errors.any(), lab):
             cells = np.flatnonzero(errors > 0)
             weights, currents = draft.links.weight.copy(), draft.values["i_offset"].copy()
             for cell in cells:

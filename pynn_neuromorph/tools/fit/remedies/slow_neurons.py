@@ -43,7 +43,19 @@ class SlowNeurons(Remedy):
         # The host still gives the sources their delays, and leaves out what the neurons add.
         sooner = np.maximum(links.delay - ((factor - 1) * lags)[links.target], lab.timestep)
         delay = np.where(from_neurons & (factor[links.target] > 1), latency, sooner)
+        # Inhibition must not come before the spike that it should follow. So a neuron that only
+        # inhibits takes the delay of its outputs on itself.
+        n_out, n_exciting, lost_delay = (
+            np.bincount(links.source, each, draft.n_cells)
+            for each in (None, ~links.inhibitory, links.delay - latency)
+        )
+        waits = (factor > 1) & (n_exciting == 0)
+        later = draft.later + np.where(waits, np.maximum(lost_delay, 0) / np.maximum(n_out, 1), 0)
+        draft = replace(draft, later=later)
         times = {name: v * factor for name, v in draft.values.items() if is_a_time(name)}
+        # Inhibition has to outlast the excitation. Any more would linger until the next input.
+        longest = np.fmax(draft.values["tau_syn_I"], times["tau_syn_E"])
+        times["tau_syn_I"] = np.fmin(times["tau_syn_I"], longest)
         action = (
             f"A spike takes only {latency:.3g} ms from neuron to neuron, so the neurons are up to "
             f"{factor.max():.3g} times slower, and answer as late as their delays made them."

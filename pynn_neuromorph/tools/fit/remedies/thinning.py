@@ -1,5 +1,7 @@
 """Where a neuron has too few synapses, drops the same share of each input and keeps its sum."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from brian2_models.hashing import mix
@@ -49,8 +51,15 @@ class Thinning(Remedy):
         links, room = draft.links, free_synapses(draft, lab, lab.chip.most_inputs)
         fan_in = np.bincount(links.target, minlength=draft.n_cells)
         room = np.minimum(room, int(np.ceil(self._share * min(fan_in.max(), room.max()))))
-        if "capacity" not in lab.options.effects or (fan_in <= room).all():
+        # The mapper thins the projections that keep their rule. Their sum is kept here.
+        crowding = np.maximum(draft.kept_inputs.sum(axis=0) / lab.chip.most_inputs, 1)
+        if "capacity" not in lab.options.effects or ((fan_in <= room) & (crowding == 1)).all():
             return None
+        draft = replace(draft, gains=draft.gains * crowding)
+        fan_in = fan_in + draft.kept_inputs.sum(axis=0)
+        most = f"A neuron has up to {fan_in.max():,} inputs, and room for {lab.chip.most_inputs:,}."
+        if len(links) == 0:
+            return Applied(draft, f"{most} Those that stay are stronger, and keep the sum.", most)
         # A bundle is all that one neuron gets of one sign from one population.
         origin = 2 * draft.population_of[links.source] + links.inhibitory
         _, bundle = np.unique(links.target.astype(np.int64) << 32 | origin, return_inverse=True)
@@ -81,7 +90,6 @@ class Thinning(Remedy):
             "synapse. The others are stronger, so that each neuron keeps the sum of each input."
         )
         limit = (
-            f"A neuron has up to {fan_in.max():,} inputs, and the chip has room for {room.max():,}."
+            most if self._share == 1 else "The neurons compete for rows, which takes more chips."
         )
-        limit += " More chips would keep more of them." * (self._share < 1)
         return Applied(thinned.with_links(thinned.links[kept]), action, limit)

@@ -24,7 +24,7 @@ _LIFTED_BY = {
     "capacity": "more chips, or fewer inputs",
     "parameters": "more chips or another, or values that this one can hold",
     "weights": "a chip with finer weights",
-    "timing": "lower rates, or more room for relays",
+    "timing": "lower rates, or fewer parallel synapses",
 }
 
 
@@ -176,12 +176,13 @@ def _populations(results: dict[str, Result]) -> list[dict[str, Any]]:
 def _limits(lab: Lab, chosen: Candidate, mapping: dict[str, Any] | None) -> list[str]:
     """What the chips have denied the network, and what would lift that."""
     limits = [step.limit for step in chosen.steps if step.limit] + _missed_delays(lab, chosen)
-    by_reason = {
-        d.reason: f"{d.describe(exact=False)}. To lift that takes {_LIFTED_BY[d.effect]}."
+    by_parameter = {
+        d.parameter: f"{d.describe(exact=False)}. To lift that takes {_LIFTED_BY[d.effect]}."
         for d in (Deviation(**entry) for entry in (mapping["deviations"] if mapping else ()))
         if d.effect in _LIFTED_BY and not d.rounding and d.subject != "the fit"
+        if d.parameter != "delay" and "act by their mean" not in d.reason
     }
-    limits += list(by_reason.values())[:_MOST_LIMITS]
+    limits += list(by_parameter.values())[:_MOST_LIMITS]
     return limits or [
         "The chips hold the network, so what is left is their precision: noise, and mismatch "
         "below the finest step of a weight. Wider margins in the network would lift that. "
