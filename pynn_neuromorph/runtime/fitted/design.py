@@ -47,7 +47,6 @@ class Design:
     kept: list[int]  # the script's projections that keep one synapse for each connection
     chips: int | None = None  # the limit under which it was placed
     loses: bool = False  # whether the mapper may drop its synapses
-    calibrated: bool = False  # whether it was made on a calibrated die
     holds: list[Hold] = field(default_factory=list)
     # [inhibitory, the script's cell] → a factor for the weights that the fit has not chosen singly
     gains: Floats | None = None
@@ -63,4 +62,5 @@ class Fit:
     departures: list[Deviation] = field(default_factory=list)  # for the mapping report
     conditions: dict[str, object] = field(default_factory=dict)  # effects and assumed values
     unseeded: bool = False  # whether the script draws another network in each run, if left alone
+    calibrated: bool = False  # whether it was made on a calibrated die
     is_of_format_1: bool = False

@@ -28,6 +28,7 @@ def write_fit(path: Path, fit: Fit) -> None:
         "timestep": fit.timestep,
         "conditions": fit.conditions,
         "unseeded": fit.unseeded,
+        "calibrated": bool(fit.calibrated),
         "departures": [asdict(departure) for departure in fit.departures],
         "populations": _store_populations(fit.written.populations, "written", arrays),
         "projections": _store_projections(fit.written.projections, arrays),
@@ -39,7 +40,6 @@ def write_fit(path: Path, fit: Fit) -> None:
             "kept": design.kept,
             "chips": design.chips and int(design.chips),
             "loses": design.loses,
-            "calibrated": bool(design.calibrated),
             "holds": design.holds,
             "populations": _store_populations(design.populations, "design", arrays),
         }
@@ -91,12 +91,13 @@ def _fit_from(path: Path, archive: Archive) -> Fit:
         departures = [Deviation(**departure) for departure in header["departures"]]
         is_of_format_1, entry = header["version"] == 1, header["design"]
         if entry and is_of_format_1:
-            entry |= {"calibrated": False, "holds": _holds_of_format_1(departures, written)}
+            entry["holds"] = _holds_of_format_1(departures, written)
         design = entry and _design(entry, arrays, written)
         die = None if header["chip_seed"] is None else int(header["chip_seed"])
         settings = (str(header["chip"]), die, float(header["timestep"]))
         conditions, unseeded = dict(header["conditions"]), bool(header["unseeded"])
-        return Fit(*settings, written, design, departures, conditions, unseeded, is_of_format_1)
+        marks = (unseeded, not is_of_format_1 and bool(header["calibrated"]), is_of_format_1)
+        return Fit(*settings, written, design, departures, conditions, *marks)
     except (KeyError, IndexError, TypeError, ValueError) as error:
         raise damage(path, f"{type(error).__name__}: {error}", FIT) from None
 
@@ -154,9 +155,9 @@ def _design(entry: dict[str, Any], arrays: dict[str, Array], written: Network) -
     synapses = Synapses(*(arrays[f"synapses/{name}"] for name in Synapses._fields))
     kept, chips = list(map(int, entry["kept"])), entry["chips"] and int(entry["chips"])
     holds = [Hold(int(n), names and tuple(names), str(why)) for n, names, why in entry["holds"]]
-    switches, gains = (bool(entry["loses"]), bool(entry["calibrated"])), arrays.get("gains")
+    loses, gains = bool(entry["loses"]), arrays.get("gains")
     stretch = float(entry["stretch"])
-    design = Design(stretch, populations, synapses, kept, chips, *switches, holds, gains)
+    design = Design(stretch, populations, synapses, kept, chips, loses, holds, gains)
     is_neuron = Network(populations).cells_are_neurons()
     # The last entry is for NO_PROJECTION.
     sizes = np.array([*map(len, written.projections), 1])

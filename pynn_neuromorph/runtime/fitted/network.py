@@ -245,19 +245,19 @@ class FittedNetwork:
                 projection.parameters[name] = self.in_script_units(projection, name, values)
         for part in self._parts:
             self._take_back_synapses(part, synapses[part].parameters)
-        pairs = [(self._parameters(p), neurons[self.populations[p]]) for p in self.natives]
-        pairs += [(self._synapse_values(part), synapses[part]) for part in self._parts]  # type: ignore[misc]
-        for values, wanted in pairs:
-            for name in values:
-                if not np.allclose(values[name], wanted.parameters[name], rtol=1e-6, atol=1e-12):
-                    self.natives = natives
-                    for owner, parameters in before:
-                        owner.parameters.update(parameters)
-                    raise ValueError(
-                        f"the configuration has a {name} for {wanted.label!r} that this fit does "
-                        "not give for any value of the script's. Load it under the fit that it "
-                        "was saved with, after setting the neurons' parameters as they were then."
-                    )
+        given = [(self._parameters(p), neurons[self.populations[p]]) for p in self.natives]
+        of_parts = [(self._synapse_values(part), synapses[part]) for part in self._parts]
+        misses = [_missed(values, spec) for values, spec in given]
+        misses += [_missed(values, spec) for values, spec in of_parts]
+        if miss := next(filter(None, misses), None):
+            self.natives = natives
+            for owner, parameters in before:
+                owner.parameters.update(parameters)
+            raise ValueError(
+                f"the configuration has a {miss} that this fit does not give for any value of the "
+                "script's. Load it under the fit that it was saved with, after setting the "
+                "neurons' parameters as they were then."
+            )
         self._followed = {population: dict(population.parameters) for population in self.natives}
 
     def _take_back_neurons(self, population: PopulationSpec, saved: dict[str, Floats]) -> None:
@@ -290,6 +290,13 @@ def _takes_conductances(network: Network, projection: ProjectionSpec) -> bool:
     """If so, PyNN wants its inhibitory weights without a sign."""
     targets = projection.targets
     return len(targets) > 0 and "e_rev_I" in network.population_of(targets[0]).parameters
+
+
+def _missed(values: dict[str, Floats], saved: PopulationSpec | ProjectionSpec) -> str | None:
+    for name, own in values.items():
+        if not np.allclose(own, saved.parameters[name], rtol=1e-6, atol=1e-12):
+            return f"{name} for {saved.label!r}"
+    return None
 
 
 def _changed(old: dict[str, Floats], new: dict[str, Floats]) -> dict[str, Floats]:

@@ -55,6 +55,8 @@ class FittedSession(Session):
             if fit.is_of_format_1 and "most_joined" in (fact.name for fact in facts_of(self.chip)):
                 # Its corrections are for the places that neurons had before circuits were joined.
                 self.chip = with_assumptions(self.chip, {"most_joined": 1})
+        elif fit.calibrated:  # the calibration alone has done the job
+            self.board = Board(self.network, self.chip, replace(self.options, calibrate=True))
         self._empty_recordings: set[tuple[PopulationSpec, str]] = set()  # that the user knows of
         self.older_files += if_older(name, fit.conditions)
         self.other_conditions = other_conditions(fit, name, self.chip, self.options)
@@ -81,7 +83,7 @@ class FittedSession(Session):
         # The design's corrections hold for the circuits on which the fit has tried them.
         chips = self.options.chips or design.chips
         options = replace(
-            self.options, chips=chips, synapse_loss=design.loses, calibrate=design.calibrated
+            self.options, chips=chips, synapse_loss=design.loses, calibrate=self._fit.calibrated
         )
         revision = self.board.revision
         self.board = Board(fitted.network, self.chip, self._on_the_chips(options))
@@ -214,7 +216,7 @@ class FittedSession(Session):
         of_design = super()._planned_deviations(told)
         natives = self._fitted.natives.values() if self._fitted else ()
         of_model = [d for native in natives for d in native.cells.native.deviations]
-        if self._fitted and self.options.calibrate != self.board.options.calibrate:
+        if self.options.calibrate != self.board.options.calibrate and not self.has_loaded:
             is_bare = self.options.calibrate
             of_model.append(_IN_PLACE_OF_CALIBRATION if is_bare else _WITH_CALIBRATION)
         return [*self.other_conditions, *self._fit.departures, *of_model, *of_design]

@@ -28,7 +28,7 @@ def build_design(draft: Draft, chip: Chip, weights: Floats | None = None) -> Des
     )
     populations = [_population(draft, population, chip) for population in draft.populations]
     gains = draft.gains[:, ~draft.is_helper]
-    placing = (draft.kept, draft.budget.chips, draft.loses, draft.calibrated)
+    placing = (draft.kept, draft.budget.chips, draft.loses)
     return Design(draft.stretch, populations, synapses, *placing, list(draft.holds), gains)
 
 

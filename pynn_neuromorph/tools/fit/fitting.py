@@ -163,4 +163,5 @@ def fit_of(candidate: Candidate, lab: Lab) -> Fit:
         build_design(candidate.draft, lab.chip) if candidate.draft else None,
         departures,
         conditions_of(lab.chip, lab.options),
+        calibrated=lab.options.calibrate,
     )

@@ -70,6 +70,7 @@ class Replay(Observer):
         self._input = Trains.sorting(tape.cells, tape.steps, network.n_cells, tape.n_steps)
         self.session = _SilentSession(chip, options)
         fit = Fit(chip.name, options.chip_seed, options.timestep, tape.network, design)
+        fit.calibrated = options.calibrate
         self.session.use(fit, "the draft")
         self.session.observers.append(self)
         for population in network.populations:

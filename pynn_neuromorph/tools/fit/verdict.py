@@ -25,7 +25,7 @@ _BEARABLE = {
 _OTHER_LEADERS = 0.05  # tuned: the share of volleys, beyond chance, that another neuron may lead
 _FICKLE_LEADERS = 0.1  # tuned: if noise changes that share, the order carries no job
 _FEWEST_VOLLEYS = 50  # derived: with fewer, a share of 0.05 is two volleys or less
-_NO_LEADER = -1
+_NO_LEADER = -1  # derived: no cell has that number
 
 
 def faults(lab: Lab, trains: Trains) -> list[str]:

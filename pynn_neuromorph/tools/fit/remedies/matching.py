@@ -45,7 +45,7 @@ class Matching(Remedy):
         suits[1:] &= ~suits[0]  # the others take no account of a timer's floor
         boldness, turn = np.ones(suits.shape), np.zeros(draft.n_cells, np.int64)
         structure = draft  # which knows where each neuron's links are
-        for _ in rounds(self._rounds * errors.any(), lab):
+        for _ in rounds(self._rounds if errors.any() else 0, lab):
             cells = np.flatnonzero(errors > 0)
             weights, currents = draft.links.weight.copy(), draft.values["i_offset"].copy()
             for cell in cells:
