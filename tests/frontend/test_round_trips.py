@@ -123,7 +123,7 @@ def test_a_single_cell_is_no_end_of_a_projection():
         sim.Projection(cells, cells[0], sim.AllToAllConnector())
 
 
-@pytest.mark.parametrize(("inputs", "offered"), [(256, True), (257, False)])
+@pytest.mark.parametrize(("inputs", "offered"), [(64 * 256, True), (64 * 256 + 1, False)])
 def test_a_larger_chip_is_offered_only_if_it_is_large_enough(inputs, offered):
     dls.setup()
     joined(dls, dls.StaticSynapse(weight=0.1), inputs=inputs)

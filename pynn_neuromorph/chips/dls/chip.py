@@ -30,7 +30,7 @@ from .facts import DlsFacts
 from .paired_rows import ROWS_OF_A_PAIR, count_pairs
 from .rows import RowNeeds, assign_rows, rows_of_weight
 
-FULL_SIZE_ROWS = 256
+FULL_SIZE_ROWS, FULL_SIZE_JOINED = 256, 64
 _JOINED_BITS = 3  # of the exponent
 
 
@@ -45,7 +45,8 @@ class Dls(DlsFacts):
     joins_circuits: ClassVar[bool] = False
 
     def fan_in_advice(self, needed: int) -> str:
-        return "" if self.joins_circuits else f"use dls_full ({FULL_SIZE_ROWS} a circuit), "
+        most = FULL_SIZE_ROWS * FULL_SIZE_JOINED
+        return f"use dls_full ({most}), " if needed <= most and not self.joins_circuits else ""
 
     @property
     def voltages(self) -> Steps:

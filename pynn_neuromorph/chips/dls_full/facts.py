@@ -5,7 +5,7 @@ Friedmann et al. (2016) plan it in sections VI-B and VIII. It was built as Brain
 
 from dataclasses import dataclass
 
-from ..dls.chip import FULL_SIZE_ROWS
+from ..dls.chip import FULL_SIZE_JOINED, FULL_SIZE_ROWS
 from ..dls.facts import DlsFacts
 from ..dls.packing import powers_of_two
 from ..hardware.facts import assumed, published
@@ -20,7 +20,7 @@ class DlsFullFacts(DlsFacts):
     chip_power: float = published(200.0, "mW, of BrainScaleS-2 (Cramer et al. 2022)")
     # Fitted to the scatter of a real chip's spike times, by examples/dls/yin_yang.py.
     membrane_noise: float = assumed(0.03, "of the way from reset to threshold")
-    most_joined: int = assumed(64, "neuron circuits in one neuron", positive=True)
+    most_joined: int = assumed(FULL_SIZE_JOINED, "neuron circuits in one neuron", positive=True)
     link_cycles: int = assumed(1, "cycles for a spike to leave its array")
     link_latency: float = assumed(0.3, "ms that a link adds to the latency")
     slope_step: float = assumed(0.01, "mV", positive=True)

@@ -64,11 +64,11 @@ def test_the_circuit_gets_nothing_but_the_images(sim, monkeypatch):
         sim.run(100.0)
         return spikes(cells), contents(sim)
 
-    def without_calibration(images, n_cells, chip, options, *rest):
+    def without_calibration(images, n_cells, chip, options, *rest, **keywords):
         bare = [replace(image, calibration=NO_TRIMS) for image in images]
         built.append(bare)
         options = replace(options, calibrate=False)
-        return circuit_builder.build_circuit(bare, n_cells, chip, options, *rest)
+        return circuit_builder.build_circuit(bare, n_cells, chip, options, *rest, **keywords)
 
     usual, built = fired(), []
     monkeypatch.setattr(emulation, "build_circuit", without_calibration)
