@@ -4,7 +4,6 @@ python -m benchmarks.training MNIST_FOLDER
 """
 
 import argparse
-import math
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -21,7 +20,7 @@ BATCHES_IN_A_TURN = 20  # the models take turns, so that a busy moment meets all
 
 
 class InSnnTorch(torch.nn.Module):
-    """Each layer takes all steps in one product, which is the faster way to write it."""
+    """Step by step, as in snnTorch's tutorials. One product for all steps is no faster."""
 
     def __init__(self):
         super().__init__()
@@ -33,16 +32,12 @@ class InSnnTorch(torch.nn.Module):
         self.last = snntorch.Leaky(last, reset_mechanism="none")
 
     def forward(self, x):
-        spikes = through_time(self.hidden, self.fc1(x), 0)
-        return through_time(self.last, self.fc2(spikes), 1)
-
-
-def through_time(cells, currents, output):
-    v, results = torch.zeros_like(currents[:, 0]), []
-    for current in currents.unbind(1):
-        spikes, v = cells(current, v)
-        results.append((spikes, v)[output])
-    return torch.stack(results, dim=1)
+        v, out, outputs = self.hidden.reset_mem(), self.last.reset_mem(), []
+        for step in x.unbind(1):
+            spikes, v = self.hidden(self.fc1(step), v)
+            _, out = self.last(self.fc2(spikes), out)
+            outputs.append(out)
+        return torch.stack(outputs, dim=1)
 
 
 def seconds_for(model, optimiser, batches):
@@ -55,28 +50,31 @@ def seconds_for(model, optimiser, batches):
     return perf_counter() - began
 
 
+def epoch(samples, code):
+    """The seconds on the chip, and in snnTorch."""
+    models = [example.chip_module("dls_full", RECIPE, chips=1), InSnnTorch()]
+    optimisers = [torch.optim.Adam(model.parameters(), 2e-3) for model in models]
+    batches = list(zip(samples.values.split(RECIPE.batch), samples.labels.split(RECIPE.batch)))
+    turns = [batches[n : n + BATCHES_IN_A_TURN] for n in range(0, len(batches), BATCHES_IN_A_TURN)]
+    seconds = []
+    for turn in (batches[:1], *turns):  # the first loads the kernel, and does not count
+        spikes = [(code(values), labels) for values, labels in turn]
+        seconds.append([seconds_for(*pair, spikes) for pair in zip(models, optimisers)])
+    return [sum(column) for column in zip(*seconds[1:])]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("mnist", help="the folder with MNIST's four files")
     samples, _ = tasks.mnist(parser.parse_args().mnist)
-    models = {
-        "snnTorch": InSnnTorch(),
-        "one die": example.chip_module("dls_full", RECIPE, chips=1),
-        '`chip_seed="any"`': example.chip_module("dls_full", RECIPE, chips=1, chip_seed="any"),
+    print("| Input | An epoch | Over snnTorch's |\n|---|---|---|")
+    codes = {
+        "rates, in 10 steps": RECIPE.code,
+        "one spike each, in 24 steps": recipes.ONE_SPIKE.code,
     }
-    optimisers = {name: torch.optim.Adam(own.parameters(), 2e-3) for name, own in models.items()}
-    seconds = dict.fromkeys(models, 0.0)
-    batches = list(zip(samples.values.split(RECIPE.batch), samples.labels.split(RECIPE.batch)))
-    for turn in (0, *range(math.ceil(len(batches) / BATCHES_IN_A_TURN))):
-        own = batches[turn * BATCHES_IN_A_TURN :][:BATCHES_IN_A_TURN]
-        spikes = [(RECIPE.code(values), labels) for values, labels in own]
-        if turn == 0:  # its first time has loaded the kernels, and does not count
-            seconds = dict.fromkeys(models, 0.0)
-        for name, model in models.items():
-            seconds[name] += seconds_for(model, optimisers[name], spikes)
-    print(f"| On {torch.get_num_threads()} threads | An epoch | Against snnTorch |\n|---|---|---|")
-    for name, own in seconds.items():
-        print(f"| {name} | {own:.1f} s | {own / seconds['snnTorch']:.2f}× |")
+    for name, code in codes.items():
+        ours, theirs = epoch(samples, code)
+        print(f"| {name} | {ours:.1f} s | {ours / theirs:.1f}× |", flush=True)
 
 
 if __name__ == "__main__":

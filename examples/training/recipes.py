@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import nir
 import numpy as np
 import torch
-from tasks import rate_code, shrunk, tuning_curves
+from tasks import latency_code, rate_code, shrunk, tuning_curves
 
 CHIPS = ("dls_full", "rolls", "sc28", "dls", "flann")
 DT = 1.0  # the graphs count their time in steps
@@ -79,3 +79,4 @@ RECIPES = {
         "flann": Recipe(_point, (32, 120, 3), 20, **_FLANN),
     },
 }
+ONE_SPIKE = Recipe(latency_code, (256, 246, 10), 12, (15.0, 80.0), **_SMALL_WEIGHTS)  # dls_full

@@ -61,6 +61,13 @@ def draw_yin_yang(count, seed):
     return Samples(points[chosen], labels[chosen])
 
 
+def latency_code(values, n_steps=24, dimmest=0.2):
+    """Each input fires once, the brighter the earlier, as in Cramer et al. (2022)."""
+    steps = ((1 - values) * n_steps).long().clamp(max=n_steps - 1)
+    spikes = torch.zeros(len(values), n_steps, values.shape[1])
+    return spikes.scatter_(1, steps[:, None], (values > dimmest).float()[:, None])
+
+
 def rate_code(values, n_steps, top_rate=1.0):
     """Evenly spaced spikes, as [sample, step, input]. A value of 1 has `top_rate` a step."""
     so_far = values[:, None] * top_rate * torch.arange(n_steps + 1)[:, None]

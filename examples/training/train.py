@@ -11,7 +11,7 @@ import warnings
 import nir
 import tasks
 import torch
-from recipes import CHIPS, DT, RECIPES
+from recipes import CHIPS, DT, ONE_SPIKE, RECIPES
 
 from pynn_neuromorph import MappingWarning, from_nir, load_backend
 from pynn_neuromorph.training import ChipModule
@@ -65,12 +65,17 @@ def main():
     parser.add_argument("--chip", choices=CHIPS, default="dls_full")
     parser.add_argument("--data", help="MNIST's folder, or a file with Yin-Yang's points")
     parser.add_argument("--any-die", action="store_true", help="train across dies")
+    parser.add_argument("--one-spike", action="store_true", help="for each pixel, on dls_full")
     parser.add_argument("--seed", type=int, default=0, help="of the first weights and the order")
     parser.add_argument("--out", help="write the trained graph to this NIR file")
     arguments = parser.parse_args()
     if arguments.task == "mnist" and not arguments.data:
         parser.error("mnist needs --data, the folder with its four files")
     chip, recipe = arguments.chip, RECIPES[arguments.task][arguments.chip]
+    if arguments.one_spike:
+        if (arguments.task, chip) != ("mnist", "dls_full"):
+            parser.error("--one-spike is for mnist on dls_full")
+        recipe = ONE_SPIKE
     training_set, test_set = getattr(tasks, arguments.task)(arguments.data)
 
     began = time.perf_counter()

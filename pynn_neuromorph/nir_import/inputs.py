@@ -67,7 +67,11 @@ def _from_counts(x: Array, owner: str, shape: Shape) -> Raster:
         raise ValueError(f"{owner} takes counts of the shape [{wanted}], not {list(x.shape)}.")
     x = x.reshape(*x.shape[:2], math.prod(shape))
     places = np.flatnonzero(x != 0)  # several times faster than on the numbers themselves
-    where, counts = np.unravel_index(places, x.shape), x.take(places).astype(float)
+    moments, counts = places // x.shape[2], x.take(places).astype(float)
+    samples = moments // max(x.shape[1], 1)
+    where = (samples, moments - samples * x.shape[1], places - moments * x.shape[2])
+    if (counts == 1).all():
+        return Raster(x.shape[0], x.shape[1], *where)
     whole = np.isfinite(counts) & (counts > 0) & (counts == np.floor(counts))
     if not whole.all():
         at = whole.argmin()

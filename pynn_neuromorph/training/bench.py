@@ -75,7 +75,7 @@ class Bench:
             neurons = spec.targets.astype(np.int64) - self._specs[wiring.target].first
             columns = spec.sources - self._specs[wiring.source].first + block.columns.start
             places.append(firsts[layer.name] + neurons * layer.joined.shape[1] + columns)
-            delay = int(self.mapping.steps(spec)[0])
+            delay = int(np.median(self.mapping.steps(spec)))  # a link may add to some
             self._lags[layer.name, *key] = self._schedule.lag(wiring.source, layer.name, delay)
         return concatenate(places, np.int64)
 
@@ -173,6 +173,9 @@ class Bench:
         sent = []
         for name, raster in rasters.items():
             stamps = onsets[raster.samples] + raster.steps * self._schedule.substeps + 1
-            order = np.argsort(stamps, kind="stable")  # quick where they are in order already
-            sent.append(Spikes(stamps[order], raster.cells[order] + self._specs[name].first))
+            cells = raster.cells + self._specs[name].first
+            if (stamps[1:] < stamps[:-1]).any():
+                order = np.argsort(stamps, kind="stable")
+                stamps, cells = stamps[order], cells[order]
+            sent.append(Spikes(stamps, cells))
         return sent

@@ -12,6 +12,7 @@ no derivative, and gets a surrogate that peaks at the threshold.
 
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag
@@ -56,8 +57,11 @@ def _fading(distance: Tensor, slope: float) -> Tensor:
 
 def _sums(rows: Ints, owners: Ints, n_owners: int, table: Tensor) -> Tensor:
     """For each owner, the sum of its rows of the table. Spikes are few, so it beats a product."""
-    firsts = torch.from_numpy(first_of_each(owners, n_owners)[:-1])
-    return embedding_bag(torch.from_numpy(rows[stable_order(owners)]), table, firsts, mode="sum")
+    if (owners[1:] >= owners[:-1]).all():
+        firsts = np.searchsorted(owners, np.arange(n_owners))
+    else:
+        rows, firsts = rows[stable_order(owners)], first_of_each(owners, n_owners)[:-1]
+    return embedding_bag(torch.from_numpy(rows), table, torch.from_numpy(firsts), mode="sum")
 
 
 class _Layer:
@@ -84,8 +88,11 @@ class _Layer:
     def _arrivals(self, source: str, lag: int) -> tuple[Ints, Ints]:
         """For each spike that arrives in time: its cell, and its sample and step in one number."""
         raster = self._rasters[source]
+        moments = raster.samples * raster.n_steps + raster.steps
+        if lag == 0:
+            return raster.cells, moments
         heard = raster.steps + lag < raster.n_steps
-        return raster.cells[heard], (raster.samples * raster.n_steps + raster.steps)[heard] + lag
+        return raster.cells[heard], moments[heard] + lag
 
     def _currents(self) -> Tensor:
         trace, (n_samples, n_steps, _) = self.trace, self.trace.v.shape
