@@ -1,4 +1,4 @@
-"""Keeps the process small: hands back memory that was used, and takes none before it is."""
+"""When the process takes memory from the system, and when it hands it back."""
 
 import ctypes
 import mmap
@@ -29,3 +29,12 @@ def untouched_zeros(size: int, dtype: Any = float) -> NDArray[Any]:
         with suppress(OSError):  # a system without them
             pages.madvise(mmap.MADV_HUGEPAGE)
     return np.frombuffer(pages, dtype)
+
+
+def keep_freed_memory() -> None:
+    """For a loop that frees and takes tens of megabytes in each round, which then stay at hand.
+
+    glibc keeps up to twice the largest block that it has seen freed, if that was under 32 MiB.
+    The block is never touched, so it costs nothing.
+    """
+    np.empty(31 << 20, np.uint8)

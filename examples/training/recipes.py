@@ -79,4 +79,4 @@ RECIPES = {
         "flann": Recipe(_point, (32, 120, 3), 20, **_FLANN),
     },
 }
-ONE_SPIKE = Recipe(latency_code, (256, 246, 10), 12, (15.0, 80.0), **_SMALL_WEIGHTS)  # dls_full
+ONE_SPIKE = Recipe(latency_code, (256, 246, 10), 16, (10.0, 80.0), **_SMALL_WEIGHTS)  # dls_full

@@ -61,9 +61,9 @@ def draw_yin_yang(count, seed):
     return Samples(points[chosen], labels[chosen])
 
 
-def latency_code(values, n_steps=24, dimmest=0.2):
+def latency_code(values, n_steps=24, dimmest=0.1):
     """Each input fires once, the brighter the earlier, as in Cramer et al. (2022)."""
-    steps = ((1 - values) * n_steps).long().clamp(max=n_steps - 1)
+    steps = ((1 - values) * (n_steps - 4)).long()  # the last steps are left to the network
     spikes = torch.zeros(len(values), n_steps, values.shape[1])
     return spikes.scatter_(1, steps[:, None], (values > dimmest).float()[:, None])
 

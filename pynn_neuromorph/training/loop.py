@@ -13,6 +13,7 @@ from torch import Tensor
 
 from ..arrays import Floats
 from ..errors import MappingError
+from ..memory import keep_freed_memory
 from ..nir_import.cells import CAPACITANCE_NF, REST_MV, SPAN_MV, design_cells
 from ..nir_import.description import Description
 from ..nir_import.inputs import Raster
@@ -62,6 +63,7 @@ class Loop:
         self.fan_in = FanIn(self.layers, self.chip, self.options)
         self._levels = Levels(self.layers, self.chip, self.options)
         self._notices = Notices(self.chip, strict=self.options.strict)
+        keep_freed_memory()
         self._bench: Bench | None = None
         self._laid_out: dict[str, Synapses] = {}
 
