@@ -169,7 +169,7 @@ class Trained:
             if header["format"] <= FORMAT:
                 named = {name: header[name] for name in (*_CONDITIONS, "fingerprint")}
                 options = {name: header["options"].pop(name, None) for name in _OPTIONS}
-                options = {name: value for name, value in options.items() if value is not None}
+                options = given_options(**options)
                 if header["options"]:
                     raise KeyError(*header["options"])
                 return cls(options=options, plan=_plan(header, entries), **named)
